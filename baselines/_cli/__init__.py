@@ -1,0 +1,1 @@
+"""The `age-dp` command, and the parts of it that `age-rl` shares."""

@@ -1,0 +1,83 @@
+"""Flags that every command shares, and the rule that a mistake gets one line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from types import ModuleType
+from typing import Any, NoReturn
+
+from age_env import SCENARIOS, Problem
+from age_env._problem import PROBLEM_FIELDS, choose_problem
+
+_FIELD_HELP = {
+    "shape": "Weibull shape of the lifetimes, above 1",
+    "planned_cost": "cost of replacing a working item",
+    "failure_cost": "cost of replacing a failed item",
+    "discount_rate": "continuous discount rate, per unit of time",
+    "prior_b": "rate parameter of the Gamma prior",
+    "prior_c": "shape parameter of the Gamma prior: the failures that it is worth",
+    "min_age": "least age that can be set (default: 1%% of min(typical life, 1/discount rate))",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {_one_line(message)} (see {self.prog} --help)\n")
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
+    """Add a subcommand that has --json. `run` may return an exit status."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser.add_argument("--json", action="store_true", help="print one JSON document instead")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_problem_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("problem", "Start from a scenario and change any field.")
+    group.add_argument("--scenario", metavar="NAME", help=f"one of {', '.join(SCENARIOS)}")
+    for name in PROBLEM_FIELDS:
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, type=float, metavar="X", help=_FIELD_HELP[name])
+
+
+def problem_from(arguments: argparse.Namespace) -> Problem:
+    given = {name: getattr(arguments, name) for name in PROBLEM_FIELDS}
+    changes = {name: value for name, value in given.items() if value is not None}
+    return choose_problem(scenario=arguments.scenario, **changes)
+
+
+def run_program(
+    name: str, summary: str, modules: Iterable[ModuleType], argv: Sequence[str] | None
+) -> int:
+    """Run the subcommand that argv names. Each module has `register(commands)`."""
+    parser = Parser(prog=name, description=summary)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
+    for module in modules:
+        module.register(commands)
+    arguments = parser.parse_args(argv)
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        print(f"{name}: warning: {_one_line(message)}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            return arguments.run(arguments) or 0
+    except (ValueError, OSError) as error:
+        print(f"{name}: error: {_one_line(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"{name}: interrupted", file=sys.stderr)
+        return 130
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())

@@ -1,0 +1,44 @@
+"""Figures that are drawn straight to a file, so that no display is needed."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def add_plot_flag(parser: argparse.ArgumentParser, shows: str) -> None:
+    parser.add_argument(
+        "--plot", type=_plot_path, metavar="FILE", help=f"draw {shows} ({', '.join(_FORMATS)})"
+    )
+
+
+def _plot_path(text: str) -> Path:
+    path = Path(text)
+    if path.suffix.lower() not in _FORMATS:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(_FORMATS)}")
+    return path
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, panel: tuple[float, float] = (5.2, 3.8), **options: Any
+) -> tuple["Figure", Any]:
+    """Return a figure and a flat array of its axes. `panel` is the size of each, in inches."""
+    # Imported here because it takes longer than most commands do.
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading users' text as mathematics."""
+    return text.replace("$", r"\$")
