@@ -1,0 +1,1 @@
+"""The solvers behind `baselines.known_rate`."""
