@@ -134,8 +134,8 @@ def _means(k: Array, decay: Array, wear: Array, nodes: int) -> tuple[Array, Arra
 
 @cache
 def _rule(nodes: int) -> tuple[Array, Array]:
-    """Gauss-Legendre in t, with s = t^4 to smooth the fractional powers of s at 0."""
-    power = 2 if nodes == _ROUGH_NODES else 4
+    """Gauss-Legendre in t, with s = t^5 to smooth the fractional powers of s at 0."""
+    power = 2 if nodes == _ROUGH_NODES else 5
     points, weights = np.polynomial.legendre.leggauss(nodes)
     t = (points + 1) / 2
     return t[:, None] ** power, weights * power / 2 * t ** (power - 1)
