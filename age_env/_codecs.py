@@ -1,0 +1,147 @@
+"""How each base id shows the state, reads an action, pays and ends. The physics is shared."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+
+from age_env._actions import numbers
+from age_env._limits import MOST_FAILURES, require_within
+from age_env._ops import ARRAYS, Array, Ops, Values
+from age_env._problem import Problem
+from age_env._transition import DEFAULT_TAIL, end_time
+
+END_NAME = "the end time log(1/tail)/discount_rate"
+
+
+class Codec(ABC):
+    """`observe`, `ages` and `actions` take arrays; the methods with `ops` take floats as well."""
+
+    dtype: type[np.floating[Any]]
+
+    def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
+        self.problem = problem
+        self.end = end_time(problem, tail)
+        self.min_age = problem.effective_min_age
+        self.top = top_age(self.end)
+        if self.min_age >= self.top:
+            raise ValueError(
+                f"min_age ({self.min_age:g}) must be below {END_NAME} ({self.end:g}). "
+                "Lower min_age or tail."
+            )
+
+    def observe(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> NDArray[Any]:
+        """The (n, d) observations of n states."""
+        b, c, t = np.broadcast_arrays(*(np.asarray(x, np.float64).ravel() for x in (b, c, t)))
+        return self.stack(b, c, t)
+
+    def ages(self, actions: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+        """The (n,) ages that the environment applies for these actions."""
+        return self.age(numbers(actions), np.ravel(b), np.ravel(c), ARRAYS)
+
+    def stack(self, b: Array, c: Array, t: Array) -> NDArray[Any]:
+        features = self.features(b, c, t, ARRAYS)
+        observations = np.empty((len(b), len(features)), self.dtype)
+        for column, feature in enumerate(features):
+            observations[:, column] = feature
+        return observations
+
+    @abstractmethod
+    def spaces(self) -> tuple[Box, Box]:
+        """The observation space and the action space."""
+
+    @abstractmethod
+    def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]: ...
+
+    @abstractmethod
+    def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values: ...
+
+    @abstractmethod
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+        """The (n, 1) actions that set these ages, in float64 so that no digits are lost."""
+
+    @abstractmethod
+    def weight(self, t: Values, discount: Values, ops: Ops) -> Values:
+        """What a cost counts for in the reward of a stage that ended at time t."""
+
+    @abstractmethod
+    def deadline(self, clock: Values) -> Values:
+        """The time from which an episode is over, given its unit exponential clock."""
+
+
+class RawCodec(Codec):
+    dtype = np.float64
+
+    def spaces(self) -> tuple[Box, Box]:
+        high = np.array(state_bounds(self.problem, self.end))
+        return Box(0.0, high, dtype=np.float64), age_box(self.min_age, self.end)
+
+    def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
+        return b, c, t
+
+    def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
+        return ops.where(action < self.top, ops.maximum(action, self.min_age), math.inf)
+
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+        wanted = numbers(ages)
+        return np.where(wanted < self.top, np.maximum(wanted, self.min_age), self.end)[:, None]
+
+    def weight(self, t: Values, discount: Values, ops: Ops) -> Values:
+        return ops.exp(-self.problem.discount_rate * t)
+
+    def deadline(self, clock: Values) -> Values:
+        return self.end
+
+
+class NormalizedCodec(Codec):
+    dtype = np.float32
+
+    def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
+        super().__init__(problem, tail)
+        pace = problem.discount_rate * problem.typical_life
+        require_within("discount_rate × typical life", pace, (1e-12, 1e12), "Change either.")
+        self._shift = math.log(problem.discount_rate) / 2 + 1
+
+    def spaces(self) -> tuple[Box, Box]:
+        # The same for every problem, so that an agent can move between them. The limits on the
+        # problem keep both features inside.
+        return Box(-50.0, 50.0, (2,), np.float32), Box(-1.0, 1.0, (1,), np.float32)
+
+    def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
+        return ops.log(b / c) * (0.5 / self.problem.shape) + self._shift, 0.5 * ops.log(c)
+
+    def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
+        u = ops.minimum(ops.maximum(action, -1.0), 1.0)
+        # The 1e-100 is lost in rounding unless u is 1, where it gives an age far past the top.
+        age = self.min_age + (b / c) ** (1 / self.problem.shape) * (1 + u) / (1 - u + 1e-100)
+        return ops.where(age < self.top, age, math.inf)
+
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+        typical_life = (np.ravel(b) / np.ravel(c)) ** (1 / self.problem.shape)
+        excess = np.maximum(numbers(ages) - self.min_age, 0.0)
+        return (1 - 2 * typical_life / (typical_life + excess))[:, None]
+
+    def weight(self, t: Values, discount: Values, ops: Ops) -> Values:
+        return discount
+
+    def deadline(self, clock: Values) -> Values:
+        # An exponential time has no memory: it falls in a stage with probability 1 - discount.
+        return clock / self.problem.discount_rate
+
+
+def top_age(end: float) -> float:
+    """The least age that means "never": the float32 top of a box may round below `end`."""
+    return min(end, float(np.float32(min(end, 1e38))))
+
+
+def age_box(min_age: float, end: float) -> Box:
+    return Box(np.float32(min_age), np.float32(end), (1,), np.float32)
+
+
+def state_bounds(problem: Problem, end: float, items: int = 1) -> tuple[float, float, float]:
+    """Upper bounds on b, c and t, where stages start before `end` and no item outlives it."""
+    most_b = problem.prior_b + 2 * items * end**problem.shape
+    return 2 * most_b, problem.prior_c + MOST_FAILURES, 2 * end  # b is doubled for rounding

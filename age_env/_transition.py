@@ -1,0 +1,87 @@
+"""The physics of every environment: how items are drawn, and what one stage does.
+
+The order of the draws is part of each -v0 id. A reset takes one Gamma number (the rate) and one
+exponential number (the clock), whether or not they are used, and each item takes one exponential
+number. So a seed gives the same items under every policy and every id.
+"""
+
+import math
+
+import numpy as np
+
+from age_env._checks import finite_number, positive_number
+from age_env._limits import TRUE_SHAPES, require_within
+from age_env._ops import Ops, Values
+from age_env._problem import Problem, require_discounting
+
+DEFAULT_TAIL = 1e-4
+
+
+def end_time(problem: Problem, tail: float = DEFAULT_TAIL) -> float:
+    """A = log(1 / tail) / discount_rate: the time at which the discount has fallen to `tail`."""
+    require_discounting(problem)
+    if not 0 < finite_number("tail", tail) < 1:
+        raise ValueError(f"tail must lie between 0 and 1, got {tail:g}. Pass one such as 1e-4.")
+    return -math.log(tail) / problem.discount_rate
+
+
+def transition(
+    problem: Problem,
+    b: Values,
+    c: Values,
+    t: Values,
+    life: Values,
+    age: Values,
+    cutoff: Values,
+    ops: Ops,
+    running: Values = None,
+) -> tuple[Values, Values, Values, Values, Values, Values]:
+    """Run until a failure after `life`, a planned replacement after `age`, or the `cutoff`.
+
+    `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing, and nothing else is
+    free. `running` holds the ages of a fleet's items; without it, one new item runs.
+
+    Returns the next b, c and t, then failed, duration and cost (not discounted).
+    """
+    limit = ops.minimum(age, cutoff)
+    failed = life < limit
+    duration = ops.minimum(life, limit)
+    cost = problem.failure_cost * failed + problem.planned_cost * (duration == age)
+    shape = problem.shape
+    if running is None:
+        exposure = duration**shape
+    else:
+        exposure = float(((running + duration) ** shape - running**shape).sum())
+    return b + exposure, c + failed, t + duration, failed, duration, cost
+
+
+class Items:
+    """The hidden truth: where an episode's rate and its items' lifetimes come from."""
+
+    def __init__(
+        self, problem: Problem, true_rate: float | None = None, true_shape: float | None = None
+    ) -> None:
+        self._problem = problem
+        self.true_rate = None if true_rate is None else positive_number("true_rate", true_rate)
+        self.true_shape = None if true_shape is None else positive_number("true_shape", true_shape)
+        if self.true_shape is not None:
+            require_within("true_shape", self.true_shape, TRUE_SHAPES, "Pass one within them.")
+        self.shape = problem.shape if self.true_shape is None else self.true_shape
+        # A Gamma draw can underflow to 0. At this rate lifetimes are finite, yet outlast any run.
+        self._least_rate = 1e-300 ** min(self.shape, 1.0)
+
+    def draw_episode(
+        self, random: np.random.Generator, ops: Ops, size: int | None = None
+    ) -> tuple[Values, Values, Values]:
+        """Return the rate, the Weibull scale that it implies, and a unit exponential clock."""
+        rate: Values = random.standard_gamma(self._problem.prior_c, size) / self._problem.prior_b
+        rate = ops.maximum(rate, self._least_rate)
+        if self.true_rate is not None:
+            rate = self.true_rate if size is None else np.full(size, self.true_rate)
+        scale = ops.maximum(rate, self._least_rate) ** (-1 / self.shape)
+        return rate, scale, random.standard_exponential(size)
+
+    def draw_lives(
+        self, random: np.random.Generator, scale: Values, size: int | None = None
+    ) -> Values:
+        return scale * random.standard_exponential(size) ** (1 / self.shape)
