@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from baselines._known_rate.checks import Array
 
 # The integrals end where less than exp(-_TAIL) of them is left.
 _TAIL = 32.0
@@ -52,6 +52,15 @@ def optimum(
     return log_age, log_risk + log_planned
 
 
+def stage(shape: Array, log_discount: Array, log_age: Array) -> tuple[Array, Array]:
+    """S(a) and J: the discounted chances that a stage ends as planned, and in a failure."""
+    log_end = _log_end(shape, log_discount, log_age)
+    wear = np.exp(shape * log_end)
+    _, failing = _accurate_means(shape, np.exp(log_discount + log_end), wear)
+    planned = np.exp(-np.exp(log_discount + log_age) - np.exp(shape * log_age))
+    return planned, shape * wear * failing
+
+
 def _solve_block(items: Array) -> tuple[Array, Array]:
     shape, log_discount, log_target, _ = items
     # G is below (k - 1) a^k, and below h(a) min(1, 1/β).
@@ -78,9 +87,7 @@ def _solve_block(items: Array) -> tuple[Array, Array]:
 def _step(items: Array, log_age: Array, *, rough: bool) -> _Step:
     """One step of Halley's method, and the risk (in planned costs) at the age that it leads to."""
     k, log_discount, log_target, log_cost_ratio = items
-    # x^(k-1) exp(-βx) is a Gamma density, whose tail starts later as k grows.
-    log_reach = np.log(_TAIL + k + 8 * np.sqrt(k - 1)) - log_discount
-    log_end = np.minimum(log_age, np.minimum(log_reach, np.log(_TAIL) / k))
+    log_end = _log_end(k, log_discount, log_age)
     decay, wear = np.exp(log_discount + log_end), np.exp(k * log_end)
     if rough:
         alive, failing = _means(k, decay, wear, _ROUGH_NODES)
@@ -106,6 +113,13 @@ def _step(items: Array, log_age: Array, *, rough: bool) -> _Step:
     rounding = 1e-14 * (1 / share + np.abs(log_end) + np.abs(log_target))
     is_last = (k * np.abs(change) < _LAST_STEP) | (np.abs(miss) < rounding)
     return _Step(change, log_loss - log_discount - log_end - np.log(alive), is_last)
+
+
+def _log_end(k: Array, log_discount: Array, log_age: Array) -> Array:
+    """Where the integrals stop: at the age, or once wear or the discount has left nothing."""
+    # x^(k-1) exp(-βx) is a Gamma density, whose tail starts later as k grows.
+    log_reach = np.log(_TAIL + k + 8 * np.sqrt(k - 1)) - log_discount
+    return np.minimum(log_age, np.minimum(log_reach, np.log(_TAIL) / k))
 
 
 def _accurate_means(k: Array, decay: Array, wear: Array) -> tuple[Array, Array]:
