@@ -9,13 +9,17 @@ from age_env._problem import SCENARIOS, Problem
 
 __all__ = ["SCENARIOS", "Problem"]
 
-_gym.register(
-    "AgeReplacement-v0",
-    entry_point="age_env._single:AgeReplacementEnv",
-    vector_entry_point="age_env._vector:AgeReplacementVectorEnv",
-)
-_gym.register(
-    "AgeReplacementNormalized-v0",
-    entry_point="age_env._single:NormalizedEnv",
-    vector_entry_point="age_env._vector:NormalizedVectorEnv",
-)
+
+def _register(name: str, entry_point: str, vector_entry_point: str | None = None) -> None:
+    # The environments check their own input and call order, so they skip Gymnasium's wrappers.
+    _gym.register(
+        f"AgeReplacement{name}-v0",
+        entry_point=f"age_env.{entry_point}",
+        vector_entry_point=vector_entry_point and f"age_env.{vector_entry_point}",
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+_register("", "_single:AgeReplacementEnv", "_vector:AgeReplacementVectorEnv")
+_register("Normalized", "_single:NormalizedEnv", "_vector:NormalizedVectorEnv")

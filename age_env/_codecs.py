@@ -116,7 +116,8 @@ class NormalizedCodec(Codec):
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
         u = ops.minimum(ops.maximum(action, -1.0), 1.0)
         # The 1e-100 is lost in rounding unless u is 1, where it gives an age far past the top.
-        age = self.min_age + (b / c) ** (1 / self.problem.shape) * (1 + u) / (1 - u + 1e-100)
+        typical_life = ops.power(b / c, 1 / self.problem.shape)
+        age = self.min_age + typical_life * (1 + u) / (1 - u + 1e-100)
         return ops.where(age < self.top, age, math.inf)
 
     def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:

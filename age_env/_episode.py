@@ -1,10 +1,8 @@
 """What every single environment shares: the hidden rate, the belief, reset and rendering."""
 
-import math
 from typing import Any, TypeAlias
 
 import gymnasium as gym
-import numpy as np
 from numpy.typing import NDArray
 
 from age_env._ops import FLOATS
@@ -39,7 +37,7 @@ class EpisodeEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         refuse_options(options)
         super().reset(seed=seed)
-        self._rate, self._scale, clock = self._items.draw_episode(self.np_random, FLOATS)
+        self._rate, self._log_scale, clock = self._items.draw_episode(self.np_random, FLOATS)
         self._b, self._c, self._t = self.problem.prior_b, self.problem.prior_c, 0.0
         self._started = self._running = True
         self._history = []
@@ -61,14 +59,9 @@ class EpisodeEnv(gym.Env[Observation, Any]):
     def _belief(self) -> tuple[float, float, float]:
         return self._b, self._c, self._t
 
-    def _record(self, age: float, failed: bool, cost: float) -> None:
-        if self.render_mode is not None and cost:
-            self._history.append((self._t, age, failed))
-
     def _outcome(
-        self, reward: float, over: bool, failed: bool, duration: float, cost: float
+        self, reward: float, over: bool, failed: bool, duration: float, cost: float, discount: float
     ) -> Step:
-        discount = math.exp(-self.problem.discount_rate * duration)
         info = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
         if over:
             self._running = False
@@ -79,7 +72,7 @@ class EpisodeEnv(gym.Env[Observation, Any]):
         if not self._started:
             raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
         gym.logger.warn("step() does nothing once the episode is over. Call reset().")
-        return self._outcome(0.0, True, False, 0.0, 0.0)
+        return self._outcome(0.0, True, False, 0.0, 0.0, 1.0)
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:

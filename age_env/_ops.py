@@ -20,6 +20,7 @@ Values: TypeAlias = Any  # a float with FLOATS, an array with ARRAYS
 class Ops:
     exp: Callable[..., Any]
     log: Callable[..., Any]
+    power: Callable[..., Any]  # of positive numbers
     minimum: Callable[..., Any]
     maximum: Callable[..., Any]
     where: Callable[..., Any]
@@ -28,8 +29,16 @@ class Ops:
 FLOATS = Ops(
     exp=math.exp,
     log=math.log,
+    power=math.pow,
     minimum=lambda x, y: x if x < y else y,
     maximum=lambda x, y: x if x > y else y,
     where=lambda condition, x, y: x if condition else y,
 )
-ARRAYS = Ops(exp=np.exp, log=np.log, minimum=np.minimum, maximum=np.maximum, where=np.where)
+ARRAYS = Ops(
+    exp=np.exp,
+    log=np.log,
+    power=lambda x, exponent: np.exp(exponent * np.log(x)),  # faster than np.power
+    minimum=np.minimum,
+    maximum=np.maximum,
+    where=np.where,
+)

@@ -39,15 +39,16 @@ class CodecEnv(EpisodeEnv):
             return self._step_outside_episode()
         codec = self._codec
         age = codec.age(one_number(action), self._b, self._c, FLOATS)
-        life = self._items.draw_lives(self.np_random, self._scale)
+        life = self._items.draw_lives(self.np_random, self._log_scale, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = transition(
             self.problem, self._b, self._c, self._t, life, age, codec.end, FLOATS
         )
-        self._record(duration, failed, cost)
+        if self.render_mode and cost:
+            self._history.append((self._t, duration, failed))
         discount = math.exp(-self.problem.discount_rate * duration)
         reward = -cost * codec.weight(self._t, discount, FLOATS)
         over = self._t >= self._deadline or cost == 0
-        return self._outcome(reward, over, failed, duration, cost)
+        return self._outcome(reward, over, failed, duration, cost, discount)
 
     def _begin(self, clock: float) -> None:
         self._deadline: float = self._codec.deadline(clock)

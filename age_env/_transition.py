@@ -1,7 +1,7 @@
 """The physics of every environment: how items are drawn, and what one stage does.
 
 The order of the draws is part of each -v0 id. A reset takes one Gamma number (the rate) and one
-exponential number (the clock), whether or not they are used, and each item takes one exponential
+exponential number (the clock), whether or not they are used, and each item takes one uniform
 number. So a seed gives the same items under every policy and every id.
 """
 
@@ -15,6 +15,11 @@ from age_env._ops import Ops, Values
 from age_env._problem import Problem, require_discounting
 
 DEFAULT_TAIL = 1e-4
+
+# A Gamma draw can underflow to 0. These keep lifetimes positive and finite, and only change
+# those that are far beyond the limits on an episode's times.
+_LEAST_RATE = 1e-300
+_MOST_LOG_SCALE = 200.0
 
 
 def end_time(problem: Problem, tail: float = DEFAULT_TAIL) -> float:
@@ -49,7 +54,7 @@ def transition(
     cost = problem.failure_cost * failed + problem.planned_cost * (duration == age)
     shape = problem.shape
     if running is None:
-        exposure = duration**shape
+        exposure = ops.power(duration, shape)
     else:
         exposure = float(((running + duration) ** shape - running**shape).sum())
     return b + exposure, c + failed, t + duration, failed, duration, cost
@@ -67,21 +72,22 @@ class Items:
         if self.true_shape is not None:
             require_within("true_shape", self.true_shape, TRUE_SHAPES, "Pass one within them.")
         self.shape = problem.shape if self.true_shape is None else self.true_shape
-        # A Gamma draw can underflow to 0. At this rate lifetimes are finite, yet outlast any run.
-        self._least_rate = 1e-300 ** min(self.shape, 1.0)
 
     def draw_episode(
         self, random: np.random.Generator, ops: Ops, size: int | None = None
     ) -> tuple[Values, Values, Values]:
-        """Return the rate, the Weibull scale that it implies, and a unit exponential clock."""
+        """Return the rate, the log of the Weibull scale, and a unit exponential clock."""
         rate: Values = random.standard_gamma(self._problem.prior_c, size) / self._problem.prior_b
-        rate = ops.maximum(rate, self._least_rate)
+        rate = ops.maximum(rate, _LEAST_RATE)
         if self.true_rate is not None:
             rate = self.true_rate if size is None else np.full(size, self.true_rate)
-        scale = ops.maximum(rate, self._least_rate) ** (-1 / self.shape)
-        return rate, scale, random.standard_exponential(size)
+        log_scale = ops.log(rate) / -self.shape
+        log_scale = ops.minimum(ops.maximum(log_scale, -_MOST_LOG_SCALE), _MOST_LOG_SCALE)
+        return rate, log_scale, random.standard_exponential(size)
 
     def draw_lives(
-        self, random: np.random.Generator, scale: Values, size: int | None = None
+        self, random: np.random.Generator, log_scale: Values, ops: Ops, size: int | None = None
     ) -> Values:
-        return scale * random.standard_exponential(size) ** (1 / self.shape)
+        # The 1e-20 keeps a draw of exactly 0 out of the logarithm.
+        hazard = -ops.log(random.random(size) + 1e-20)
+        return ops.exp(log_scale + ops.log(hazard) / self.shape)
