@@ -83,7 +83,7 @@ class RawCodec(Codec):
         return b, c, t
 
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
-        return ops.where(action < self.top, ops.maximum(action, self.min_age), math.inf)
+        return applied_age(action, self.min_age, self.top, ops)
 
     def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
         wanted = numbers(ages)
@@ -146,3 +146,13 @@ def state_bounds(problem: Problem, end: float, items: int = 1) -> tuple[float, f
     """Upper bounds on b, c and t, where stages start before `end` and no item outlives it."""
     most_b = problem.prior_b + 2 * items * end**problem.shape
     return 2 * most_b, problem.prior_c + MOST_FAILURES, 2 * end  # b is doubled for rounding
+
+
+def age_and_switch_box(min_age: float, end: float) -> Box:
+    return Box(np.array([min_age, -1], np.float32), np.array([end, 1], np.float32))
+
+
+def applied_age(action: Values, min_age: float, top: float, ops: Ops) -> Values:
+    """Raise an age to `min_age`, and turn one of `top` or more into infinity."""
+    age = ops.maximum(action, min_age)
+    return ops.where(age < top, age, math.inf)

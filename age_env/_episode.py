@@ -1,5 +1,6 @@
 """What every single environment shares: the hidden rate, the belief, reset and rendering."""
 
+import math
 from typing import Any, TypeAlias
 
 import gymnasium as gym
@@ -37,7 +38,7 @@ class EpisodeEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         refuse_options(options)
         super().reset(seed=seed)
-        self._rate, self._log_scale, clock = self._items.draw_episode(self.np_random, FLOATS)
+        self._rate, self._scale, clock = self._items.draw_episode(self.np_random, FLOATS)
         self._b, self._c, self._t = self.problem.prior_b, self.problem.prior_c, 0.0
         self._started = self._running = True
         self._history = []
@@ -58,6 +59,13 @@ class EpisodeEnv(gym.Env[Observation, Any]):
 
     def _belief(self) -> tuple[float, float, float]:
         return self._b, self._c, self._t
+
+    def _loss_now(self, cost: float) -> float:
+        return cost * math.exp(-self.problem.discount_rate * self._t)
+
+    def _record(self, age: float, failed: bool, cost: float) -> None:
+        if self.render_mode and cost:
+            self._history.append((self._t, age, failed))
 
     def _outcome(
         self, reward: float, over: bool, failed: bool, duration: float, cost: float, discount: float

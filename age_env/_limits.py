@@ -6,6 +6,8 @@ from age_env._problem import Problem
 
 MAX_ENVS = 1_000_000
 MAX_RENDERED_ENVS = 64
+MAX_ITEMS = 10_000
+MAX_COUNT = 10**9  # of spares, or of adaptive stages
 TRUE_SHAPES = (0.25, 100.0)
 MOST_FAILURES = 2.0**53  # past it, adding a failure no longer changes c
 

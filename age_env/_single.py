@@ -39,12 +39,12 @@ class CodecEnv(EpisodeEnv):
             return self._step_outside_episode()
         codec = self._codec
         age = codec.age(one_number(action), self._b, self._c, FLOATS)
-        life = self._items.draw_lives(self.np_random, self._log_scale, FLOATS)
+        life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = transition(
             self.problem, self._b, self._c, self._t, life, age, codec.end, FLOATS
         )
-        if self.render_mode and cost:
-            self._history.append((self._t, duration, failed))
+        if self.render_mode:
+            self._record(duration, failed, cost)
         discount = math.exp(-self.problem.discount_rate * duration)
         reward = -cost * codec.weight(self._t, discount, FLOATS)
         over = self._t >= self._deadline or cost == 0

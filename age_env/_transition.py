@@ -44,7 +44,7 @@ def transition(
     """Run until a failure after `life`, a planned replacement after `age`, or the `cutoff`.
 
     `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing, and nothing else is
-    free. `running` holds the ages of a fleet's items; without it, one new item runs.
+    free. `running` holds the ages of a fleet's items, one a row; without it, one new item runs.
 
     Returns the next b, c and t, then failed, duration and cost (not discounted).
     """
@@ -56,7 +56,7 @@ def transition(
     if running is None:
         exposure = ops.power(duration, shape)
     else:
-        exposure = float(((running + duration) ** shape - running**shape).sum())
+        exposure = ((running + duration) ** shape - running**shape).sum(axis=0)
     return b + exposure, c + failed, t + duration, failed, duration, cost
 
 
@@ -76,18 +76,18 @@ class Items:
     def draw_episode(
         self, random: np.random.Generator, ops: Ops, size: int | None = None
     ) -> tuple[Values, Values, Values]:
-        """Return the rate, the log of the Weibull scale, and a unit exponential clock."""
+        """Return the rate, the Weibull scale that it implies, and a unit exponential clock."""
         rate: Values = random.standard_gamma(self._problem.prior_c, size) / self._problem.prior_b
         rate = ops.maximum(rate, _LEAST_RATE)
         if self.true_rate is not None:
             rate = self.true_rate if size is None else np.full(size, self.true_rate)
         log_scale = ops.log(rate) / -self.shape
         log_scale = ops.minimum(ops.maximum(log_scale, -_MOST_LOG_SCALE), _MOST_LOG_SCALE)
-        return rate, log_scale, random.standard_exponential(size)
+        return rate, ops.exp(log_scale), random.standard_exponential(size)
 
     def draw_lives(
-        self, random: np.random.Generator, log_scale: Values, ops: Ops, size: int | None = None
+        self, random: np.random.Generator, scale: Values, ops: Ops, size: int | None = None
     ) -> Values:
         # The 1e-20 keeps a draw of exactly 0 out of the logarithm.
         hazard = -ops.log(random.random(size) + 1e-20)
-        return ops.exp(log_scale + ops.log(hazard) / self.shape)
+        return scale * ops.power(hazard, 1 / self.shape)

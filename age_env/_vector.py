@@ -62,7 +62,7 @@ class CodecVectorEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = self._codec.spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._b, self._c, self._t, self._rate, self._log_scale, self._deadline = (
+        self._b, self._c, self._t, self._rate, self._scale, self._deadline = (
             np.zeros(self.num_envs) for _ in range(6)
         )
         self._ended = np.zeros(self.num_envs, bool)
@@ -90,7 +90,7 @@ class CodecVectorEnv(VectorEnv):
         self._require_reset()
         codec, ended = self._codec, self._ended
         ages = codec.age(numbers(actions, self.num_envs, ended), self._b, self._c, ARRAYS)
-        lives = self._items.draw_lives(self.np_random, self._log_scale, ARRAYS, self.num_envs)
+        lives = self._items.draw_lives(self.np_random, self._scale, ARRAYS, self.num_envs)
         self._b, self._c, self._t, failed, duration, cost = transition(
             self.problem, self._b, self._c, self._t, lives, ages, codec.end, ARRAYS
         )
@@ -127,8 +127,8 @@ class CodecVectorEnv(VectorEnv):
         return tuple(draw_frame(self.problem, *state) for state in states)
 
     def _restart(self, indices: NDArray[np.intp], random: np.random.Generator) -> None:
-        rate, log_scale, clock = self._items.draw_episode(random, ARRAYS, indices.size)
-        self._rate[indices], self._log_scale[indices] = rate, log_scale
+        rate, scale, clock = self._items.draw_episode(random, ARRAYS, indices.size)
+        self._rate[indices], self._scale[indices] = rate, scale
         self._deadline[indices] = self._codec.deadline(clock)
         self._b[indices], self._c[indices] = self.problem.prior_b, self.problem.prior_c
         self._t[indices] = 0.0

@@ -1,0 +1,118 @@
+"""A deadline, a stock of spares and the option to stop (Section 8 of Fox's report)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from age_env._actions import numbers
+from age_env._checks import whole_number
+from age_env._codecs import age_and_switch_box, applied_age, state_bounds, top_age
+from age_env._episode import EpisodeEnv, Observation, Step
+from age_env._limits import MAX_COUNT, require_representable
+from age_env._ops import FLOATS
+from age_env._problem import Problem, choose_problem
+from age_env._terminal_loss import TerminalLoss
+from age_env._transition import transition
+
+
+class HorizonEnv(EpisodeEnv):
+    """`AgeReplacementHorizon-v0`: reach the time `horizon` on a limited stock of items.
+
+    Nothing is paid at or after the horizon. Stopping at an earlier time s, by choice or for lack
+    of items, costs L(s). The problem's discount_rate may be 0.
+
+    Action:
+        (age, stop), in a float32 Box from (min_age, -1) to (horizon, 1). If `stop` is above 0, the
+        episode ends now. Otherwise the next item runs. An age below min_age is raised to it, and
+        one of horizon - t or more means no planned replacement. NaN is an error.
+
+    Observation:
+        (b, c, t, spares) in float64: the belief, the time, and the number of items left, counting
+        the one that would run next.
+
+    Reward:
+        -cost * exp(-discount_rate * t) at the stage's end, and -L(t) on stopping. A stage that
+        uses up the last item before the horizon pays both. Use gamma = 1.
+
+    Start:
+        (prior_b, prior_c, 0, spares), with the rate drawn from the prior.
+
+    End:
+        Terminated at the horizon, on stopping, or when no item is left.
+
+    Info:
+        That of `AgeReplacement-v0`. The last step also holds `terminal_loss`, the L(t) paid.
+
+    Arguments:
+        horizon: 2 by default.
+        spares: The number of items, the first included. 3 by default.
+        downtime_cost: The cost per unit of time of standing still, 20 by default. It gives
+            L(s) = downtime_cost * ∫[s, horizon] exp(-discount_rate * v) dv.
+        terminal_loss: Instead of downtime_cost, your own L: a function from the time s, a float,
+            to the loss discounted to time 0.
+        Also those of `AgeReplacement-v0`, except `tail`.
+    """
+
+    def __init__(
+        self,
+        *,
+        horizon: float = 2.0,
+        spares: int = 3,
+        downtime_cost: float | None = None,
+        terminal_loss: Callable[[float], float] | None = None,
+        problem: Problem | None = None,
+        scenario: str | None = None,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        problem = choose_problem(problem, scenario, **fields)
+        super().__init__(problem, true_rate, true_shape, render_mode)
+        self._terminal_loss = TerminalLoss(problem, horizon, downtime_cost, terminal_loss)
+        self.horizon = self._terminal_loss.horizon
+        self.spares = self._left = whole_number("spares", spares, most=MAX_COUNT)
+        require_representable(problem, self._items.shape, self.horizon, "horizon")
+        self._min_age, self._top = problem.effective_min_age, top_age(self.horizon)
+        most_b, most_c, _ = state_bounds(problem, self.horizon)
+        high = np.array([most_b, most_c, self.horizon, self.spares])
+        self.observation_space = Box(0.0, high, dtype=np.float64)
+        # A min_age past the horizon rules out planned replacement, but the box must not be empty.
+        lowest = self._min_age if self._min_age < self._top else self.horizon / 2
+        self.action_space = age_and_switch_box(lowest, self.horizon)
+
+    def step(self, action: Any) -> Step:
+        if not self._running:
+            return self._step_outside_episode()
+        wanted, stop = numbers(action, 2).tolist()
+        if stop > 0:
+            return self._stop(0.0, False, 0.0, 0.0)
+        time_left = self.horizon - self._t
+        age = applied_age(wanted, self._min_age, min(self._top, time_left), FLOATS)
+        life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
+        self._b, self._c, t, failed, duration, cost = transition(
+            self.problem, self._b, self._c, self._t, life, age, time_left, FLOATS
+        )
+        self._t = min(t, self.horizon) if cost else self.horizon
+        self._left -= 1
+        self._record(duration, failed, cost)
+        if self._left == 0 or self._t == self.horizon:
+            return self._stop(self._loss_now(cost), failed, duration, cost)
+        discount = math.exp(-self.problem.discount_rate * duration)
+        return self._outcome(-self._loss_now(cost), False, failed, duration, cost, discount)
+
+    def _stop(self, loss: float, failed: bool, duration: float, cost: float) -> Step:
+        terminal_loss = float(self._terminal_loss(self._t))
+        discount = math.exp(-self.problem.discount_rate * duration)
+        step = self._outcome(-loss - terminal_loss, True, failed, duration, cost, discount)
+        step[4]["terminal_loss"] = terminal_loss
+        return step
+
+    def _begin(self, clock: float) -> None:
+        self._left = self.spares
+
+    def _observe(self) -> Observation:
+        return np.array((self._b, self._c, self._t, self._left))
