@@ -75,6 +75,7 @@ class AdaptingEnv(EpisodeEnv):
         high = np.array([*state_bounds(problem, end), max_stages or MOST_FAILURES, end])
         self.observation_space = Box(0.0, high, dtype=np.float64)
         self.action_space = age_and_switch_box(self._codec.min_age, end)
+        self._stages, self._frozen_age = 0, 0.0
 
     def step(self, action: Any) -> Step:
         if not self._running:
@@ -100,8 +101,7 @@ class AdaptingEnv(EpisodeEnv):
         return step
 
     def _begin(self, clock: float) -> None:
-        self._stages: int = 0
-        self._frozen_age: float = 0.0
+        self._stages, self._frozen_age = 0, 0.0
 
     def _observe(self) -> Observation:
         frozen_age = min(self._frozen_age, self._codec.end)

@@ -98,6 +98,7 @@ class FleetEnv(EpisodeEnv):
         high = np.array([most_b, most_c, most_t] + [most_t] * self.items)
         self.observation_space = Box(0.0, high, dtype=np.float64)
         self.action_space = age_box(self._codec.min_age, end)
+        self._new_items = range(0)
 
     def step(self, action: Any) -> Step:
         if not self._running:
@@ -122,7 +123,7 @@ class FleetEnv(EpisodeEnv):
 
     def _begin(self, clock: float) -> None:
         self._ages, self._lives = np.zeros(self.items), np.zeros(self.items)
-        self._new_items: range = range(self.items)
+        self._new_items = range(self.items)
 
     def _observe(self) -> Observation:
         return np.concatenate(((self._b, self._c, self._t), self._ages))
