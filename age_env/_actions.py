@@ -39,7 +39,7 @@ def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) 
         )
     values = given.astype(np.float64, copy=False).reshape(expected)
     missing = np.isnan(values)
-    if missing.any():
+    if np.count_nonzero(missing):
         if ignored is None or (missing & ~ignored).any():
             raise ValueError(_NAN)
         return np.where(missing, 0.0, values)

@@ -89,26 +89,37 @@ class HorizonEnv(EpisodeEnv):
             return self._step_outside_episode()
         wanted, stop = numbers(action, 2).tolist()
         if stop > 0:
-            return self._stop(0.0, False, 0.0, 0.0)
+            return self._finish_step(float(self._terminal_loss(self._t)), False, 0.0, 0.0)
         time_left = self.horizon - self._t
         age = applied_age(wanted, self._min_age, min(self._top, time_left), FLOATS)
+        stream = self.np_random.bit_generator.state if self._left == 1 else None
         life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
-        self._b, self._c, t, failed, duration, cost = transition(
+        b, c, t, failed, duration, cost = transition(
             self.problem, self._b, self._c, self._t, life, age, time_left, FLOATS
         )
-        self._t = min(t, self.horizon) if cost else self.horizon
-        self._left -= 1
+        t = min(t, self.horizon) if cost else self.horizon
+        terminal_loss = 0.0 if t == self.horizon else None
+        if stream is not None:
+            try:
+                terminal_loss = float(self._terminal_loss(t))
+            except Exception:
+                # The user's function failed: leave everything as it was, the draw included.
+                self.np_random.bit_generator.state = stream
+                raise
+        self._b, self._c, self._t, self._left = b, c, t, self._left - 1
         self._record(duration, failed, cost)
-        if self._left == 0 or self._t == self.horizon:
-            return self._stop(self._loss_now(cost), failed, duration, cost)
-        discount = math.exp(-self.problem.discount_rate * duration)
-        return self._outcome(-self._loss_now(cost), False, failed, duration, cost, discount)
+        return self._finish_step(terminal_loss, failed, duration, cost)
 
-    def _stop(self, loss: float, failed: bool, duration: float, cost: float) -> Step:
-        terminal_loss = float(self._terminal_loss(self._t))
+    def _finish_step(
+        self, terminal_loss: float | None, failed: bool, duration: float, cost: float
+    ) -> Step:
+        """`terminal_loss` is None while the episode goes on."""
+        over = terminal_loss is not None
+        reward = -self._loss_now(cost) - (terminal_loss or 0.0)
         discount = math.exp(-self.problem.discount_rate * duration)
-        step = self._outcome(-loss - terminal_loss, True, failed, duration, cost, discount)
-        step[4]["terminal_loss"] = terminal_loss
+        step = self._outcome(reward, over, failed, duration, cost, discount)
+        if over:
+            step[4]["terminal_loss"] = terminal_loss
         return step
 
     def _begin(self, clock: float) -> None:

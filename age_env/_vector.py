@@ -103,17 +103,18 @@ class CodecVectorEnv(VectorEnv):
 
         idle = ended.nonzero()[0]
         if idle.size:
-            for values in (rewards, terminated, failed, duration, cost, discount):
-                values[idle] = 0
+            rewards[idle] = duration[idle] = cost[idle] = discount[idle] = 0.0
+            terminated[idle] = failed[idle] = False
             self._restart(idle, self._restarts)
         outcome = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
         info = _with_masks(outcome, ~ended)
-        if terminated.any():
-            info |= _with_masks({"rate": self._rate * terminated}, terminated)
+        if np.count_nonzero(terminated):
+            last = terminated.copy()
+            info |= _with_masks({"rate": self._rate * last}, last)
             if self._same_step:
-                final = _with_masks({**outcome, "rate": info["rate"]}, terminated)
-                info |= _with_masks({"final_obs": self._observe(), "final_info": final}, terminated)
-                self._restart(terminated.nonzero()[0], self._restarts)
+                final = _with_masks({**outcome, "rate": info["rate"]}, last)
+                info |= _with_masks({"final_obs": self._observe(), "final_info": final}, last)
+                self._restart(last.nonzero()[0], self._restarts)
         if not self._same_step:
             self._ended = terminated.copy()
         return self._observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
@@ -174,4 +175,4 @@ def _supported(mode: AutoresetMode | str) -> AutoresetMode:
 
 def _with_masks(values: dict[str, Any], mask: Mask) -> dict[str, Any]:
     """Gymnasium's vector info: beside each key, "_key" says which sub-environments have it."""
-    return values | {f"_{key}": mask.copy() for key in values}
+    return values | {"_" + key: mask for key in values}
