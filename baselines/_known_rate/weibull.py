@@ -127,7 +127,7 @@ def _accurate_means(k: Array, decay: Array, wear: Array) -> tuple[Array, Array]:
     steepness = k * (1 + 2 * np.minimum(wear, 3)) + 0.5 * decay
     doublings = np.ceil(0.5 * np.log2(np.maximum(steepness / 12, 1))).astype(int)
     alive, failing = np.empty((2, k.size))
-    for count in np.flatnonzero(np.bincount(doublings)):
+    for count in np.flatnonzero(np.bincount(doublings)).tolist():
         group = doublings == count
         alive[group], failing[group] = _means(k[group], decay[group], wear[group], 32 << count)
     return alive, failing
