@@ -1,0 +1,1 @@
+"""The three ways to measure regret. `baselines.scoring` exports them."""

@@ -1,0 +1,74 @@
+"""The values of c at which the risk is stored.
+
+The first layers are the prior's c plus 0, 1, 2, ... failures. After them one failure changes so
+little that the risk is smooth in c. There the layers are even in c^(-1/4), up to the known-rate
+limit, and the risk between them is a polynomial in c^(-1/2). So their number does not grow with
+the horizon.
+"""
+
+import math
+
+import numpy as np
+
+from baselines._solver.axis import STENCIL, lagrange_weights
+from baselines._solver.model import Floats
+
+KNOWN_RATE_C = 1e15
+_LATTICE_SLACK = 1e-6
+
+
+class Layers:
+    def __init__(self, first_c: float, step: float, least_exact: int = 0) -> None:
+        self.step = step
+        # Smooth layers start where they would be more than one failure apart.
+        self.exact = max(math.ceil((0.3 / step) ** 0.8 - first_c), least_exact)
+        self.smooth_from = first_c + self.exact
+        start = self.smooth_from**-0.25
+        count = max(math.ceil(start / step), STENCIL)
+        smooth = (start * np.arange(count - 1, 0, -1) / count) ** -4.0
+        # Whole numbers of failures, so that a policy is asked only about a c that can occur.
+        failures = np.union1d(np.arange(self.exact + 1), (smooth - first_c).round())
+        self.c = np.append(first_c + failures, KNOWN_RATE_C)
+
+    def holds(self, c: Floats) -> np.ndarray:
+        """Whether each c is on an exact layer or among the smooth ones."""
+        failures = c - self.c[0]
+        on_lattice = (np.abs(failures - failures.round()) < _LATTICE_SLACK) & (failures > -0.5)
+        return on_lattice | (failures >= self.exact)
+
+    def blend(self, c: Floats) -> Floats:
+        """The weight of each layer (columns) in the risk at each c (rows)."""
+        blend = np.zeros((len(c), len(self.c)))
+        failures = c - self.c[0]
+        exact = failures < self.exact - 0.5
+        blend[exact, failures[exact].round().astype(np.intp)] = 1
+        rows = np.flatnonzero(~exact)
+        if len(rows):
+            centred = self.c.searchsorted(c[rows]) - STENCIL // 2
+            stencils = np.clip(centred, self.exact, len(self.c) - STENCIL)
+            stencils = stencils + np.arange(STENCIL)[:, None]
+            blend[rows, stencils] = lagrange_weights(self.c[stencils] ** -0.5, c[rows] ** -0.5)
+        return blend
+
+    def after_failure(self, index: int) -> Floats:
+        """The weights of layer `index` and of those after it in the risk at its c + 1."""
+        if index < self.exact:
+            return np.array([0.0, 1.0])
+        return self._through(self.c[index : index + STENCIL], self.c[index] + 1)
+
+    def guess(self, index: int) -> Floats:
+        """The weights of the layers after `index` in a first guess at it."""
+        return self._through(self.c[index + 1 : index + 5], self.c[index])
+
+    def roughness(self, values: Floats) -> Floats:
+        """How far each smooth layer of `values` lies from what the layers after it predict."""
+        roughness = np.zeros_like(values)
+        for index in range(self.exact, len(self.c) - STENCIL):
+            after = slice(index + 1, index + 1 + STENCIL)
+            predicted = self._through(self.c[after], self.c[index]) @ values[after]
+            roughness[index] = np.abs(values[index] - predicted)
+        return roughness
+
+    @staticmethod
+    def _through(layers: Floats, c: float) -> Floats:
+        return lagrange_weights(layers[:, None] ** -0.5, np.array([c**-0.5]))[:, 0]

@@ -1,0 +1,36 @@
+"""Equation 14: the age that would be best if the belief never changed."""
+
+import numpy as np
+
+from baselines._solver.backup import Backup
+from baselines._solver.curves import Constant
+from baselines._solver.model import Floats, Model
+from baselines._solver.stage import Outcomes
+from baselines._solver.sweep import rough_log_risk
+
+_BATCH = 8192
+_MOST_STEPS = 50
+
+
+def stage_cost(model: Model, stage: Outcomes) -> Floats:
+    """Φ: the expected discounted cost of one stage."""
+    return stage.planned_weight + model.failure_cost * stage.total(stage.failure_weight)
+
+
+def myopic(model: Model, z: Floats, c: Floats) -> tuple[Floats, Floats]:
+    """The log age that minimises Φ / (1 - δ), and the log of that minimum, by policy iteration."""
+    log_age, log_risk = np.empty(len(z)), rough_log_risk(model, z)
+    for start in range(0, len(z), _BATCH):
+        rows = np.arange(start, min(start + _BATCH, len(z)))
+        for _ in range(_MOST_STEPS):
+            before = log_risk[rows]
+            backup = Backup(model, None, z[rows], c[rows], Constant(before), Constant(before))
+            log_age[rows] = backup.best_log_age()
+            stage = backup.outcomes(log_age[rows])
+            log_risk[rows] = np.log(
+                np.maximum(stage_cost(model, stage) / stage.discounting, 1e-300)
+            )
+            rows = rows[np.abs(log_risk[rows] - before) > 1e-7]
+            if not len(rows):
+                break
+    return log_age, log_risk

@@ -1,0 +1,140 @@
+"""Solve on finer and finer grids until two of them agree."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from age_env._checks import positive_number
+from baselines._solver.axis import STENCIL, Axis
+from baselines._solver.layers import Layers
+from baselines._solver.model import Floats, Model
+from baselines._solver.region import Region, highest_z
+from baselines._solver.table import Grid, Table
+
+TOLERANCES = (1e-9, 1e-2)
+LATER_STATES_FACTOR = 10
+
+_FIRST_LAYER_STEP = 0.045
+# Every spacing shrinks at least this much, which cuts a smooth error more than sevenfold. So the
+# change from one grid to the next overstates the error of the finer one.
+_LEAST_SHRINK = 1.5
+_MOST_SHRINK = 6.0
+_MOST_NODES = 1500
+_MOST_BELIEFS = 250_000
+_ROUNDING = 1e-13
+# Steps in (z, c). Two grids can agree at the prior itself by chance.
+_NEAR_PRIOR = np.array([(0, 0), (0.13, 0), (0.29, 0), (0, 1), (0.17, 1)])
+
+
+def checked_tolerance(tolerance: object) -> float:
+    value = positive_number("tolerance", tolerance)
+    if not TOLERANCES[0] <= value <= TOLERANCES[1]:
+        raise ValueError(
+            f"tolerance is {value:g}, past the limits of {TOLERANCES[0]:g} to {TOLERANCES[1]:g}. "
+            "Pass one within them."
+        )
+    return value
+
+
+def first_grid(model: Model, low: float, high: float) -> Grid:
+    """Nodes crowd where the typical life nears 1 / discount_rate and the risk bends most."""
+    k = model.shape
+    z = np.linspace(low, high, 200)
+    bend = math.lgamma(k + 1) + math.log(model.failure_cost)
+    outside = np.maximum(np.maximum(-k - z, z - bend - 2 * k), 0)
+    spacing = np.minimum(0.25 * math.sqrt(k) + 0.05 * outside, np.where(z < 0, 0.4 * k, 2.0))
+    return Grid(Axis.spaced(z, spacing), Layers(model.prior_c, _FIRST_LAYER_STEP), points=8)
+
+
+def finer_grid(
+    grid: Grid, excess: Floats, least_exact: int = 0, everywhere: bool = True
+) -> Grid | None:
+    """Refine most where a cell's error is `excess` times too large.
+
+    Returns None if the grid would be too large to solve on.
+    """
+    nodes = grid.axis.nodes
+    # A kink's error falls with the spacing, a smooth one's with its sixth power: assume between.
+    shrink = np.clip(excess ** (2 / STENCIL), _LEAST_SHRINK, _MOST_SHRINK)
+    spacing = np.diff(nodes) / np.where(everywhere | (excess > 0.05), shrink, 1)
+    at = np.linspace(nodes[:-1], nodes[1:], 4, endpoint=False).T.ravel()
+    axis = Axis.spaced(np.r_[at, nodes[-1]], np.r_[spacing.repeat(4), spacing[-1]])
+    layers = Layers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, least_exact)
+    if axis.cells > _MOST_NODES or axis.cells * len(layers.c) > _MOST_BELIEFS:
+        return None
+    return Grid(axis, layers, min(grid.points + 2, 14))
+
+
+@dataclass(frozen=True)
+class Refined:
+    """A table with its estimated relative errors: at the prior, and at the worst belief."""
+
+    table: Table
+    region: Region
+    error: float
+    later_error: float
+
+    def holds(self, z: Floats, c: Floats, margin: float) -> np.ndarray:
+        return self.table.grid.layers.holds(c) & (z >= self.region.floor(c, margin))
+
+    def meets(self, tolerance: float) -> bool:
+        return self.error <= tolerance and self.later_error <= LATER_STATES_FACTOR * tolerance
+
+
+def refine(
+    model: Model,
+    region: Region,
+    tolerance: float,
+    solve_on: Callable[[Grid, Table | None], Table],
+    risk: Callable[[Table, Floats, Floats], Floats],
+) -> Refined:
+    """`solve_on(grid, last table)` solves on a grid; `risk(table, z, c)` answers from it."""
+    table = solve_on(first_grid(model, region.axis_start, highest_z(model)), None)
+    result = Refined(table, region, math.inf, math.inf)
+    while not result.meets(tolerance):
+        inside, roughness = _roughness(table, region)
+        # Once the prior is settled, only the rough places need more nodes.
+        settled = result.error <= tolerance
+        excess = roughness.max(axis=0) / (3 * tolerance)
+        grid = finer_grid(table.grid, excess, everywhere=not settled)
+        if grid is None:
+            break
+        coarse, table = table, solve_on(grid, table)
+        z, c = _beliefs_to_compare(coarse, region, inside, roughness)
+        change = np.abs(risk(coarse, z, c) / risk(table, z, c) - 1)
+        error = change[: len(_NEAR_PRIOR)].max() + _rounding(model, model.prior_z)
+        error = max(error, result.error) if settled else error
+        result = Refined(table, region, float(error), float(np.max(change - _rounding(model, z))))
+    return result
+
+
+def _rounding(model: Model, z: Floats | float) -> Floats:
+    """Each of the many stages of a long horizon adds a rounding error."""
+    return _ROUNDING * (1 + np.exp(-z / model.shape))
+
+
+def _roughness(table: Table, region: Region) -> tuple[np.ndarray, Floats]:
+    """Which cells reach into the region, and the interpolation error in those."""
+    z, c = (array[:, 1:] for array in table.grid.beliefs)
+    inside = z > region.floor(c)
+    roughness = table.grid.axis.roughness(table.log_risk) - _rounding(table.model, z)
+    return inside, np.where(inside, np.maximum(roughness, 0), 0)
+
+
+def _beliefs_to_compare(
+    table: Table, region: Region, inside: np.ndarray, roughness: Floats
+) -> tuple[Floats, Floats]:
+    """Beliefs near the prior, in and below the roughest cells, and in a spread of the others."""
+    layer, cell = np.nonzero(inside)
+    roughest = np.argsort(roughness[inside])[-80:]
+    spread = np.linspace(0, len(cell) - 1, 150).astype(np.intp)
+    chosen = np.concatenate([roughest, np.maximum(roughest - 3, 0), spread])
+    nodes, layers, cell = table.grid.axis.nodes, table.grid.layers.c, cell[chosen]
+    # Halfway to the next layer, where interpolation in c is worst.
+    gaps = np.minimum(np.diff(layers, append=np.inf), layers)
+    c = (layers + np.floor(gaps / 2 + 1e-6))[layer[chosen]]
+    z = np.maximum((nodes[cell] + nodes[cell + 1]) / 2, region.floor(c))
+    near_z, near_c = (_NEAR_PRIOR + np.concatenate(table.model.prior)).T
+    return np.concatenate([near_z, z]), np.concatenate([near_c, c])

@@ -1,0 +1,105 @@
+"""Simple policies to compare with, and the bound that no policy beats.
+
+`HEURISTICS[name](problem)` gives a policy:
+
+    run_to_failure        Never replace early: the minimax policy of Fox's Appendix I.
+    best_fixed_age        The one age that is best under the prior, never changed.
+    certainty_equivalent  The known-rate optimum at the belief's mean rate, c / b.
+    myopic                The minimiser of equation 14: the best age if the belief never changed.
+    thompson              The known-rate optimum at a rate drawn from the belief. It is random,
+                          and takes an optional `seed`.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from age_env import Problem
+from age_env._checks import whole_number
+from baselines._scoring.policies import Policy
+from baselines._solver.fixed_age import FixedAges, rate_quadrature
+from baselines._solver.model import Floats, Model, flat_beliefs
+from baselines._solver.myopic import myopic
+from baselines._solver.region import Region
+from baselines.known_rate import KnownRateSolution, solve_known_rate
+
+__all__ = ["HEURISTICS", "clairvoyant_risk"]
+
+_THOMPSON_STREAM = 1965
+
+
+def clairvoyant_risk(problem: Problem) -> float:
+    """The mean risk of an agent that is told the rate and has no least age: a lower bound."""
+    model = Model.of(problem)
+    _, z, weights = rate_quadrature(model, *model.prior)
+    return model.money * float(weights @ _known_rate(model, z).risk)
+
+
+def _known_rate(model: Model, z: Floats) -> KnownRateSolution:
+    return solve_known_rate(
+        shape=model.shape,
+        rate=np.exp(-np.clip(z, -700, 700)),
+        planned_cost=1.0,
+        failure_cost=model.failure_cost,
+        discount_rate=1.0,
+    )
+
+
+def _act(
+    model: Model,
+    log_age: Callable[[Model, Floats, Floats], Floats],
+    b: ArrayLike,
+    c: ArrayLike,
+    t: ArrayLike = 0.0,
+) -> Any:
+    shape, (flat_b, flat_c, _) = flat_beliefs(b, c, t)
+    log_ages = log_age(model, model.z(flat_b, flat_c), flat_c)
+    with np.errstate(over="ignore"):
+        return model.age(np.maximum(log_ages, model.log_min_age)).reshape(shape)[()]
+
+
+def _constant(log_age: float, model: Model, z: Floats, c: Floats) -> Floats:
+    return np.full(len(z), log_age)
+
+
+def _at_mean_rate(model: Model, z: Floats, c: Floats) -> Floats:
+    return np.log(_known_rate(model, z).age)
+
+
+def _at_drawn_rate(random: np.random.Generator, model: Model, z: Floats, c: Floats) -> Floats:
+    return _at_mean_rate(model, z - np.log(np.maximum(random.standard_gamma(c), 1e-300) / c), c)
+
+
+def _without_learning(model: Model, z: Floats, c: Floats) -> Floats:
+    return myopic(model, z, c)[0]
+
+
+def _policy(log_age: Callable[[Model, Floats, Floats], Floats], problem: Problem) -> Policy:
+    return partial(_act, Model.of(problem), log_age)
+
+
+def _best_fixed_age(problem: Problem) -> Policy:
+    model = Model.of(problem)
+    log_age, _ = FixedAges(model, Region.reached_from(*model.prior)).best(*model.prior)
+    return _policy(partial(_constant, log_age[0]), problem)
+
+
+def _thompson(problem: Problem, seed: int = 0) -> Policy:
+    # With the bare seed, its first draw would be the rate of an environment seeded alike.
+    stream = [whole_number("seed", seed, least=0, most=2**128), _THOMPSON_STREAM]
+    return _policy(partial(_at_drawn_rate, np.random.default_rng(stream)), problem)
+
+
+HEURISTICS: Mapping[str, Callable[..., Policy]] = MappingProxyType(
+    {
+        "run_to_failure": partial(_policy, partial(_constant, np.inf)),
+        "best_fixed_age": _best_fixed_age,
+        "certainty_equivalent": partial(_policy, _at_mean_rate),
+        "myopic": partial(_policy, _without_learning),
+        "thompson": _thompson,
+    }
+)

@@ -1,0 +1,90 @@
+"""The Bayes-optimal policy: the solution of Fox's (1965) equation 13,
+
+    R(b, c) = min over ages a in [min_age, inf] of Φ(a, b, c) + T[a, R](b, c).
+
+`solve` sweeps a grid of beliefs, then finer ones, and stops when two in a row agree: within
+`tolerance` at the prior, and ten times that at other beliefs. That change is the error estimate.
+It is not a bound. If the largest grid is not enough, `solve` warns.
+"""
+
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from age_env import Problem
+from baselines._solver.backup import Backup
+from baselines._solver.model import Floats, Model
+from baselines._solver.refine import Refined, checked_tolerance, refine
+from baselines._solver.region import Region
+from baselines._solver.solution import (
+    AccuracyWarning,
+    Solution,
+    checked_ages,
+    risk_from,
+)
+from baselines._solver.sweep import Rules, sweep
+from baselines._solver.table import Grid, Table
+
+__all__ = ["AccuracyWarning", "Oracle", "solve"]
+
+
+class Oracle:
+    """The optimal policy and its risks. Make one with `solve`.
+
+    Arguments broadcast, and risks are discounted to the start of the stage. Beliefs that episodes
+    reach are answered at once. Any other belief is solved for on first use, or refused.
+
+    Attributes:
+        problem: The problem that was solved.
+        error: The estimated relative error of the risk at the prior.
+        converged: Whether the tolerance was reached.
+    """
+
+    def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
+        tolerance = checked_tolerance(tolerance)
+        self.problem = problem
+        self._model = Model.of(problem)
+        self._solution = Solution(self._model, tolerance, partial(_solve, tolerance))
+        self.error = self._solution.first.error
+        self.converged = self._solution.first.meets(tolerance)
+
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+        return self._solution.ages(b, c, t)
+
+    def age(self, b: ArrayLike, c: ArrayLike) -> Any:
+        """The best age. It is `inf` where that is best, or within about 1e-11 of the best."""
+        return self._solution.ages(b, c)
+
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+        """R(b, c): the least expected total loss."""
+        return self._model.money * self._solution.ask(risk_from, b, c)
+
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
+
+        An age below `min_age` is raised to it, as in the environments.
+        """
+        return self._at_ages(Backup.risk, b, c, age)
+
+    def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
+        return self._at_ages(Backup.advantage, b, c, age)
+
+    def _at_ages(self, job: Any, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
+            return table.map(job, z, c, self._model.log_age(checked_ages(ages)))
+
+        return self._model.money * self._solution.ask(answer, b, c, age)
+
+
+def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:
+    """Solve a problem to a relative error in risk of `tolerance`, from 1e-9 to 1e-2."""
+    return Oracle(problem, tolerance)
+
+
+def _solve(tolerance: float, model: Model, region: Region) -> Refined:
+    def solve_on(grid: Grid, start: Table | None) -> Table:
+        return sweep(model, grid, tolerance, Rules(), start)
+
+    return refine(model, region, tolerance, solve_on, risk_from)

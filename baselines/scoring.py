@@ -1,0 +1,13 @@
+"""Regret, which is risk / optimal risk - 1, for any agent.
+
+`evaluate` is exact, for a deterministic policy of the belief. `simulate` takes any policy.
+`RecordRegret` scores an agent while it acts in an environment. `as_policy` turns an agent into a
+policy: a callable `policy(b, c, t) -> age` on NumPy arrays.
+"""
+
+from baselines._scoring.evaluation import Evaluation, evaluate
+from baselines._scoring.policies import as_policy
+from baselines._scoring.recording import RecordRegret
+from baselines._scoring.simulation import Simulation, simulate
+
+__all__ = ["Evaluation", "RecordRegret", "Simulation", "as_policy", "evaluate", "simulate"]
