@@ -1,6 +1,7 @@
 """Reads failure logs as people save them, and stops with a message where it would have to guess.
 
-files -> sheets of text cells -> header (which column is which) -> rows -> numbers and outcomes
+`files` gives sheets of text cells, `header` and `columns` say which column is which, `layout` gives
+the rows of data, and `reader` has `numbers` and `outcomes` turn their cells into arrays.
 """
 
 from baselines._logs.log import FailureLog, Hints

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from baselines._logs.header import Columns, Header
+from baselines._logs.columns import Columns
+from baselines._logs.header import Header
 from baselines._logs.log import Hints, Row, cell_at, is_blank, plain, quoted
 from baselines._logs.names import UNITS
 from baselines._logs.numbers import number_or_none
@@ -61,6 +62,7 @@ class Layout:
         """Rows of data, at least as wide as the header, with their numbers in a spreadsheet."""
         remaining = enumerate(islice(self._header.sheet.rows(), self._start, None), self._start + 1)
         width = len(self._names)
+        unnamed = [place for place, name in enumerate(self._names) if not name]
         while batch := list(islice(remaining, _BATCH_ROWS)):
             numbers = [number for number, row in batch if "".join(row).strip()]
             rows = [row for _, row in batch]
@@ -73,7 +75,15 @@ class Layout:
                 self._check_widths(rows, numbers)
             if min(map(len, rows)) < width:
                 rows = [row + [""] * (width - len(row)) for row in rows]
+            if any(row[place].strip() for place in unnamed for row in rows) or (
+                max(map(len, rows)) > width and not all(is_blank(row[width:]) for row in rows)
+            ):
+                self._note("Did not use the cells in columns that have no name.")
             yield self._without_headers(rows, numbers)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _without_headers(self, rows: list[Row], numbers: list[int]) -> tuple[list[Row], list[int]]:
         """Logs that were joined end to end repeat their header."""
@@ -87,8 +97,8 @@ class Layout:
             for index, row in enumerate(rows)
             if row[place] not in suspects or [plain(cell) for cell in row[: len(names)]] != names
         ]
-        if len(kept) < len(rows) and (note := "Skipped repeats of the header.") not in self.notes:
-            self.notes.append(note)
+        if len(kept) < len(rows):
+            self._note("Skipped repeats of the header.")
         return [rows[index] for index in kept], [numbers[index] for index in kept]
 
     def _check_quotes(self, rows: list[Row], numbers: list[int], separator: str) -> None:

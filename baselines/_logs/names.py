@@ -42,7 +42,9 @@ _SURE_ENTRY = _words("entry truncation truncated")
 _DOUBTFUL_ENTRY = _words("start starting initial begin install installed installation entered")
 _NOT_AN_AGE = _words("date stamp id no nr number by")
 
-_FILLER = _words("is has was did flag indicator code of or the right item part unit final 0 1 y n")
+_FILLER = _words(
+    "is has was did occurred flag indicator code type of or the right item part unit final 0 1 y n"
+)
 _EVENT = _words("event events failed fail failure failures status outcome broken broke dead died")
 _WEAK_EVENT = _words("state result observed delta category condition")
 _CENSORED = _words("censored suspended suspension suspensions survived survivor survivors")
@@ -103,9 +105,11 @@ def _outcome_role(words: set[str]) -> tuple[str, bool] | None:
     if core & _CENSORED and core <= _CENSORED | _EVENT:
         return "either", True
     if core and core <= _EVENT | _WEAK_EVENT:
-        return "event", bool(core & _EVENT)
+        return "event", bool(core & _EVENT) and "type" not in words
     if core and core - {"still"} <= _WEAK_CENSORED:
         return "censored", False
+    if "status" in core and not core & _TIME:
+        return "either", False  # A 1 under "Pump status" may well mean that it runs.
     return None
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from baselines._logs.columns import MEANINGS, Columns, choose_columns
 from baselines._logs.files import open_sheets
-from baselines._logs.header import Columns, Header, choose_columns, find_header
+from baselines._logs.header import Header, find_header
 from baselines._logs.layout import Layout
 from baselines._logs.log import FailureLog, Hints, Row, cell_at, listed, plain, quoted
 from baselines._logs.names import UNITS, unit_of
@@ -15,7 +16,6 @@ from baselines._logs.numbers import NumberColumn, decimal_mark, number_or_none
 from baselines._logs.outcomes import OutcomeColumn
 from baselines._logs.totals import Totals, is_label, totals_error
 
-_MEANINGS = {"time": "time", "count": "count", "entry": "entry age"}
 _UNIT_COLUMNS = ("unit", "units", "uom", "time unit", "time units", "time_unit")
 
 
@@ -105,7 +105,7 @@ class _Reader:
     def _bad_number(self, role: str, row: Row, number: int) -> ValueError:
         for label in filter(is_label, row):
             return totals_error(number, f"it says {quoted(label)}")
-        cell, meaning = row[self.places[role]].strip(), _MEANINGS[role]
+        cell, meaning = row[self.places[role]].strip(), MEANINGS[role]
         value = number_or_none(cell)
         if not cell:
             held = listed(filter(str.strip, row), most=3)
@@ -128,7 +128,8 @@ class _Reader:
                 "without a unit"
             )
         name = quoted(self.numbers[role].name)
-        return ValueError(f"row {number}, column {name}: {cause}, or delete the row.")
+        way_out = "delete the row" if role == "time" else f"pass --ignore-column {name}"
+        return ValueError(f"row {number}, column {name}: {cause}, or {way_out}.")
 
     def _check_values(
         self, values: dict[str, NDArray[np.float64]], row_numbers: NDArray[np.int_]
@@ -137,7 +138,7 @@ class _Reader:
             for index in np.flatnonzero(wrong)[:1]:
                 raise ValueError(
                     f"row {row_numbers[index]}, column "
-                    f"{quoted(self.numbers[role].name)}: the {_MEANINGS[role]} "
+                    f"{quoted(self.numbers[role].name)}: the {MEANINGS[role]} "
                     f"{values[role][index]:.12g} {cause}, or leave the column out with "
                     "--ignore-column NAME."
                 )

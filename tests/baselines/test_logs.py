@@ -67,6 +67,9 @@ SAME = {
     "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "pipes": CLEAN.replace(",", "|"),
     "title that names roles": "Pump life,Status\n\n" + CLEAN,
+    "wide title that names roles": "Life,Status,Rev,Author\n" + CLEAN,
+    "title that names roles, with commas": "Time, status\n" + CLEAN.replace(",", ";"),
+    "status of something": "time,Pump status\n1250.5,F\n980,S\n0,S\n41000.25,F",
     "details above": "Time,14:32\nStatus,final\nFailed: 0 sensors\n" + CLEAN,
     "units row": CLEAN.replace("event\n", "event\n[h],1/0\n"),
     "joined logs": CLEAN.replace("0,0\n4", "0,0\n\ufefftime,event\n4"),
@@ -170,6 +173,13 @@ def test_skipped_rows_are_reported(read):
         "Skipped the units in row 4.",
         "Skipped repeats of the header.",
     ]
+
+
+def test_cells_under_no_name_are_reported(read):
+    note = ["Did not use the cells in columns that have no name."]
+    assert read("time,event,,\n5,1,6,0").notes == note
+    assert read(workbook(Log=[["time", "event"], [5, 1, None, 6]])).notes == note
+    assert read("time,event,,\n5,1,, ").notes == []
 
 
 def test_a_workbook_is_read_whole_from_the_sheet_with_the_log(read):

@@ -23,6 +23,8 @@ REFUSED = [
     ("time,status\n5,1\n6,2", "row 3, column 'status'.*'2' is not understood.*--failed-value"),
     ("time,status\n5,replaced", "'replaced' is not understood"),
     ("time,status\n5,T\n6,F\n7,S", "row 3.*'F' is not understood"),
+    ("time,Pump status\n5,1", "could mark a failure or a survivor"),
+    ("time,event,entry\n5,1,2020-01-01", "is a date.*--ignore-column 'entry'"),
     ("time,cens\n5,1\n6,0", "row 2.*could mark a failure or a survivor"),
     ("time,Status (0 = failed)\n5,1\n6,0", "says '0 = failed'.*--failed-value"),
     ("Key: censored=1\ntime,status\n5,1", "says 'censored=1'"),
