@@ -1,0 +1,1 @@
+"""The parts of `baselines.advice`: the records, what they say of the model, and the cost curve."""

@@ -1,0 +1,110 @@
+"""`age-dp advise`: the next replacement age from a failure log."""
+
+import argparse
+import re
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from baselines._cli.arguments import add_command
+from baselines._cli.figures import add_plot_flag
+from baselines._cli.output import print_json
+
+if TYPE_CHECKING:
+    from baselines._logs import FailureLog
+    from baselines.advice import Advice
+
+_REQUIRED = {
+    "shape": "Weibull shape of the lifetimes, above 1",
+    "typical_life": "your guess, before the log, of the age by which 63%% of parts fail",
+    "planned_cost": "cost of replacing a working part",
+    "failure_cost": "cost of replacing a failed part",
+    "discount_rate": "continuous discount rate per unit of time: 8%% a year is 9e-6 an hour",
+}
+_ASSUMPTIONS = (*_REQUIRED, "prior_c", "min_age")
+_COLUMNS = {
+    "time": "each part's age when it failed, was removed or was last seen",
+    "event": "the outcome, where 1 or yes means failed",
+    "censored": "the outcome, where 1 or yes means survived",
+    "count": "how many parts each row stands for",
+    "entry": "each part's age when records began",
+}
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "advise", "the next replacement age from a failure log", run)
+    parser.add_argument("log", type=Path, metavar="LOG", help="a CSV or .xlsx file of lifetimes")
+    add_plot_flag(parser, "the cost against the age, and the survival")
+
+    group = parser.add_argument_group("assumptions", "Times are in the log's unit.")
+    for name, text in _REQUIRED.items():
+        group.add_argument(_flag(name), type=float, required=True, metavar="X", help=text)
+    text = "how many failures the guess of the typical life is worth (default: 1)"
+    group.add_argument("--prior-c", type=float, default=1.0, metavar="X", help=text)
+    text = "least age that can be set (default: 1%% of min(typical life, 1/discount rate))"
+    group.add_argument("--min-age", type=float, metavar="X", help=text)
+
+    group = parser.add_argument_group("reading the log", "Needed only where the log is unclear.")
+    outcome = group.add_mutually_exclusive_group()
+    for role, text in _COLUMNS.items():
+        owner = outcome if role in ("event", "censored") else group
+        owner.add_argument(f"--{role}-column", metavar="NAME", help=text)
+    for flag, metavar, text in (
+        ("--ignore-column", "NAME", "a column that has none of these roles"),
+        ("--failed-value", "X", "an outcome that means failed"),
+        ("--survived-value", "X", "an outcome that means survived"),
+    ):
+        text += " (can be repeated)"
+        group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+    text = "the decimal mark: 1,200 is 1200 with point, and 1.2 with comma"
+    group.add_argument("--decimal", choices=("point", "comma"), help=text)
+    group.add_argument("--sheet", metavar="NAME", help="the worksheet that holds the log")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    # Imported here so that the other commands do not wait for them.
+    from baselines._cli.advise_plot import plot_advice
+    from baselines._cli.advise_words import describe
+    from baselines._logs import Hints, read_log
+
+    hints = Hints(**{field.name: getattr(arguments, field.name) for field in fields(Hints)})
+    log = read_log(arguments.log, hints)
+    if arguments.plot and arguments.plot.exists() and arguments.plot.samefile(arguments.log):
+        raise ValueError("--plot names the log itself. Pass another file for the plot.")
+    advice = _advise(log, arguments)
+    if arguments.plot:
+        plot_advice(log, advice, arguments.plot)
+    if arguments.json:
+        print_json(_document(log, advice))
+    else:
+        # A column's name may have letters that the terminal's code page lacks.
+        encoding = sys.stdout.encoding or "utf-8"
+        text = describe(arguments.log, log, advice)
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _advise(log: "FailureLog", arguments: argparse.Namespace) -> "Advice":
+    from baselines.advice import advise
+
+    assumed = {name: getattr(arguments, name) for name in _ASSUMPTIONS}
+    try:
+        return advise(
+            log.times, log.failed, counts=log.counts, entry_ages=log.entry_ages, **assumed
+        )
+    except ValueError as error:
+        names = r"\b(?:typical_life|planned_cost|failure_cost|discount_rate|prior_c|min_age)\b"
+        message = re.sub(rf"{names}|^shape\b", lambda name: _flag(name[0]), str(error))
+        raise ValueError(message) from None
+
+
+def _document(log: "FailureLog", advice: "Advice") -> dict[str, Any]:
+    results = [field.name for field in fields(advice) if field.name != "oracle"]
+    reading = ("columns", "unused_columns", "failed_values", "survived_values", "unit", "notes")
+    return {name: getattr(advice, name) for name in results} | {
+        "log": {"rows": len(log.times)} | {name: getattr(log, name) for name in reading}
+    }
