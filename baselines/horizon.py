@@ -58,9 +58,9 @@ def solve_horizon(
             misses it, there is a warning, and `error` holds what was reached.
 
     The limits are 200 spares, 500 for discount_rate × horizon, and the size of the grid, which
-    grows with the shape and with the log of the horizon in typical lives. Within the grid's limit
-    are 20 spares for 1,000 typical lives at shape 12, and 200 spares for 1,000 at shape 4.
-    Input past a limit raises ValueError before any solving.
+    grows with the shape and with the log of the horizon in typical lives. That limit admits
+    1,000 typical lives with 20 spares at shape 12, or with 200 spares at shape 4, though problems
+    so large may miss the tolerance. Input past a limit raises ValueError before any solving.
     """
     loss = TerminalLoss(require_problem(problem), horizon, downtime_cost, terminal_loss)
     spares = whole_number("spares", spares, most=_MAX_SPARES)
@@ -95,7 +95,8 @@ class HorizonSolution:
         problem, horizon, spares: As given.
         error: The estimated relative error of the risk at the prior: the largest over several
             stocks, and start times up to half the horizon. Where the terminal loss can be
-            negative, it is relative to the size of the risk plus the largest such gain.
+            negative, it is relative to the size of the risk plus the largest such gain. At other
+            states the error can be a few times larger.
     """
 
     def __init__(self, problem: Problem, loss: TerminalLoss, spares: int, tolerance: float) -> None:

@@ -12,6 +12,7 @@ Array = NDArray[np.float64]
 
 _LEAST_NODES = 6
 _MOST_NODES = 1500
+_MOST_SPAN = 100.0  # the log of the horizon over the least time that matters
 _MOST_IN_ONE_TABLE = 1e6
 _MOST_STORED = 4e7
 _BACKUPS_PER_SPARE = 3e7
@@ -52,8 +53,11 @@ def make_grid(problem: Problem, horizon: float, spares: int, fineness: float) ->
     k, most_c = problem.shape, problem.prior_c + spares
     # The risk first bends where a planned replacement starts to pay, at the gloomiest belief.
     log_odds = math.log(problem.planned_cost) - math.log(problem.failure_cost)
-    first_age = math.exp((math.log(problem.prior_b) - math.log(most_c) + log_odds) / k)
-    least_time = min(first_age, horizon / max(1, problem.discount_rate * horizon))
+    log_first_age = (math.log(problem.prior_b) - math.log(most_c) + log_odds) / k
+    span = max(math.log(horizon) - log_first_age, math.log(max(1, problem.discount_rate * horizon)))
+    if span > _MOST_SPAN or k * (1 + span) > 2 * _MOST_NODES:
+        raise too_large(problem, horizon, spares)
+    least_time = horizon * math.exp(-span)
 
     # Geometric near the horizon, and closer to uniform far from it, where L may have features.
     dense = least_time * np.expm1(np.linspace(0, math.log1p(horizon / least_time), 4096))
@@ -70,6 +74,14 @@ def make_grid(problem: Problem, horizon: float, spares: int, fineness: float) ->
         step = min(0.4 * (problem.prior_c + failures[-1]), spares / _LEAST_NODES) / fineness
         failures.append(failures[-1] + max(1, int(step)))
     return Grid(time_left, log_b, np.array(failures, dtype=float), spares, least_time)
+
+
+def too_large(problem: Problem, horizon: float, spares: int) -> ValueError:
+    return ValueError(
+        f"horizon {horizon:g} with typical life {problem.typical_life:.3g}, shape "
+        f"{problem.shape:g} and {spares} spares is past the limit on the size of the grid. "
+        "Pass a shorter horizon, fewer spares or a smaller shape."
+    )
 
 
 def _steps(end: float, step: float, fineness: float) -> Array:

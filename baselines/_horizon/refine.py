@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from age_env import Problem
-from baselines._horizon.grid import Array, Grid, make_grid
+from baselines._horizon.grid import Array, Grid, make_grid, too_large
 from baselines._horizon.stopping import Stopping
 from baselines._horizon.sweep import Tables
 
 _RATIO = 1.5
 _FINEST = 40.0
+_FEW_SPARES = 8
 # Kinks make the error wander, so that at any one state two grids can agree by chance.
 _PROBED_TIME_LEFT = np.array([1, 0.97, 0.93, 0.88, 0.8, 0.65, 0.5])
 
@@ -56,10 +57,8 @@ def _grids(problem: Problem, stopping: Stopping, spares: int) -> list[Grid]:
     while grid(fineness).load(stopping.breaks.size > 0) > 1:
         fineness /= 1.05
         if fineness < 1:
-            raise ValueError(
-                f"a horizon of {stopping.horizon / problem.typical_life:.3g} typical lives at "
-                f"shape {problem.shape:g} with {spares} spares is past the limit on the size of "
-                "the grid. Pass a shorter horizon or fewer spares."
-            )
-    count = max(3, int(math.log(fineness, _RATIO)) + 1)
+            raise too_large(problem, stopping.horizon, spares)
+    # A few spares are quick to solve, and a finer start helps the states that are not probed.
+    coarsest = _RATIO if spares <= _FEW_SPARES else 1
+    count = max(3, int(math.log(fineness / coarsest, _RATIO)) + 1)
     return [grid(fineness / _RATIO**step) for step in reversed(range(count))]

@@ -10,6 +10,7 @@ from baselines._horizon.grid import Array
 MARGIN = 2e-7
 _WINDOWS = 512
 _MOST_BREAKS = 32
+_LARGEST = 1e280
 
 
 class Stopping:
@@ -24,12 +25,19 @@ class Stopping:
     def __init__(self, loss: Callable[[Array], Array], horizon: float, discount_rate: float):
         self.loss, self.horizon, self._discount_rate = loss, horizon, discount_rate
         found = self._find_breaks()
-        self.breaks = np.r_[found - MARGIN * horizon, found + MARGIN * horizon]
+        # Lopsided, so that the node midway between the two keeps its distance as well.
+        self.breaks = np.r_[found - MARGIN * horizon, found + 3 * MARGIN * horizon]
         self.most_gain = max(0.0, -self(np.linspace(0, horizon, _WINDOWS)).min())
 
     def __call__(self, time_left: Array) -> Array:
         time = np.clip(self.horizon - time_left, 0, np.nextafter(self.horizon, 0))
-        return self.loss(time) * np.exp(self._discount_rate * time)
+        loss, growth = self.loss(time), np.exp(self._discount_rate * time)
+        if (np.abs(loss) > _LARGEST / growth).any():
+            raise ValueError(
+                f"the loss of stopping, undiscounted, is past the limit of {_LARGEST:g}. "
+                "Choose a larger unit of money or a shorter horizon."
+            )
+        return loss * growth
 
     def _find_breaks(self) -> Array:
         """Halve windows towards their roughest part, and keep those that stay rough.

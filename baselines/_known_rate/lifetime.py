@@ -62,7 +62,7 @@ class Replacement:
         """The best age and its risk."""
         curve = self._resolved_curve()
         risks = self._risk(curve)
-        never = float(risks[-1])
+        never = float(self._risk(curve.at(-1)._replace(alive=np.zeros(()))))
         rising = self._rising(curve.at(slice(self._trusted_nodes(curve))))
         turns = np.flatnonzero(~rising[:-1] & rising[1:])
         # J and I both grow with the age, which bounds the risk between two nodes from below.
