@@ -1,0 +1,1 @@
+"""Questions that only simulation answers: what sharing data is worth, and a wrong shape."""
