@@ -1,0 +1,91 @@
+"""R_1N, a_1N and W_1N at users' beliefs, in the problem's units."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines._report.one_stage import cost_and_discounting, unitless
+from baselines._report.sequences import LastStage, keep_the_age, refined_future, terminate
+from baselines._solver.backup import Backup
+from baselines._solver.model import Floats, Model
+from baselines._solver.myopic import myopic
+from baselines._solver.refine import Refined
+from baselines._solver.region import Region
+from baselines._solver.solution import Solution, checked_ages, risk_from
+from baselines._solver.table import Table
+
+# At the prior. Other beliefs get ten times this.
+ACCURACY = 1e-6
+
+
+class OneStage:
+    """N = 1 needs no grid."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        log_age, log_risk = myopic(model, *model.prior)
+        cost, discounting = cost_and_discounting(model, *model.prior, log_age)
+        # Against a finer quadrature rule, which shares the cut-off of the stage's far tail.
+        self.error = float(abs(np.log(cost / discounting) - log_risk)[0]) + 1e-10
+
+    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> Any:
+        shape, (z, c, _) = unitless(self._model, b, c, t)
+        return self._model.age(myopic(self._model, z, c)[0]).reshape(shape)[()]
+
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+        return self._risk(keep_the_age, b, c)
+
+    def lower(self, b: ArrayLike, c: ArrayLike) -> Any:
+        return self._risk(terminate, b, c)
+
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        model = self._model
+        shape, (z, c, ages) = unitless(model, b, c, age)
+        cost, discounting = cost_and_discounting(model, z, c, model.log_age(checked_ages(ages)))
+        return (model.money * cost / discounting).reshape(shape)[()]
+
+    def _risk(self, last_stage: LastStage, b: ArrayLike, c: ArrayLike) -> Any:
+        shape, (z, c) = unitless(self._model, b, c)
+        return (self._model.money * np.exp(last_stage(self._model, z, c))).reshape(shape)[()]
+
+
+class ManyStages:
+    """`solved` is the future of R_1N for the episodes from the prior, if that is at hand."""
+
+    def __init__(
+        self, model: Model, stages: int, accuracy: float, solved: Refined | None = None
+    ) -> None:
+        self._model, self._stages, self._accuracy = model, stages, accuracy
+        self._solution = Solution(model, accuracy, partial(_future, stages, accuracy, solved))
+        self.error = self._solution.first.error
+
+    @cached_property
+    def _lower(self) -> Solution:
+        solve = partial(refined_future, terminate, self._stages, self._accuracy)
+        return Solution(self._model, self._accuracy, solve)
+
+    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> Any:
+        return self._solution.ages(b, c, t)
+
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+        return self._model.money * self._solution.ask(risk_from, b, c)
+
+    def lower(self, b: ArrayLike, c: ArrayLike) -> Any:
+        unitless(self._model, b, c)  # refuse bad beliefs before the solve, not after it
+        return self._model.money * self._lower.ask(risk_from, b, c)
+
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
+            return table.map(Backup.risk, z, c, self._model.log_age(checked_ages(ages)))
+
+        return self._model.money * self._solution.ask(answer, b, c, age)
+
+
+def _future(
+    stages: int, accuracy: float, solved: Refined | None, model: Model, region: Region
+) -> Refined:
+    if solved is not None and (model, region) == (solved.table.model, solved.region):
+        return solved
+    return refined_future(keep_the_age, stages, accuracy, model, region)

@@ -1,0 +1,40 @@
+"""Φ and δ, equations 11 and 16, at any belief and age."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines._solver.layers import KNOWN_RATE_C
+from baselines._solver.model import Floats, Model, flat_beliefs
+from baselines._solver.stage import outcomes, stage_cost
+
+_BATCH = 4096
+_POINTS = 14
+_LEAST_LOG_AGE = -2000.0  # gives what an age of 0 does, without infinities
+
+
+def unitless(
+    model: Model, b: ArrayLike, c: ArrayLike, *more: ArrayLike
+) -> tuple[tuple, list[Floats]]:
+    """Check a user's beliefs. Returns their shape, and flat arrays of z, c and the rest."""
+    shape, (flat_b, flat_c, *rest) = flat_beliefs(b, c, *more)
+    return shape, [model.z(flat_b, flat_c), np.minimum(flat_c, KNOWN_RATE_C), *rest]
+
+
+def cost_and_discounting(
+    model: Model, z: Floats, c: Floats, log_age: Floats
+) -> tuple[Floats, Floats]:
+    """Φ and 1 - δ."""
+    cost, _, discounting = stage_totals(model, z, c, log_age)
+    return cost, discounting
+
+
+def stage_totals(model: Model, z: Floats, c: Floats, log_age: Floats) -> Floats:
+    """Φ, δ and 1 - δ. Each of the last two keeps its digits where it is small."""
+    log_age = np.maximum(log_age, _LEAST_LOG_AGE)
+    totals = np.empty((3, len(z)))
+    for start in range(0, len(z), _BATCH):
+        rows = slice(start, start + _BATCH)
+        stage = outcomes(model, None, z[rows], c[rows], log_age[rows], _POINTS)
+        discount = stage.planned_weight + stage.total(stage.failure_weight)
+        totals[:, rows] = stage_cost(model, stage), discount, stage.discounting
+    return totals
