@@ -1,20 +1,21 @@
 """A policy's risk without sampling: the Bellman equation with its ages in place of the minimum."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from age_env import Problem
-from baselines._scoring.policies import Policy, ages_of, shared_oracle
-from baselines._scoring.probing import MOST_EXACT_LAYERS, Probe
-from baselines._scoring.reach import Reach
-from baselines._solver.model import Floats, Model
+from baselines._scoring.first_stages import FirstStages
+from baselines._scoring.policies import Policy, shared_oracle
+from baselines._scoring.probing import Probe
+from baselines._scoring.unresolved import unresolved
+from baselines._solver.model import Model
 from baselines._solver.refine import finer_grid
 from baselines._solver.sweep import Rules, sweep
-from baselines._solver.table import Grid, Table
 
 _TOLERANCE = 1e-5
 _MOST_BELIEFS = 120_000
+_MOST_FIRST_STAGES = 500
 
 
 @dataclass(frozen=True)
@@ -40,41 +41,31 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     short of that at the largest grid, and `error` then says by how much. A policy that is random
     or depends on t is refused: use `simulate`.
     """
-    model = Model.of(problem)
-    probe = Probe(model, policy)
-    grid: Grid | None = probe.first_grid()
-    prior = np.array([problem.prior_b]), np.array([problem.prior_c])
-    first_age = model.log_age(ages_of(policy, *prior, np.zeros(1)))
-    table, risks = None, []
-    while grid is not None:
-        table = sweep(model, grid, _TOLERANCE, Rules(probe.log_ages(*grid.beliefs)), table)
-        risks.append(float(table.backup(*model.prior).risk(first_age)[0]))
-        in_z, in_c = _unresolved(table, probe.reach, risks[-1])
-        error = float(in_z.sum() + in_c)
-        if len(risks) > 1:
-            error += abs(risks[-2] / risks[-1] - 1)
-            if error < _TOLERANCE:
-                break
-        exact = grid.layers.exact
-        if in_c > max(_TOLERANCE / 4, in_z.sum() / 4):
-            exact = max(exact, min(2 * exact + 8, MOST_EXACT_LAYERS))
-        grid = finer_grid(grid, in_z / max(_TOLERANCE / 50, in_z.max() / 1000), exact)
-        if grid is not None and len(risks) > 1 and grid.beliefs[0].size > _MOST_BELIEFS:
-            break
+    risk, error = _policy_risk(problem, policy)
     oracle = shared_oracle(problem)
-    risk = model.money * risks[-1]
     ratio = risk / float(oracle.risk(problem.prior_b, problem.prior_c))
     return Evaluation(risk, ratio - 1, (error + oracle.error) * max(ratio, 1))
 
 
-def _unresolved(table: Table, reach: Reach, risk: float) -> tuple[Floats, float]:
-    """How far the risk at the prior may be off: through each cell in z, and through c.
-
-    With jumps, two grids can agree by chance. This looks at the roughness of one grid instead.
-    """
-    axis, layers, log_risk = table.grid.axis, table.grid.layers, table.log_risk
-    weight = reach.importance(axis.nodes, layers.c) * np.exp(log_risk[:, :-1]) / risk
-    # A jump may lie anywhere in its cell, which makes up to three times its roughness.
-    in_z = 3 * (weight * axis.roughness(log_risk)).sum(axis=0)
-    in_c = (weight * layers.roughness(log_risk[:, :-1])).sum() / 20
-    return in_z, float(in_c)
+def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
+    """The risk at the prior, and its relative error."""
+    model = Model.of(problem)
+    probe = Probe(model, policy)
+    grid = probe.first_grid()
+    first = FirstStages.follow(problem, policy, most=1)
+    coarse = None
+    for level in itertools.count():
+        log_ages = probe.log_ages(*grid.beliefs)
+        table = sweep(model, grid, _TOLERANCE, Rules(log_ages), coarse)
+        if level == 2:  # a smooth policy is done by now, and spared these calls
+            first = FirstStages.follow(problem, policy, _MOST_FIRST_STAGES)
+        risk = first.risk(table)
+        in_z, in_c = unresolved(table, log_ages, first)
+        change = math.inf if coarse is None else abs(first.risk(coarse) / risk - 1)
+        error = change + float(in_z.sum()) + in_c
+        excess = in_z / max(_TOLERANCE / 50, in_z.max() / 300)
+        finer = finer_grid(grid, excess)
+        if error < _TOLERANCE or finer is None or (level > 1 and finer.size > _MOST_BELIEFS):
+            break
+        grid, coarse = finer, table
+    return model.money * risk, error

@@ -9,9 +9,8 @@ from baselines._solver.axis import Axis
 from baselines._solver.curves import Curves
 from baselines._solver.layers import KNOWN_RATE_C
 from baselines._solver.model import Floats, Indices, Model
-from baselines._solver.myopic import stage_cost
 from baselines._solver.region import Region, highest_z
-from baselines._solver.stage import longest_age, outcomes, ragged_range
+from baselines._solver.stage import longest_age, outcomes, ragged_range, stage_cost
 
 _STEP = 0.25  # in z, and in shape * log(age)
 _BATCH = 512

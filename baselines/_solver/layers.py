@@ -2,7 +2,7 @@
 
 The first layers are the prior's c plus 0, 1, 2, ... failures. After them one failure changes so
 little that the risk is smooth in c. There the layers are even in c^(-1/4), up to the known-rate
-limit, and the risk between them is a polynomial in c^(-1/2). So their number does not grow with
+limit, and the risk between them is a polynomial in that variable. So their number does not grow with
 the horizon.
 """
 
@@ -14,18 +14,19 @@ from baselines._solver.axis import STENCIL, lagrange_weights
 from baselines._solver.model import Floats
 
 KNOWN_RATE_C = 1e15
+_POWER = -0.25
 _LATTICE_SLACK = 1e-6
 
 
 class Layers:
     def __init__(self, first_c: float, step: float, least_exact: int = 0) -> None:
-        self.step = step
+        self.step, self.least_exact = step, least_exact
         # Smooth layers start where they would be more than one failure apart.
         self.exact = max(math.ceil((0.3 / step) ** 0.8 - first_c), least_exact)
         self.smooth_from = first_c + self.exact
-        start = self.smooth_from**-0.25
-        count = max(math.ceil(start / step), STENCIL)
-        smooth = (start * np.arange(count - 1, 0, -1) / count) ** -4.0
+        start = self.smooth_from**_POWER
+        count = max(math.ceil(start / step), math.ceil(0.3 / step) if least_exact else 0, STENCIL)
+        smooth = (start * np.arange(count - 1, 0, -1) / count) ** (1 / _POWER)
         # Whole numbers of failures, so that a policy is asked only about a c that can occur.
         failures = np.union1d(np.arange(self.exact + 1), (smooth - first_c).round())
         self.c = np.append(first_c + failures, KNOWN_RATE_C)
@@ -47,7 +48,7 @@ class Layers:
             centred = self.c.searchsorted(c[rows]) - STENCIL // 2
             stencils = np.clip(centred, self.exact, len(self.c) - STENCIL)
             stencils = stencils + np.arange(STENCIL)[:, None]
-            blend[rows, stencils] = lagrange_weights(self.c[stencils] ** -0.5, c[rows] ** -0.5)
+            blend[rows, stencils] = lagrange_weights(self.c[stencils] ** _POWER, c[rows] ** _POWER)
         return blend
 
     def after_failure(self, index: int) -> Floats:
@@ -60,15 +61,16 @@ class Layers:
         """The weights of the layers after `index` in a first guess at it."""
         return self._through(self.c[index + 1 : index + 5], self.c[index])
 
-    def roughness(self, values: Floats) -> Floats:
-        """How far each smooth layer of `values` lies from what the layers after it predict."""
-        roughness = np.zeros_like(values)
-        for index in range(self.exact, len(self.c) - STENCIL):
-            after = slice(index + 1, index + 1 + STENCIL)
-            predicted = self._through(self.c[after], self.c[index]) @ values[after]
-            roughness[index] = np.abs(values[index] - predicted)
-        return roughness
+    def after_failure_error(self, index: int, values: Floats) -> Floats:
+        """How much the values at c + 1 change when the polynomial is of one degree less."""
+        weights = self.after_failure(index)
+        if index < self.exact or len(weights) == 1:
+            return np.zeros(values.shape[1])
+        weights[:-1] -= self._through(self.c[index : index + len(weights) - 1], self.c[index] + 1)
+        return np.abs(weights @ values[index : index + len(weights)])
 
     @staticmethod
     def _through(layers: Floats, c: float) -> Floats:
-        return lagrange_weights(layers[:, None] ** -0.5, np.array([c**-0.5]))[:, 0]
+        # Too few layers cannot fit the leading term, 1 / c, in the usual variable.
+        power = _POWER if len(layers) > 4 else 2 * _POWER
+        return lagrange_weights(layers[:, None] ** power, np.array([c**power]))[:, 0]

@@ -5,16 +5,11 @@ import numpy as np
 from baselines._solver.backup import Backup
 from baselines._solver.curves import Constant
 from baselines._solver.model import Floats, Model
-from baselines._solver.stage import Outcomes
+from baselines._solver.stage import stage_cost
 from baselines._solver.sweep import rough_log_risk
 
 _BATCH = 8192
 _MOST_STEPS = 50
-
-
-def stage_cost(model: Model, stage: Outcomes) -> Floats:
-    """Φ: the expected discounted cost of one stage."""
-    return stage.planned_weight + model.failure_cost * stage.total(stage.failure_weight)
 
 
 def myopic(model: Model, z: Floats, c: Floats) -> tuple[Floats, Floats]:

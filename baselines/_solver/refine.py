@@ -48,9 +48,7 @@ def first_grid(model: Model, low: float, high: float) -> Grid:
     return Grid(Axis.spaced(z, spacing), Layers(model.prior_c, _FIRST_LAYER_STEP), points=8)
 
 
-def finer_grid(
-    grid: Grid, excess: Floats, least_exact: int = 0, everywhere: bool = True
-) -> Grid | None:
+def finer_grid(grid: Grid, excess: Floats, everywhere: bool = True) -> Grid | None:
     """Refine most where a cell's error is `excess` times too large.
 
     Returns None if the grid would be too large to solve on.
@@ -61,7 +59,7 @@ def finer_grid(
     spacing = np.diff(nodes) / np.where(everywhere | (excess > 0.05), shrink, 1)
     at = np.linspace(nodes[:-1], nodes[1:], 4, endpoint=False).T.ravel()
     axis = Axis.spaced(np.r_[at, nodes[-1]], np.r_[spacing.repeat(4), spacing[-1]])
-    layers = Layers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, least_exact)
+    layers = Layers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, grid.layers.least_exact)
     if axis.cells > _MOST_NODES or axis.cells * len(layers.c) > _MOST_BELIEFS:
         return None
     return Grid(axis, layers, min(grid.points + 2, 14))

@@ -41,6 +41,11 @@ class Outcomes:
         return np.bincount(self.rows, terms.sum(axis=0), len(self.planned_z))
 
 
+def stage_cost(model: Model, stage: Outcomes) -> Floats:
+    """Φ: the expected discounted cost of one stage."""
+    return stage.planned_weight + model.failure_cost * stage.total(stage.failure_weight)
+
+
 def softplus(w: Floats) -> Floats:
     return np.maximum(w, 0) + np.log1p(np.exp(-np.abs(w)))
 

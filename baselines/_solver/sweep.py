@@ -1,20 +1,20 @@
 """One sweep down the layers, solving the Bellman equation in each.
 
 A layer depends only on itself and on the layers of larger c. Newton's method solves it, and where
-the age is the minimiser that is policy iteration. The Jacobian is banded.
+the age is the minimiser that is policy iteration.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgbsv
 
 from baselines._solver.axis import Axis
 from baselines._solver.backup import Backup
-from baselines._solver.curves import Curves, onto_axis
-from baselines._solver.model import Floats, Indices, Model
-from baselines._solver.stage import Outcomes
+from baselines._solver.curves import Curves
+from baselines._solver.jacobian import solve_linearised
+from baselines._solver.model import Floats, Model
+from baselines._solver.stage import stage_cost
 from baselines._solver.table import Grid, Table
 
 _MOST_NEWTON_STEPS = 30
@@ -59,6 +59,11 @@ def _resampled(table: Table, grid: Grid) -> Floats:
     return table.curves(c[:, 0]).value(z, np.arange(len(c))[:, None])
 
 
+def near_axis_start(axis: Axis, c: float) -> np.ndarray:
+    """The nodes from which a failure can lead below the axis."""
+    return axis.nodes - math.log1p(1 / c) <= axis.nodes[0]
+
+
 def _solve_layer(
     model: Model,
     grid: Grid,
@@ -71,8 +76,7 @@ def _solve_layer(
     axis, z = grid.axis, grid.axis.nodes
     c, rows = np.full(len(z), grid.layers.c[index]), np.arange(len(z))
     weights = grid.layers.after_failure(index)
-    own = weights[0]
-    inherited = weights[1:] @ solved[index + 1 : index + len(weights)]
+    own, inherited = weights[0], weights[1:] @ solved[index + 1 : index + len(weights)]
     stage = None
     for _ in range(_MOST_NEWTON_STEPS):
         futures = Curves.through(axis, values), Curves.through(axis, own * values + inherited)
@@ -89,40 +93,16 @@ def _solve_layer(
             stopping = np.expm1(rules.log_stop_risk[index] - values)
             scale = np.where(stopping < residual, 0, scale)
             residual = np.minimum(stopping, residual)
-        change = _newton_step(axis, stage, planned, own * failed if own else None, scale, residual)
+        if rules.log_ages is not None:
+            # Extrapolating across a policy's jump is unstable. No episode comes near these nodes.
+            edge = near_axis_start(axis, c[0])
+            unlearning = stage_cost(model, stage) / stage.discounting
+            scale[edge], residual[edge] = 0, unlearning[edge] / risk[edge] - 1
+        planned *= stage.planned_weight * scale
+        shared = failed * stage.failure_weight * (own * scale)[stage.rows] if own else None
+        change = solve_linearised(axis, stage, planned, shared, residual)
         values = values + np.log(np.clip(1 + change, 0.1, 1e3))
         # Convergence is quadratic. A stage that is a small part of the risk magnifies the rest.
         if np.max(change**2) < tolerance * 1e-3:
             break
     return values
-
-
-def _newton_step(
-    axis: Axis,
-    stage: Outcomes,
-    planned: Floats,
-    failed: Floats | None,
-    scale: Floats,
-    residual: Floats,
-) -> Floats:
-    """The relative change in the risk at each node that would clear the residual."""
-    rows = np.arange(len(scale))
-    z, pull = stage.planned_z, stage.planned_weight * planned * scale
-    z = np.where(pull > 1e-14, z, axis.nodes)  # so that an infinite age does not widen the band
-    if failed is not None:
-        z = np.concatenate([z, stage.failure_z.ravel()])
-        pull = np.concatenate([pull, (stage.failure_weight * failed * scale[stage.rows]).ravel()])
-        rows = np.concatenate([rows, np.tile(stage.rows, len(failed))])
-    columns, weights = axis.weights(onto_axis(axis, z))
-    return _solve_identity_minus(rows, columns, weights * pull, residual)
-
-
-def _solve_identity_minus(
-    rows: Indices, columns: Indices, entries: Floats, right: Floats
-) -> Floats:
-    lower, upper = max((rows - columns[0]).max(), 0), max((columns[-1] - rows).max(), 0)
-    height = 2 * lower + upper + 1
-    places = columns * (height - 1) + (rows + lower + upper)
-    band = -np.bincount(places.ravel(), entries.ravel(), height * len(right))
-    band[lower + upper :: height] += 1
-    return dgbsv(lower, upper, band.reshape(-1, height).T, right, overwrite_ab=True)[2]

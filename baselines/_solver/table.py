@@ -23,6 +23,10 @@ class Grid:
     points: int  # of quadrature, in each panel
 
     @property
+    def size(self) -> int:
+        return len(self.layers.c) * len(self.axis.nodes)
+
+    @property
     def beliefs(self) -> tuple[Floats, Floats]:
         """z and c at every node, as (layers, nodes) arrays."""
         z, c = np.meshgrid(self.axis.nodes, self.layers.c)
@@ -49,6 +53,15 @@ class Table:
     def backup(self, z: Floats, c: Floats) -> Backup:
         grid = self.grid
         return Backup(self.model, grid.axis, z, c, self.curves(c), self.curves(c + 1), grid.points)
+
+    def layer_backup(self, index: int) -> Backup:
+        """The backup from a layer's nodes, exactly as the sweep makes it."""
+        axis, layers = self.grid.axis, self.grid.layers
+        weights = layers.after_failure(index)
+        failed = weights @ self.log_risk[index : index + len(weights)]
+        futures = Curves.through(axis, self.log_risk[index]), Curves.through(axis, failed)
+        c = np.full(len(axis.nodes), layers.c[index])
+        return Backup(self.model, axis, axis.nodes, c, *futures, self.grid.points)
 
     def map(self, job: Callable[..., Floats], z: Floats, c: Floats, *more: Floats) -> Floats:
         """Run `job(backup, *more)` over flat arrays of beliefs, in batches of like c."""

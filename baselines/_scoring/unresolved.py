@@ -1,0 +1,83 @@
+"""What a grid leaves unresolved of a policy's risk.
+
+With jumps, two grids can agree by chance. So we also weigh the roughness of one grid by how much
+of the risk at the prior flows through each place, which one pass up the layers finds.
+"""
+
+import numpy as np
+
+from baselines._scoring.first_stages import FirstStages
+from baselines._solver.axis import Axis
+from baselines._solver.backup import Backup
+from baselines._solver.curves import onto_axis
+from baselines._solver.jacobian import solve_linearised
+from baselines._solver.model import Floats
+from baselines._solver.stage import Outcomes
+from baselines._solver.sweep import near_axis_start
+from baselines._solver.table import Table
+
+# A jump may lie anywhere in its cell, which makes up to three times its roughness.
+_JUMP_FACTOR = 3.0
+_NEGLIGIBLE_FLOW = 1e-10
+
+
+def unresolved(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floats, float]:
+    """The relative error of the risk at the prior: through each cell in z, and through c."""
+    axis, layers, log_risk = table.grid.axis, table.grid.layers, table.log_risk
+    in_z, in_c = np.zeros(axis.cells), 0.0
+    inflow = np.zeros_like(log_risk)
+
+    def follow(
+        index: int, origin: Floats, stage: Outcomes, planned: Floats, failed: Floats
+    ) -> None:
+        """Pass the flow that leaves a layer on to the next ones, and charge it for its errors."""
+        nonlocal in_z, in_c
+        weights = layers.after_failure(index)
+        after = slice(index, index + len(weights))
+        outflow = _at_nodes(axis, stage.failure_z, failed)
+        inflow[after][1:] += weights[1:, None] * outflow
+        in_c += np.abs(outflow) @ layers.after_failure_error(index, log_risk)
+        roughness = axis.roughness(np.stack([log_risk[index], weights @ log_risk[after]]))
+        in_z += roughness[0] * _in_cells(axis, origin, stage.planned_z, planned)
+        in_z += roughness[1] * _in_cells(axis, origin[stage.rows], stage.failure_z, failed)
+
+    backup = table.backup(first.z, first.c)
+    stage, planned, failed = _shares(backup, first.log_ages, first.reached / first.risk(table))
+    planned[:-1] = 0  # these lead to the next of the first stages, not to the table
+    inflow[0] = _at_nodes(axis, stage.planned_z, planned)
+    follow(0, np.full(len(first.z), -np.inf), stage, planned, failed)
+
+    z = axis.nodes
+    for index, c in enumerate(layers.c):
+        if np.abs(inflow[index:]).sum() < _NEGLIGIBLE_FLOW:
+            break
+        scale = np.where(near_axis_start(axis, c), 0, np.exp(-log_risk[index]))
+        stage, planned, failed = _shares(table.layer_backup(index), log_ages[index], scale)
+        own = layers.after_failure(index)[0]
+        visits = solve_linearised(
+            axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
+        )
+        follow(index, z, stage, visits * planned, visits[stage.rows] * failed)
+    return _JUMP_FACTOR * in_z, float(in_c)
+
+
+def _shares(backup: Backup, log_ages: Floats, scale: Floats) -> tuple[Outcomes, Floats, Floats]:
+    stage = backup.outcomes(log_ages)
+    planned, failed = backup.futures(stage, np.arange(len(scale)))
+    return (
+        stage,
+        stage.planned_weight * planned * scale,
+        stage.failure_weight * failed * scale[stage.rows],
+    )
+
+
+def _at_nodes(axis: Axis, z: Floats, flow: Floats) -> Floats:
+    nodes, weights = axis.weights(onto_axis(axis, z.ravel()))
+    return np.bincount(nodes.ravel(), (weights * flow.ravel()).ravel(), len(axis.nodes))
+
+
+def _in_cells(axis: Axis, origin: Floats, z: Floats, flow: Floats) -> Floats:
+    """A short step from a node meets only that part of its cell's error."""
+    cell = axis.cell(z)
+    part = np.minimum(3 * np.abs(z - origin) / np.diff(axis.nodes)[cell], 1)
+    return np.bincount(cell.ravel(), np.abs(flow * part).ravel(), axis.cells)
