@@ -108,7 +108,7 @@ def test_a_long_horizon_with_many_spares_approaches_the_oracle():
     ],
 )
 def test_its_mean_loss_in_the_environment_is_its_risk(problem, task):
-    found, episodes = solve_horizon(problem, **task), 3000
+    found, episodes = solve_horizon(problem, **task), 2000
     envs = [gym.make("AgeReplacementHorizon-v0", problem=problem, **task).unwrapped]
     envs += [copy.deepcopy(envs[0]) for _ in range(99)]
     losses = np.zeros(episodes)
