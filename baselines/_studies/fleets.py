@@ -35,13 +35,19 @@ def estimate_risk(
         failure_cost=problem.failure_cost,
         discount_rate=problem.discount_rate,
     )
-    luck = np.column_stack([known.risk / clairvoyant_risk(problem) - 1, surprises / items])
-    weights = np.linalg.pinv(np.column_stack([np.ones(episodes), luck]))
+    return _intercept(losses, known.risk / clairvoyant_risk(problem) - 1, surprises / items)
+
+
+def _intercept(losses: Floats, *luck: Floats) -> tuple[float, float]:
+    """The fitted loss at no luck, and its error. The jackknife removes the bias of a small fit."""
+    count = len(losses)
+    design = np.column_stack([np.ones(count), *luck])
+    weights = np.linalg.pinv(design)
     fit = weights @ losses
-    residuals = losses - fit[0] - luck @ fit[1:]
-    # The sandwich form, because episodes with a high rate are the noisier ones.
-    variance = ((weights[0] * residuals) ** 2).sum() * episodes / (episodes - len(fit))
-    return float(fit[0]), math.sqrt(variance)
+    leverage = (design * weights.T).sum(axis=1)
+    # How far each episode moves the intercept. One that alone decides a slope has no residual.
+    shifts = weights[0] * (losses - design @ fit) / np.maximum(1 - leverage, 1e-6)
+    return float(fit[0] + (count - 1) * shifts.mean()), math.sqrt((count - 1) * shifts.var())
 
 
 def _run(
