@@ -12,7 +12,6 @@ from age_env._codecs import END_NAME, RawCodec, age_and_switch_box, state_bounds
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import MAX_COUNT, MOST_FAILURES, require_representable
 from age_env._ops import FLOATS
-from age_env._problem import Problem, choose_problem
 from age_env._transition import DEFAULT_TAIL, transition
 
 
@@ -55,16 +54,11 @@ class AdaptingEnv(EpisodeEnv):
         *,
         adapting_cost: float = 0.05,
         max_stages: int | None = None,
-        problem: Problem | None = None,
-        scenario: str | None = None,
         tail: float = DEFAULT_TAIL,
-        true_rate: float | None = None,
-        true_shape: float | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
+        **shared: Any,
     ) -> None:
-        problem = choose_problem(problem, scenario, **fields)
-        super().__init__(problem, true_rate, true_shape, render_mode)
+        super().__init__(**shared)
+        problem = self.problem
         self.adapting_cost = non_negative_number("adapting_cost", adapting_cost)
         if max_stages is not None:
             max_stages = whole_number("max_stages", max_stages, least=0, most=MAX_COUNT)

@@ -7,7 +7,7 @@ import gymnasium as gym
 from numpy.typing import NDArray
 
 from age_env._ops import FLOATS
-from age_env._problem import Problem
+from age_env._problem import Problem, choose_problem
 from age_env._rendering import RENDER_METADATA, Replacement, check_render_mode, draw_frame
 from age_env._transition import Items
 
@@ -20,12 +20,15 @@ class EpisodeEnv(gym.Env[Observation, Any]):
 
     def __init__(
         self,
-        problem: Problem,
-        true_rate: float | None,
-        true_shape: float | None,
-        render_mode: str | None,
+        *,
+        problem: Problem | None = None,
+        scenario: str | None = None,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        **fields: Any,
     ) -> None:
-        self.problem = problem
+        self.problem = problem = choose_problem(problem, scenario, **fields)
         self._items = Items(problem, true_rate, true_shape)
         self.true_rate, self.true_shape = self._items.true_rate, self._items.true_shape
         self.render_mode = check_render_mode(render_mode)

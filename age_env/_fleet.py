@@ -12,7 +12,7 @@ from age_env._codecs import END_NAME, RawCodec, age_box, state_bounds
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import MAX_ITEMS, require_representable
 from age_env._ops import FLOATS, Array, Ops, Values
-from age_env._problem import Problem, choose_problem
+from age_env._problem import Problem
 from age_env._transition import DEFAULT_TAIL, transition
 
 
@@ -76,20 +76,9 @@ class FleetEnv(EpisodeEnv):
         Also those of `AgeReplacement-v0`.
     """
 
-    def __init__(
-        self,
-        *,
-        items: int = 4,
-        problem: Problem | None = None,
-        scenario: str | None = None,
-        tail: float = DEFAULT_TAIL,
-        true_rate: float | None = None,
-        true_shape: float | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        problem = choose_problem(problem, scenario, **fields)
-        super().__init__(problem, true_rate, true_shape, render_mode)
+    def __init__(self, *, items: int = 4, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
+        super().__init__(**shared)
+        problem = self.problem
         self.items = whole_number("items", items, most=MAX_ITEMS)
         self._codec = RawCodec(problem, tail)
         end = self._codec.end

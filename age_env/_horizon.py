@@ -13,7 +13,6 @@ from age_env._codecs import age_and_switch_box, applied_age, state_bounds, top_a
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import MAX_COUNT, require_representable
 from age_env._ops import FLOATS
-from age_env._problem import Problem, choose_problem
 from age_env._terminal_loss import TerminalLoss
 from age_env._transition import transition
 
@@ -63,15 +62,10 @@ class HorizonEnv(EpisodeEnv):
         spares: int = 3,
         downtime_cost: float | None = None,
         terminal_loss: Callable[[float], float] | None = None,
-        problem: Problem | None = None,
-        scenario: str | None = None,
-        true_rate: float | None = None,
-        true_shape: float | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
+        **shared: Any,
     ) -> None:
-        problem = choose_problem(problem, scenario, **fields)
-        super().__init__(problem, true_rate, true_shape, render_mode)
+        super().__init__(**shared)
+        problem = self.problem
         self._terminal_loss = TerminalLoss(problem, horizon, downtime_cost, terminal_loss)
         self.horizon = self._terminal_loss.horizon
         self.spares = self._left = whole_number("spares", spares, most=MAX_COUNT)

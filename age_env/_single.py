@@ -10,26 +10,15 @@ from age_env._codecs import END_NAME, Codec, NormalizedCodec, RawCodec
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import require_representable
 from age_env._ops import FLOATS
-from age_env._problem import Problem, choose_problem
 from age_env._transition import DEFAULT_TAIL, transition
 
 
 class CodecEnv(EpisodeEnv):
     _codec_type: type[Codec]
 
-    def __init__(
-        self,
-        *,
-        problem: Problem | None = None,
-        scenario: str | None = None,
-        tail: float = DEFAULT_TAIL,
-        true_rate: float | None = None,
-        true_shape: float | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        problem = choose_problem(problem, scenario, **fields)
-        super().__init__(problem, true_rate, true_shape, render_mode)
+    def __init__(self, *, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
+        super().__init__(**shared)
+        problem = self.problem
         self._codec = self._codec_type(problem, tail)
         require_representable(problem, self._items.shape, self._codec.end, END_NAME)
         self.observation_space, self.action_space = self._codec.spaces()
