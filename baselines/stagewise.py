@@ -19,14 +19,13 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._checks import positive_number, whole_number
 from baselines._report.answers import ACCURACY, ManyStages, OneStage
+from baselines._report.sequences import MOST_STAGES
 from baselines._report.stopping import Rule, search
 from baselines._solver.model import Model
 from baselines._solver.refine import Refined
 from baselines._solver.solution import AccuracyWarning
 
 __all__ = ["StagewiseSolution", "solve_stagewise"]
-
-_MOST_STAGES = 10_000
 
 
 class StagewiseSolution:
@@ -110,13 +109,13 @@ def solve_stagewise(
             False, and there is an `AccuracyWarning`.
     """
     model = Model.of(problem)
-    max_stages = whole_number("max_stages", max_stages, most=_MOST_STAGES)
+    max_stages = whole_number("max_stages", max_stages, most=MOST_STAGES)
     if rule not in (20, 21):
         raise ValueError(f"rule must be 20 or 21, the number of an equation, got {rule!r}.")
     if (stages is None) == (tolerance is None):
         raise ValueError("pass either stages, such as 20, or a tolerance, such as 1e-3, not both.")
     if tolerance is None:
-        stages = whole_number("stages", stages, most=_MOST_STAGES)
+        stages = whole_number("stages", stages, most=MOST_STAGES)
         return StagewiseSolution(problem, stages, _answers(model, stages))
     tolerance = positive_number("tolerance", tolerance)
     if tolerance >= 1:

@@ -1,5 +1,6 @@
 """R_1N, a_1N and W_1N at users' beliefs, in the problem's units."""
 
+import math
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from baselines._solver.table import Table
 
 # At the prior. Other beliefs get ten times this.
 ACCURACY = 1e-6
+_LEAST_PACE = 1e-12
 
 
 class OneStage:
@@ -31,7 +33,7 @@ class OneStage:
         self.error = float(abs(np.log(cost / discounting) - log_risk)[0]) + 1e-10
 
     def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> Any:
-        shape, (z, c, _) = unitless(self._model, b, c, t)
+        shape, (z, c, _) = self._beliefs(b, c, t)
         return self._model.age(myopic(self._model, z, c)[0]).reshape(shape)[()]
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
@@ -42,13 +44,22 @@ class OneStage:
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         model = self._model
-        shape, (z, c, ages) = unitless(model, b, c, age)
+        shape, (z, c, ages) = self._beliefs(b, c, age)
         cost, discounting = cost_and_discounting(model, z, c, model.log_age(checked_ages(ages)))
         return (model.money * cost / discounting).reshape(shape)[()]
 
     def _risk(self, last_stage: LastStage, b: ArrayLike, c: ArrayLike) -> Any:
-        shape, (z, c) = unitless(self._model, b, c)
+        shape, (z, c) = self._beliefs(b, c)
         return (self._model.money * np.exp(last_stage(self._model, z, c))).reshape(shape)[()]
+
+    def _beliefs(self, b: ArrayLike, c: ArrayLike, *more: ArrayLike) -> tuple[tuple, list[Floats]]:
+        shape, arrays = unitless(self._model, b, c, *more)
+        if (arrays[0] < self._model.shape * math.log(_LEAST_PACE)).any():
+            raise ValueError(
+                "at one of these beliefs discount_rate × (b/c)^(1/shape) is below the limit of "
+                f"{_LEAST_PACE:g}. Check the units of b."
+            )
+        return shape, arrays
 
 
 class ManyStages:

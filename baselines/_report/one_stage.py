@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines._solver.layers import KNOWN_RATE_C
 from baselines._solver.model import Floats, Model, flat_beliefs
 from baselines._solver.stage import outcomes, stage_cost
 
@@ -17,7 +16,7 @@ def unitless(
 ) -> tuple[tuple, list[Floats]]:
     """Check a user's beliefs. Returns their shape, and flat arrays of z, c and the rest."""
     shape, (flat_b, flat_c, *rest) = flat_beliefs(b, c, *more)
-    return shape, [model.z(flat_b, flat_c), np.minimum(flat_c, KNOWN_RATE_C), *rest]
+    return shape, [model.z(flat_b, flat_c), flat_c, *rest]
 
 
 def cost_and_discounting(
@@ -36,5 +35,6 @@ def stage_totals(model: Model, z: Floats, c: Floats, log_age: Floats) -> Floats:
         rows = slice(start, start + _BATCH)
         stage = outcomes(model, None, z[rows], c[rows], log_age[rows], _POINTS)
         discount = stage.planned_weight + stage.total(stage.failure_weight)
+        discount = np.where(discount > 0.5, 1 - stage.discounting, discount)
         totals[:, rows] = stage_cost(model, stage), discount, stage.discounting
     return totals

@@ -18,6 +18,8 @@ from baselines._solver.table import Grid, Table
 # The log risk of a last stage at each (z, c).
 LastStage = Callable[[Model, Floats, Floats], Floats]
 
+MOST_STAGES = 10_000
+
 _BATCH = 8192
 _NEGLIGIBLE = 1e-10
 
@@ -65,3 +67,9 @@ def refined_future(
     """The table for one stage fewer, so that a backup from it answers for `stages` anywhere."""
     solve = partial(table_for, model, last_stage=last_stage, stages=stages - 1)
     return refine(model, region, accuracy, lambda grid, _: solve(grid), risk_from)
+
+
+def grid_for_history(model: Model, accuracy: float) -> Grid:
+    """The first stages have the sharpest kinks, so a grid that suits them suits the rest."""
+    region = Region.reached_from(*model.prior)
+    return refined_future(keep_the_age, 3, accuracy, model, region).table.grid
