@@ -18,8 +18,9 @@ from age_env._codecs import RawCodec
 from age_env._limits import MAX_ITEMS
 from age_env._problem import require_problem
 from baselines._scoring.policies import shared_oracle
+from baselines._scoring.simulation import tail_for
 from baselines._solver.model import Floats
-from baselines._studies.effort import check_effort, tail_for
+from baselines._studies.effort import check_effort
 from baselines._studies.fleets import estimate_risk
 from baselines._studies.tabulated import Tabulated
 from baselines.heuristics import clairvoyant_risk

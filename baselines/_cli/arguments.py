@@ -1,6 +1,7 @@
 """Flags that every command shares, and the rule that a mistake gets one line."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -70,7 +71,13 @@ def run_program(
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            return arguments.run(arguments) or 0
+            status = arguments.run(arguments) or 0
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone. Python would try to flush again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (ValueError, OSError) as error:
         print(f"{name}: error: {_one_line(error)}", file=sys.stderr)
         return 2

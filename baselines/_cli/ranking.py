@@ -1,5 +1,6 @@
 """The scores of the oracle, the heuristics and the clairvoyant bound on one problem."""
 
+import warnings
 from dataclasses import dataclass
 
 from age_env import Problem
@@ -10,6 +11,7 @@ from baselines.scoring import evaluate, simulate
 _THOMPSON_EPISODES = 4000
 # Keeps the simulation to seconds when episodes are long.
 _THOMPSON_STEPS = 2e6
+_LEAST_PACE_TO_SIMULATE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,21 @@ def baseline_scores(problem: Problem) -> list[Score]:
         Score("clairvoyant", bound, bound / optimum - 1, oracle.error, "bound"),
         Score("oracle", optimum, 0.0, oracle.error, "solve"),
     ]
+    pace = problem.discount_rate * problem.typical_life
     for name, make in HEURISTICS.items():
-        if name == "thompson":
-            steps = 10 / (problem.discount_rate * problem.typical_life)
-            episodes = int(max(min(_THOMPSON_EPISODES, _THOMPSON_STEPS / steps), 30))
-            run = simulate(problem, make(problem), episodes)
-            risk = optimum * (1 + run.regret)
-            scores.append(Score(name, risk, run.regret, run.stderr, "simulate"))
-        else:
+        if name != "thompson":
             exact = evaluate(problem, make(problem))
             scores.append(Score(name, exact.risk, exact.regret, exact.error, "evaluate"))
+        elif pace >= _LEAST_PACE_TO_SIMULATE:
+            episodes = int(min(_THOMPSON_EPISODES, _THOMPSON_STEPS * pace / 10))
+            run = simulate(problem, make(problem), episodes)
+            scores.append(
+                Score(name, optimum * (1 + run.regret), run.regret, run.stderr, "simulate")
+            )
+        else:
+            warnings.warn(
+                "thompson is left out: it is random, and episodes are too long to simulate quickly "
+                f"when discount_rate × typical life is below {_LEAST_PACE_TO_SIMULATE:g}.",
+                stacklevel=2,
+            )
     return scores[:2] + sorted(scores[2:], key=lambda score: score.risk)

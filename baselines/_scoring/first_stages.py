@@ -29,7 +29,7 @@ class FirstStages:
     def follow(cls, problem: Problem, policy: Policy, most: int) -> "FirstStages":
         model = Model.of(problem)
         b, c, reached = np.array([problem.prior_b]), np.array([problem.prior_c]), 1.0
-        chain = []
+        chain: list[tuple[float, ...]] = []
         while len(chain) < most and reached > _NEGLIGIBLE_CHANCE:
             log_age = model.log_age(ages_of(policy, b, c, np.zeros(1)))[0]
             z = model.z(b, c)[0]

@@ -12,13 +12,13 @@ from baselines._solver.model import Floats, Model
 from baselines._solver.refine import first_grid
 from baselines._solver.table import Grid
 
-MOST_EXACT_LAYERS = 400
+_MOST_EXACT_LAYERS = 400
 
 _SCAN_STEP = 0.02
 _SCANNED_FAILURES = np.array([0.0, 1, 2, 3, 5, 8, 13, 30, 100, 1000])
 _JUMP = 0.02  # in age / (age + typical life)
 _WORTH_A_LOOK = 1e-4
-_TIMES = (1e-4, 0.03, 0.5, 3.0, 9.2)  # in 1 / discount_rate
+_LAST_TIME = 9.2  # in 1 / discount_rate
 
 
 class Probe:
@@ -26,7 +26,7 @@ class Probe:
         self._model, self._policy = model, policy
         self.reach = Reach(model)
 
-    def log_ages(self, z: Floats, c: Floats, time: float = 0.0) -> Floats:
+    def log_ages(self, z: Floats, c: Floats, time: Floats | float = 0.0) -> Floats:
         """The policy's ages. Out of reach they keep their ratio to the typical life."""
         model = self._model
         near_z, near_c = self.reach.nearest(z.ravel(), c.ravel())
@@ -37,9 +37,10 @@ class Probe:
 
     def require_stationary(self, z: Floats, c: Floats) -> None:
         ages = self.log_ages(z, c)
-        for time in (0.0, *_TIMES):
+        spread = np.random.default_rng(0).random((3, z.size))
+        for time in (0.0, _LAST_TIME, *(_LAST_TIME * spread ** np.array([[1], [3], [10]]))):
             if not np.allclose(self.log_ages(z, c, time), ages, rtol=0, atol=1e-6):
-                cause = "depends on t" if time else "is random, or keeps a memory"
+                cause = "depends on t" if np.any(time) else "is random, or keeps a memory"
                 raise ValueError(
                     f"the policy {cause}, and evaluate needs a deterministic function of b and c. "
                     "Use simulate, which takes any policy."
@@ -52,8 +53,9 @@ class Probe:
         layers = Layers(self._model.prior_c, grid.layers.step, self._last_jump_in_c(grid.axis))
         return Grid(self._fine_at_jumps(grid.axis), layers, grid.points)
 
-    def _bends(self, z: Floats, c: Floats, matters: np.ndarray, axis: int) -> np.ndarray:
+    def _bends(self, nodes: Floats, layers: Floats, matters: np.ndarray, axis: int) -> np.ndarray:
         """Where the age turns sharply along one axis of a mesh of beliefs."""
+        z, c = np.meshgrid(nodes, layers)
         share = np.full(z.shape, np.nan)
         log_ratio = self.log_ages(z[matters], c[matters]) - z[matters] / self._model.shape
         share[matters] = 1 / (1 + np.exp(-np.clip(log_ratio, -50, 50)))
@@ -64,15 +66,15 @@ class Probe:
         scan = np.linspace(nodes[0], nodes[-1], int((nodes[-1] - nodes[0]) / _SCAN_STEP))
         layers = self._model.prior_c + _SCANNED_FAILURES
         matters = (self.reach.importance(nodes, layers) > _WORTH_A_LOOK)[:, axis.cell(scan)]
-        jumps = self._bends(*np.meshgrid(scan, layers), matters, axis=1).any(axis=0)
+        jumps = self._bends(scan, layers, matters, axis=1).any(axis=0)
         # A policy that is rough all over gains nothing from this, and would fill the grid.
         if not 0 < jumps.sum() < 200:
             return axis
         return Axis.spaced(scan, np.where(jumps, _SCAN_STEP, np.diff(nodes)[axis.cell(scan)]))
 
     def _last_jump_in_c(self, axis: Axis) -> int:
-        layers = self._model.prior_c + np.arange(MOST_EXACT_LAYERS)
+        layers = self._model.prior_c + np.arange(_MOST_EXACT_LAYERS, dtype=np.float64)
         matters = self.reach.importance(axis.nodes, layers) > _WORTH_A_LOOK
         middles = (axis.nodes[1:] + axis.nodes[:-1]) / 2
-        jumps = self._bends(*np.meshgrid(middles, layers), matters, axis=0).any(axis=1)
+        jumps = self._bends(middles, layers, matters, axis=0).any(axis=1)
         return int(np.flatnonzero(jumps).max(initial=-1)) + 1

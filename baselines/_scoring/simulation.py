@@ -10,7 +10,7 @@ from age_env._checks import whole_number
 from age_env._codecs import RawCodec
 from age_env._ops import ARRAYS
 from age_env._problem import require_discounting
-from age_env._transition import Items, transition
+from age_env._transition import DEFAULT_TAIL, Items, transition
 from baselines._scoring.policies import Policy, ages_of, shared_oracle
 from baselines._solver.model import Floats
 
@@ -42,13 +42,14 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     compared in pairs. The regret sums, over each episode, how much worse each age was than the
     best one: exp(-discount_rate * t) * (Q(b, c, age) - R(b, c)).
 
+    Episodes run past the environment's default end where items outlast the discount.
     The policy is called on the episodes that are still running, so a row is not the same episode
     from call to call. For an agent with a memory, use `RecordRegret`.
     """
     require_discounting(problem)
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
     seed = whole_number("seed", seed, least=0, most=2**128)
-    codec = RawCodec(problem)
+    codec = RawCodec(problem, tail_for(problem))
     steps = episodes * codec.end / problem.typical_life
     if steps > _MOST_STEPS:
         raise ValueError(
@@ -65,19 +66,25 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     return Simulation(losses.copy(), float(regrets.mean()), float(stderr))
 
 
+def tail_for(problem: Problem) -> float:
+    """Where items outlast the discount, the default tail would cut off much of the risk."""
+    pace = problem.discount_rate * problem.typical_life
+    return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
+
+
 def _run_block(
     codec: RawCodec, policy: Policy, random: np.random.Generator, losses: Floats, excess: Floats
 ) -> None:
     problem, size = codec.problem, len(losses)
     oracle, items = shared_oracle(problem), Items(problem)
-    _, log_scale, _ = items.draw_episode(random, ARRAYS, size)
+    _, scale, _ = items.draw_episode(random, ARRAYS, size)
     running = np.arange(size)
     b, c, t = np.full(size, problem.prior_b), np.full(size, problem.prior_c), np.zeros(size)
     while len(running):
         ages = codec.age(ages_of(policy, b, c, t), b, c, ARRAYS)
         excess[running] += np.exp(-problem.discount_rate * t) * oracle._advantage(b, c, ages)
         # Ended episodes draw too, so that the others' items do not depend on the policy.
-        lives = items.draw_lives(random, log_scale, ARRAYS, size)[running]
+        lives = items.draw_lives(random, scale, ARRAYS, size)[running]
         b, c, t, _, _, cost = transition(problem, b, c, t, lives, ages, codec.end, ARRAYS)
         losses[running] += cost * np.exp(-problem.discount_rate * t)
         going = t < codec.end

@@ -9,10 +9,9 @@ import numpy as np
 from baselines._scoring.first_stages import FirstStages
 from baselines._solver.axis import Axis
 from baselines._solver.backup import Backup
-from baselines._solver.curves import onto_axis
 from baselines._solver.jacobian import solve_linearised
 from baselines._solver.model import Floats
-from baselines._solver.stage import Outcomes
+from baselines._solver.stage import Outcomes, sum_by
 from baselines._solver.sweep import near_axis_start
 from baselines._solver.table import Table
 
@@ -36,7 +35,7 @@ def unresolved(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floa
         after = slice(index, index + len(weights))
         outflow = _at_nodes(axis, stage.failure_z, failed)
         inflow[after][1:] += weights[1:, None] * outflow
-        in_c += np.abs(outflow) @ layers.after_failure_error(index, log_risk)
+        in_c += float(np.abs(outflow) @ layers.after_failure_error(index, log_risk))
         roughness = axis.roughness(np.stack([log_risk[index], weights @ log_risk[after]]))
         in_z += roughness[0] * _in_cells(axis, origin, stage.planned_z, planned)
         in_z += roughness[1] * _in_cells(axis, origin[stage.rows], stage.failure_z, failed)
@@ -72,12 +71,12 @@ def _shares(backup: Backup, log_ages: Floats, scale: Floats) -> tuple[Outcomes, 
 
 
 def _at_nodes(axis: Axis, z: Floats, flow: Floats) -> Floats:
-    nodes, weights = axis.weights(onto_axis(axis, z.ravel()))
-    return np.bincount(nodes.ravel(), (weights * flow.ravel()).ravel(), len(axis.nodes))
+    nodes, weights = axis.weights(z.ravel())
+    return sum_by(nodes.ravel(), (weights * flow.ravel()).ravel(), len(axis.nodes))
 
 
 def _in_cells(axis: Axis, origin: Floats, z: Floats, flow: Floats) -> Floats:
     """A short step from a node meets only that part of its cell's error."""
     cell = axis.cell(z)
     part = np.minimum(3 * np.abs(z - origin) / np.diff(axis.nodes)[cell], 1)
-    return np.bincount(cell.ravel(), np.abs(flow * part).ravel(), axis.cells)
+    return sum_by(cell.ravel(), np.abs(flow * part).ravel(), axis.cells)

@@ -8,6 +8,8 @@ STENCIL = 6
 _OFFSETS = np.arange(STENCIL)[:, None]
 # How fast the spacing may change. Abrupt changes make a wide stencil oscillate.
 _GRADING = 0.25
+# A failure can land a little below the axis, where the first polynomial still holds.
+_OVERHANG = 0.2
 
 
 def lagrange_weights(nodes: Floats, points: Floats) -> Floats:
@@ -32,6 +34,9 @@ class Axis:
         powers = np.arange(STENCIL)
         inverse = np.linalg.inv(scaled[:, :, None] ** powers)
         self._to_powers = inverse / (widths[:, None] ** powers)[:, :, None]
+        self.padded_edges = np.r_[nodes[0] - _OVERHANG, nodes[1:]]
+        self.padded_origins = np.r_[nodes[0], nodes]
+        self.last_width_powers = widths[-1] ** powers
         self._barycentric = np.ascontiguousarray(self._to_powers[:, -1].T)
 
     @classmethod
@@ -59,6 +64,7 @@ class Axis:
 
     def weights(self, z: Floats) -> tuple[Indices, Floats]:
         """The nodes that the value at each z depends on, and by how much."""
+        z = np.minimum(np.maximum(z, self.padded_edges[0]), self.nodes[-1])
         cell = self.cell(z)
         gaps = z - self._stencil_nodes.take(cell, axis=1)
         weights = self._barycentric.take(cell, axis=1)

@@ -19,7 +19,7 @@ from baselines._solver.curves import Future
 from baselines._solver.model import Floats, Indices, Model
 from baselines._solver.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
 
-_AGE_TOLERANCE = 1e-5
+_AGE_TOLERANCE = 2e-4  # for the last step, which leaves about its square
 _MOST_ROOT_STEPS = 40
 
 
@@ -82,9 +82,10 @@ class Backup:
         log_b = self.z + np.log(self.c)
         start = k * least - log_b
         end = np.maximum(last_w(self.model, log_b, self.c), start)
-        rows, w = cut_at_nodes(self.axis, self.z, start, end, stride=1)
         if self.axis is None:
             rows, w = self._cut_at_hazard_peak(start, end)
+        else:
+            rows, w = cut_at_nodes(self.axis, self.z, start, end, stride=1)
         slope = self._slope(w, rows)
         rising = slope > 0
         same = rows[1:] == rows[:-1]
@@ -122,20 +123,20 @@ class Backup:
 
         SciPy's elementwise solver spends more on bookkeeping than a whole layer takes here.
         """
+        tolerance = _AGE_TOLERANCE * self.model.shape
         roots = np.empty(len(rows))
-        active = np.arange(len(rows))
+        active: Indices = np.arange(len(rows))
         for step in range(_MOST_ROOT_STEPS):
             guess = new - f_new * (new - old) / (f_new - f_old)
             roots[active] = guess
-            going = np.abs(guess - new) > _AGE_TOLERANCE * self.model.shape
-            if step < 2:
-                going = f_new != 0
-            elif step > 6 and step % 2:
-                guess = (old + new) / 2
+            # A short step alone proves nothing when the far end of the bracket is very steep.
+            going = np.abs(guess - new) + np.abs(f_new) > tolerance
+            if step > 5:
+                going &= np.abs(old - new) > tolerance / 10
+                guess = (old + new) / 2 if step % 2 else guess
             if not going.all():
-                active, old, new, f_old, f_new, guess = (
-                    array[going] for array in (active, old, new, f_old, f_new, guess)
-                )
+                active = active[going]
+                old, new, f_old, f_new, guess = np.stack([old, new, f_old, f_new, guess])[:, going]
             if not len(active):
                 break
             f_guess = self._slope(guess, rows[active])

@@ -4,11 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from baselines._solver.axis import Axis
+from baselines._solver.axis import STENCIL, Axis
 from baselines._solver.model import Floats, Indices
-
-# A failure can land a little below the axis, where the first polynomial still holds.
-_OVERHANG = 0.2
 
 
 class Future(Protocol):
@@ -17,10 +14,6 @@ class Future(Protocol):
     def value(self, z: Floats, rows: Indices) -> Floats: ...
 
     def value_and_slope(self, z: Floats, rows: Indices) -> tuple[Floats, Floats]: ...
-
-
-def onto_axis(axis: Axis, z: Floats) -> Floats:
-    return np.minimum(np.maximum(z, axis.nodes[0] - _OVERHANG), axis.nodes[-1])
 
 
 class Curves:
@@ -32,8 +25,14 @@ class Curves:
 
     def __init__(self, axis: Axis, coefficients: Floats, which: Indices | None = None) -> None:
         self._axis = axis
-        self._powers = np.ascontiguousarray(coefficients.reshape(-1, coefficients.shape[-1]).T)
-        self._starts = None if which is None else which * axis.cells
+        # One more cell at each end holds the straight continuation.
+        by_power = coefficients.reshape(-1, axis.cells, STENCIL).transpose(2, 0, 1)
+        powers = np.zeros((STENCIL, by_power.shape[1], axis.cells + 2))
+        powers[..., 1:-1] = by_power
+        powers[:2, :, 0] = by_power[:2, :, 0]
+        powers[0, :, -1], powers[1, :, -1] = axis.last_width_powers @ by_power[..., -1], -1
+        self._powers = powers.reshape(STENCIL, -1)
+        self._starts = None if which is None else which * (axis.cells + 2)
 
     @classmethod
     def through(cls, axis: Axis, values: Floats) -> "Curves":
@@ -41,17 +40,9 @@ class Curves:
 
     def _locate(self, z: Floats, rows: Indices) -> tuple[Floats, Floats]:
         """The coefficients that hold at each z, and its distance from their origin."""
-        nodes = self._axis.nodes
-        cell = self._axis.cell(z)
+        cell = self._axis.padded_edges.searchsorted(z, "right")
         powers = self._powers.take(cell if self._starts is None else cell + self._starts[rows], 1)
-        offset = z - nodes.take(cell)
-        below, above = z < nodes[0] - _OVERHANG, z > nodes[-1]
-        if below.any():
-            powers[2:, below] = 0
-        if above.any():
-            width = nodes[-1] - nodes[-2]
-            powers[0, above] = width ** np.arange(len(powers)) @ powers[:, above] + width
-            powers[1, above], powers[2:, above] = -1, 0
+        offset = z - self._axis.padded_origins.take(cell)
         return powers, offset
 
     def value(self, z: Floats, rows: Indices) -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln
 
 from baselines._solver.axis import Axis
-from baselines._solver.curves import Curves
 from baselines._solver.layers import KNOWN_RATE_C
 from baselines._solver.model import Floats, Indices, Model
 from baselines._solver.region import Region, highest_z
@@ -15,6 +14,8 @@ from baselines._solver.stage import longest_age, outcomes, ragged_range, stage_c
 _STEP = 0.25  # in z, and in shape * log(age)
 _BATCH = 512
 _TIE = 1e-9
+_ZOOMS = 5
+_AROUND = np.linspace(-1, 1, 9)
 
 
 def rate_quadrature(model: Model, z: Floats, c: Floats) -> tuple[Indices, Floats, Floats]:
@@ -41,6 +42,8 @@ def _log_peak_density(c: Floats) -> Floats:
 
 class FixedAges:
     """Tabulates the known-rate risk of every age, for the beliefs of a region."""
+
+    ERROR = 1e-5  # relative, from the fixed step
 
     def __init__(self, model: Model, region: Region) -> None:
         self._model, k = model, model.shape
@@ -81,13 +84,16 @@ class FixedAges:
         rows, nodes = np.arange(len(finite)), self._ages.nodes
         # A dip that only its refinement takes below the plateau of long ages must not be missed.
         dips = np.where(np.diff(finite, append=-np.inf) > _TIE, finite, np.inf).argmin(axis=1)
-        around = np.linspace(-1, 1, 257) * (nodes[1] - nodes[0])
-        log_ages = np.maximum(nodes[dips][:, None] + around, nodes[0])
-        curves = Curves(self._ages, self._ages.coefficients(finite), rows)
-        values = curves.value(log_ages, rows[:, None])
-        best = rows, values.argmin(axis=1)
-        pays = values[best] < never - _TIE
-        return np.where(pays, log_ages[best], np.inf), np.where(pays, values[best], never)
+        log_age, width = nodes[dips], nodes[1] - nodes[0]
+        for _ in range(_ZOOMS):
+            log_ages = np.clip(log_age[:, None] + width * _AROUND, nodes[0], nodes[-1])
+            columns, weights = self._ages.weights(log_ages.ravel())
+            values = (finite[rows.repeat(len(_AROUND)), columns] * weights).sum(axis=0)
+            values = values.reshape(log_ages.shape)
+            log_age, width = log_ages[rows, values.argmin(axis=1)], width / 4
+        least = values.min(axis=1)
+        pays = least < never - _TIE
+        return np.where(pays, log_age, np.inf), np.where(pays, least, never)
 
 
 def _even_axis(low: float, high: float, step: float) -> Axis:

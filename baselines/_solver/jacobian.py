@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from baselines._solver.axis import Axis
-from baselines._solver.curves import onto_axis
 from baselines._solver.model import Floats
 from baselines._solver.stage import Outcomes
 
@@ -28,7 +27,7 @@ def solve_linearised(
         z = np.concatenate([z, stage.failure_z.ravel()])
         shares = np.concatenate([shares, failed.ravel()])
         rows = np.concatenate([rows, *[stage.rows] * len(failed)])
-    columns, weights = axis.weights(onto_axis(axis, z))
+    columns, weights = axis.weights(z)
     lower, upper = max((rows - columns[0]).max(), 0), max((columns[-1] - rows).max(), 0)
 
     # LAPACK's band storage, column by column, with room for the pivoting.

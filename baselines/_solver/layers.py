@@ -2,8 +2,8 @@
 
 The first layers are the prior's c plus 0, 1, 2, ... failures. After them one failure changes so
 little that the risk is smooth in c. There the layers are even in c^(-1/4), up to the known-rate
-limit, and the risk between them is a polynomial in that variable. So their number does not grow with
-the horizon.
+limit, and the risk between them is a polynomial in that variable. So their number does not grow
+with the horizon.
 """
 
 import math
@@ -25,7 +25,8 @@ class Layers:
         self.exact = max(math.ceil((0.3 / step) ** 0.8 - first_c), least_exact)
         self.smooth_from = first_c + self.exact
         start = self.smooth_from**_POWER
-        count = max(math.ceil(start / step), math.ceil(0.3 / step) if least_exact else 0, STENCIL)
+        # A finer step must always add layers, or two grids would share their error.
+        count = max(math.ceil(max(start, 0.3) / step), STENCIL)
         smooth = (start * np.arange(count - 1, 0, -1) / count) ** (1 / _POWER)
         # Whole numbers of failures, so that a policy is asked only about a c that can occur.
         failures = np.union1d(np.arange(self.exact + 1), (smooth - first_c).round())

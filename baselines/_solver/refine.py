@@ -11,28 +11,28 @@ from baselines._solver.axis import STENCIL, Axis
 from baselines._solver.layers import Layers
 from baselines._solver.model import Floats, Model
 from baselines._solver.region import Region, highest_z
+from baselines._solver.sweep import rounding_error
 from baselines._solver.table import Grid, Table
 
-TOLERANCES = (1e-9, 1e-2)
 LATER_STATES_FACTOR = 10
 
-_FIRST_LAYER_STEP = 0.045
+_MOST_TOLERANCE = 1e-2
+_FIRST_LAYER_STEP = 0.055
 # Every spacing shrinks at least this much, which cuts a smooth error more than sevenfold. So the
 # change from one grid to the next overstates the error of the finer one.
 _LEAST_SHRINK = 1.5
 _MOST_SHRINK = 6.0
 _MOST_NODES = 1500
 _MOST_BELIEFS = 250_000
-_ROUNDING = 1e-13
 # Steps in (z, c). Two grids can agree at the prior itself by chance.
 _NEAR_PRIOR = np.array([(0, 0), (0.13, 0), (0.29, 0), (0, 1), (0.17, 1)])
 
 
-def checked_tolerance(tolerance: object) -> float:
+def checked_tolerance(tolerance: object, least: float = 1e-9) -> float:
     value = positive_number("tolerance", tolerance)
-    if not TOLERANCES[0] <= value <= TOLERANCES[1]:
+    if not least <= value <= _MOST_TOLERANCE:
         raise ValueError(
-            f"tolerance is {value:g}, past the limits of {TOLERANCES[0]:g} to {TOLERANCES[1]:g}. "
+            f"tolerance is {value:g}, past the limits of {least:g} to {_MOST_TOLERANCE:g}. "
             "Pass one within them."
         )
     return value
@@ -102,22 +102,19 @@ def refine(
         coarse, table = table, solve_on(grid, table)
         z, c = _beliefs_to_compare(coarse, region, inside, roughness)
         change = np.abs(risk(coarse, z, c) / risk(table, z, c) - 1)
-        error = change[: len(_NEAR_PRIOR)].max() + _rounding(model, model.prior_z)
+        error = change[: len(_NEAR_PRIOR)].max() + rounding_error(model, model.prior_z)
         error = max(error, result.error) if settled else error
-        result = Refined(table, region, float(error), float(np.max(change - _rounding(model, z))))
+        result = Refined(
+            table, region, float(error), float(np.max(change - rounding_error(model, z)))
+        )
     return result
-
-
-def _rounding(model: Model, z: Floats | float) -> Floats:
-    """Each of the many stages of a long horizon adds a rounding error."""
-    return _ROUNDING * (1 + np.exp(-z / model.shape))
 
 
 def _roughness(table: Table, region: Region) -> tuple[np.ndarray, Floats]:
     """Which cells reach into the region, and the interpolation error in those."""
     z, c = (array[:, 1:] for array in table.grid.beliefs)
     inside = z > region.floor(c)
-    roughness = table.grid.axis.roughness(table.log_risk) - _rounding(table.model, z)
+    roughness = table.grid.axis.roughness(table.log_risk) - rounding_error(table.model, z)
     return inside, np.where(inside, np.maximum(roughness, 0), 0)
 
 

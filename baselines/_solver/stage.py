@@ -38,7 +38,11 @@ class Outcomes:
 
     def total(self, terms: Floats) -> Floats:
         """Sum terms over each belief's failures."""
-        return np.bincount(self.rows, terms.sum(axis=0), len(self.planned_z))
+        return sum_by(self.rows, terms.sum(axis=0), len(self.planned_z))
+
+
+def sum_by(groups: Indices, terms: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, terms, count), dtype=np.float64)
 
 
 def stage_cost(model: Model, stage: Outcomes) -> Floats:
@@ -124,7 +128,7 @@ def outcomes(
     v = softplus(w)
     minus_x = -np.exp((w + log_b[rows]) / k)
     probability = measure * np.exp(w - (c[rows] + 1) * v)
-    lost = np.bincount(rows, (probability * np.expm1(minus_x)).sum(axis=0), len(z))
+    lost = sum_by(rows, (probability * np.expm1(minus_x)).sum(axis=0), len(z))
     lost += np.exp(-c * softplus(end)) * np.expm1(-np.exp((end + log_b) / k))
     planned_v = softplus(planned_w)
     return Outcomes(

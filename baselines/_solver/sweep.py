@@ -18,6 +18,7 @@ from baselines._solver.stage import stage_cost
 from baselines._solver.table import Grid, Table
 
 _MOST_NEWTON_STEPS = 30
+_CYCLING_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ def _resampled(table: Table, grid: Grid) -> Floats:
     return table.curves(c[:, 0]).value(z, np.arange(len(c))[:, None])
 
 
+def rounding_error(model: Model, z: Floats | float) -> Floats:
+    """Each of the many stages of a long horizon adds a rounding error."""
+    return 1e-13 * (1 + np.exp(-z / model.shape))
+
+
 def near_axis_start(axis: Axis, c: float) -> np.ndarray:
     """The nodes from which a failure can lead below the axis."""
     return axis.nodes - math.log1p(1 / c) <= axis.nodes[0]
@@ -77,8 +83,10 @@ def _solve_layer(
     c, rows = np.full(len(z), grid.layers.c[index]), np.arange(len(z))
     weights = grid.layers.after_failure(index)
     own, inherited = weights[0], weights[1:] @ solved[index + 1 : index + len(weights)]
+    failure_costs = (model.failure_cost - 1) * min(1 / (1 - own + 1e-9), c[0] + 1)
+    noise = rounding_error(model, z) / 10
     stage = None
-    for _ in range(_MOST_NEWTON_STEPS):
+    for step in range(_MOST_NEWTON_STEPS):
         futures = Curves.through(axis, values), Curves.through(axis, own * values + inherited)
         backup = Backup(model, axis, z, c, *futures, grid.points)
         if rules.log_ages is None:
@@ -102,7 +110,13 @@ def _solve_layer(
         shared = failed * stage.failure_weight * (own * scale)[stage.rows] if own else None
         change = solve_linearised(axis, stage, planned, shared, residual)
         values = values + np.log(np.clip(1 + change, 0.1, 1e3))
-        # Convergence is quadratic. A stage that is a small part of the risk magnifies the rest.
-        if np.max(change**2) < tolerance * 1e-3:
+        # Convergence is quadratic, but the best age only settles once the change is small
+        # against what the layer's failures cost.
+        stake = 1.0 if rules.log_ages is not None else np.minimum(failure_costs / risk, 1)
+        left = np.minimum(change**2 / stake, np.abs(change) / 10)
+        if np.all(left < tolerance * 1e-3 + noise):
+            break
+        # A grid too coarse for a kink makes the ages cycle. A finer one will follow.
+        if step >= _CYCLING_STEPS and np.max(np.abs(change)) < 1e-3:
             break
     return values

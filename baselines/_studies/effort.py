@@ -1,10 +1,10 @@
 """How long simulated episodes must be, and the limits on the work."""
 
-import math
 
 from age_env import Problem
 from age_env._checks import whole_number
-from age_env._transition import DEFAULT_TAIL, end_time
+from age_env._transition import end_time
+from baselines._scoring.simulation import tail_for
 from baselines._solver.model import Model
 from baselines.heuristics import HEURISTICS
 
@@ -12,11 +12,6 @@ LEAST_EPISODES = 30  # fewer give no usable standard error
 _MOST_EPISODES = 1_000_000
 _MOST_STEPS = 1e6
 _MOST_UPDATES = 1e10
-
-
-def tail_for(problem: Problem) -> float:
-    """Where items outlast the discount, the default tail would cut off much of the risk."""
-    return DEFAULT_TAIL * math.exp(-min(5 * problem.discount_rate * problem.typical_life, 30))
 
 
 def check_effort(problem: Problem, episodes: int, seed: int, items: int = 1) -> None:

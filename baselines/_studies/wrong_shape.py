@@ -17,8 +17,9 @@ from age_env._checks import finite_number
 from age_env._codecs import RawCodec
 from age_env._vector import AgeReplacementVectorEnv
 from baselines._scoring.policies import Policy, shared_oracle
+from baselines._scoring.simulation import tail_for
 from baselines._solver.model import LIMITS, Floats, Model
-from baselines._studies.effort import check_effort, tail_for
+from baselines._studies.effort import check_effort
 from baselines._studies.tabulated import Tabulated
 from baselines.heuristics import HEURISTICS
 

@@ -1,0 +1,68 @@
+"""`age-dp adapting`: when to stop paying for adaptation."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines._cli.arguments import add_command, add_problem_flags, problem_from
+from baselines._cli.beliefs import LIVES, belief_mesh, policy_table
+from baselines._cli.figures import add_plot_flag, new_figure, save_figure
+from baselines._cli.output import print_json
+from baselines._cli.policy_map import draw_policy
+from baselines.adapting import AdaptingSolution, solve_adapting
+
+
+def register(commands: Any) -> None:
+    summary = "Solve the problem in which each adaptive stage has a fee, and an age can be frozen."
+    parser = add_command(commands, "adapting", summary, run)
+    parser.add_argument(
+        "--adapting-cost",
+        type=float,
+        default=0.05,
+        metavar="X",
+        help="fee for one adaptive stage (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--max-stages", type=int, metavar="N", help="most adaptive stages (default: no cap)"
+    )
+    add_plot_flag(parser, "the age over the belief, and where to freeze it")
+    add_problem_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    problem = problem_from(arguments)
+    solution = solve_adapting(problem, arguments.adapting_cost, arguments.max_stages)
+    prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
+    risk, age, freeze = solution.risk(*prior), solution.age(*prior), solution.freezes(*prior)
+    ages, freezes = solution.age(b, c), solution.freezes(b, c)
+    if arguments.json:
+        cells = zip(b.flat, c.flat, ages.flat, freezes.flat, strict=True)
+        print_json(
+            {
+                "problem": problem,
+                "adapting_cost": solution.adapting_cost,
+                "max_stages": solution.max_stages,
+                "risk": risk,
+                "age": age,
+                "freeze": freeze,
+                "error": solution.error,
+                "policy": [dict(zip(("b", "c", "age", "freeze"), x, strict=True)) for x in cells],
+            }
+        )
+    else:
+        print(f"Optimal risk  {risk:.5g} (estimated relative error {solution.error:.0e})")
+        print(f"First age     {age:.4g}, {'frozen for ever' if freeze else 'for one stage'}")
+        print("\nThe age to set, with no adaptive stage used yet (*: freeze it):")
+        print(policy_table(problem, ages, np.where(freezes, "*", "")))
+    if arguments.plot:
+        _plot(solution, arguments.plot)
+
+
+def _plot(solution: AdaptingSolution, path: Path) -> None:
+    figure, (axes,) = new_figure(panel=(6.4, 4.4))
+    draw_policy(axes, solution.problem, solution.age, ("freeze", solution.freezes))
+    cap = "no cap" if solution.max_stages is None else f"{solution.max_stages} left"
+    axes.set_title(f"Optimal age with a fee of {solution.adapting_cost:g} a stage, {cap}")
+    save_figure(figure, path)

@@ -1,0 +1,80 @@
+"""`age-dp solve`: the optimal risk and policy."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines._cli.arguments import add_command, add_problem_flags, problem_from
+from baselines._cli.beliefs import LIVES, belief_mesh, policy_table
+from baselines._cli.figures import add_plot_flag, new_figure, save_figure
+from baselines._cli.output import print_json
+from baselines._cli.policy_map import draw_policy
+from baselines.oracle import solve
+from baselines.stagewise import solve_stagewise
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "solve", "Find the optimal risk and policy.", run)
+    method = parser.add_mutually_exclusive_group()
+    method.add_argument(
+        "--tolerance",
+        type=float,
+        default=1e-6,
+        metavar="X",
+        help="relative error to reach (default: %(default)g)",
+    )
+    method.add_argument(
+        "--stages", type=int, metavar="N", help="run the report's method with N stages instead"
+    )
+    add_plot_flag(parser, "the policy over the belief, and the risk of each first age")
+    add_problem_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    problem, stages = problem_from(arguments), arguments.stages
+    prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
+    solution: Any
+    if stages is None:
+        solution = solve(problem, arguments.tolerance)
+        details = {"converged": solution.converged}
+    else:
+        solution = solve_stagewise(problem, stages=stages)
+        details = {"stages": stages, "lower": solution.lower(*prior)}
+    risk, age, ages = solution.risk(*prior), solution.age(*prior), solution.age(b, c)
+    if arguments.json:
+        cells = zip(b.flat, c.flat, ages.flat, solution.risk(b, c).flat, strict=True)
+        policy = [dict(zip(("b", "c", "age", "risk"), cell, strict=True)) for cell in cells]
+        summary = {"problem": problem, "risk": risk, "age": age, "error": solution.error}
+        print_json({**summary, **details, "policy": policy})
+    else:
+        name = "Optimal risk" if stages is None else f"R_1N, N = {stages}"
+        print(f"{name:14}{risk:.7g} (estimated relative error {solution.error:.0e})")
+        if stages is not None:
+            print(f"{'W_1N':14}{details['lower']:.7g} (a lower bound on the optimal risk)")
+        print(f"{'First age':14}{age:.5g}")
+        print("\nThe age to set at later beliefs (inf: run to failure):")
+        print(policy_table(problem, ages))
+    if arguments.plot:
+        _plot(solution, "Optimal age" if stages is None else f"a_1N, N = {stages}", arguments.plot)
+
+
+def _plot(solution: Any, title: str, path: Path) -> None:
+    problem = solution.problem
+    figure, (policy_axes, risk_axes) = new_figure(columns=2, panel=(5.6, 4.2))
+    draw_policy(policy_axes, problem, solution.age)
+    policy_axes.set_title(title)
+
+    prior = problem.prior_b, problem.prior_c
+    best, least = solution.age(*prior), problem.effective_min_age
+    longest = 10 * max(problem.typical_life, least, best if best < np.inf else 0)
+    ages = np.geomspace(least, longest, 300)
+    risk_axes.plot(ages, solution.action_risk(*prior, ages), label="Q")
+    never = solution.action_risk(*prior, np.inf)
+    risk_axes.axhline(never, color="0.4", linestyle="--", label="age ∞")
+    if best < np.inf:
+        risk_axes.plot(best, solution.risk(*prior), "o", color="tab:red", label=f"best, {best:.3g}")
+    risk_axes.set(xscale="log", xlabel="first age", ylabel="risk", title="Risk of each first age")
+    risk_axes.legend()
+    save_figure(figure, path)

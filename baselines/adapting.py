@@ -1,0 +1,168 @@
+"""The optimal policy when adapting has a cost (Fox 1965, Section 7).
+
+Each adaptive stage costs a fee ψ, paid when it starts. At any stage the agent may instead freeze
+one age for ever, at the risk F of the best fixed age. With m adaptive stages left,
+
+    U_0 = F,    U_m = min(F, ψ + min over a of Φ + T[a, U_(m-1)]).
+
+The report puts its R_NN for F, which is not the risk of any policy. With no cap, U is the fixed
+point, and the oracle's sweep finds it. Grids are refined until two agree, as for the oracle.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from age_env import Problem
+from age_env._checks import non_negative_number, whole_number
+from baselines._solver.fixed_age import FixedAges
+from baselines._solver.model import Floats, Model
+from baselines._solver.refine import Refined, checked_tolerance, refine
+from baselines._solver.region import Region
+from baselines._solver.solution import Solution, age_from, risk_from
+from baselines._solver.sweep import Rules, sweep
+from baselines._solver.table import Grid, Table
+
+__all__ = ["AdaptingSolution", "solve_adapting"]
+
+_MOST_STAGES = 500
+_LEAST_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class _Plan(Table):
+    """With a cap, `capped[m]` is log U_m, up to the cap less one or until it stops changing."""
+
+    fixed: FixedAges
+    fee: float
+    capped: tuple[Floats, ...] | None
+
+    def decide(self, z: Floats, c: Floats, stages_left: Floats) -> tuple[Floats, Floats, Floats]:
+        """The risk, the age, and whether to freeze it."""
+        log_age, log_frozen = self.fixed.best(z, c)
+        risk, age, freezes = np.exp(log_frozen), self.model.age(log_age), np.ones(len(z))
+        for left in np.unique(stages_left[stages_left > 0]):
+            rows = np.flatnonzero(stages_left == left)
+            future = self._future(left)
+            adapting = self.fee + risk_from(future, z[rows], c[rows])
+            # Without a fee adapting never loses, whatever the rounding says.
+            pays = (adapting < risk[rows]) | (self.fee == 0)
+            rows = rows[pays]
+            risk[rows], freezes[rows] = adapting[pays], 0
+            age[rows] = age_from(future, z[rows], c[rows])
+        return risk, age, freezes
+
+    def _future(self, stages_left: float) -> Table:
+        if self.capped is None:
+            return self
+        return Table(
+            self.model, self.grid, self.capped[int(min(stages_left, len(self.capped))) - 1]
+        )
+
+
+class AdaptingSolution:
+    """When to freeze, at what age, and at what risk. Make one with `solve_adapting`.
+
+    Arguments broadcast. `stages` is the number of adaptive stages used so far.
+
+    Attributes:
+        problem, adapting_cost, max_stages: What was solved.
+        error: The estimated relative error of the risk at the prior.
+    """
+
+    def __init__(
+        self, problem: Problem, adapting_cost: float, max_stages: int | None, tolerance: float
+    ) -> None:
+        model = Model.of(problem)
+        self.problem = problem
+        self.adapting_cost = non_negative_number("adapting_cost", adapting_cost)
+        if max_stages is not None:
+            max_stages = whole_number("max_stages", max_stages, least=0, most=_MOST_STAGES)
+        self.max_stages = max_stages
+        self._cap = np.inf if max_stages is None else max_stages
+        tolerance = checked_tolerance(tolerance, least=_LEAST_TOLERANCE)
+        solve = partial(_solve, self.adapting_cost / model.money, self._cap, tolerance)
+        self._solution = Solution(model, tolerance, solve)
+        self.error = max(self._solution.first.error, FixedAges.ERROR)
+
+    def risk(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+        """The least expected total loss, fees included."""
+        return self.problem.planned_cost * self._ask(0, b, c, stages)
+
+    def age(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+        """The age to set: for ever where `freezes`, and otherwise for one stage."""
+        return self._ask(1, b, c, stages)
+
+    def freezes(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+        """Whether to stop adapting now."""
+        return self._ask(2, b, c, stages) > 0
+
+    def act(self, observation: ArrayLike) -> Floats:
+        """The optimal action in `AgeReplacementAdapting-v0`, for one observation or a batch."""
+        states = np.asarray(observation, dtype=float)
+        if states.shape[-1:] != (5,):
+            raise ValueError(
+                f"observation has shape {states.shape}. Pass (b, c, t, stages, frozen_age) on its "
+                "last axis."
+            )
+        actions = np.stack([states[..., 4], np.ones(states.shape[:-1])], axis=-1)
+        free = states[..., 4] == 0
+        if free.any():
+            b, c, _, stages, _ = states[free].T
+            switch = np.where(self.freezes(b, c, stages), 1.0, -1.0)
+            actions[free] = np.column_stack([self.age(b, c, stages), switch])
+        return actions
+
+    def _ask(self, part: int, b: ArrayLike, c: ArrayLike, stages: ArrayLike) -> Any:
+        def answer(plan: _Plan, z: Floats, c: Floats, used: Floats) -> Floats:
+            valid = np.isfinite(used) & (used >= 0) & (used <= self._cap) & (used == used.round())
+            if not valid.all():
+                raise ValueError(
+                    f"stages must be a whole number from 0 to max_stages, got {used[~valid][0]:g}."
+                )
+            return plan.decide(z, c, self._cap - used)[part]
+
+        return self._solution.ask(answer, b, c, stages)
+
+
+def solve_adapting(
+    problem: Problem,
+    adapting_cost: float = 0.05,
+    max_stages: int | None = None,
+    *,
+    tolerance: float = 1e-4,
+) -> AdaptingSolution:
+    """Solve the problem with a fee for each adaptive stage.
+
+    `max_stages` caps the adaptive stages, at up to 500; None sets no cap. `tolerance` is the
+    relative error to reach at the prior, from 1e-5 to 1e-2.
+    """
+    return AdaptingSolution(problem, adapting_cost, max_stages, tolerance)
+
+
+def _solve(fee: float, cap: float, tolerance: float, model: Model, region: Region) -> Refined:
+    fixed = FixedAges(model, region)
+
+    def solve_on(grid: Grid, start: Table | None) -> Table:
+        z, c = (array.ravel() for array in grid.beliefs)
+        frozen = fixed.best(z, c)[1].reshape(len(grid.layers.c), -1)
+        if cap == np.inf:
+            rules = Rules(fee=fee, log_stop_risk=frozen if fee else None)
+            return _Plan(
+                model, grid, sweep(model, grid, tolerance, rules).log_risk, fixed, fee, None
+            )
+        capped = [frozen]
+        while len(capped) < cap:
+            adapting = fee + risk_from(Table(model, grid, capped[-1]), z, c)
+            capped.append(np.minimum(frozen, np.log(adapting).reshape(frozen.shape)))
+            if np.abs(capped[-1] - capped[-2]).max() * (cap - len(capped)) < tolerance / 100:
+                break
+        return _Plan(model, grid, capped[-1], fixed, fee, tuple(capped))
+
+    def risk(plan: Any, z: Floats, c: Floats) -> Floats:
+        return plan.decide(z, c, np.full(len(z), cap))[0]
+
+    return refine(model, region, tolerance, solve_on, risk)

@@ -1,0 +1,78 @@
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
+from scipy.stats import gamma, kstest
+
+from age_env import SCENARIOS, Problem
+from baselines.heuristics import HEURISTICS, clairvoyant_risk
+from baselines.known_rate import solve_known_rate
+from baselines.scoring import evaluate
+from tests.reference import problem_of, rows
+
+COSTS = {"shape": 4, "planned_cost": 1, "failure_cost": 10, "discount_rate": 0.1}
+
+
+@pytest.mark.parametrize("row", rows("heuristics"), ids=lambda row: row["name"])
+def test_risks_match_the_reference(row):
+    problem = problem_of(row)
+    assert clairvoyant_risk(problem) == pytest.approx(row["clairvoyant"], rel=1e-5)
+    for name in ("certainty_equivalent", "best_fixed_age", "run_to_failure"):
+        score = evaluate(problem, HEURISTICS[name](problem))
+        assert score.risk == pytest.approx(row[name], rel=2e-5), name
+        assert score.error < 2e-5 * (1 + score.regret)
+
+
+def test_best_fixed_age_under_the_vague_prior_by_direct_quadrature():
+    """With c = 0.1, much of the prior lies at rates that a quadrature in the rate misses."""
+
+    def known_rate_risk(age, rate):
+        discounting = 0.1 * quad(lambda x: math.exp(-0.1 * x - rate * x**5), 0, age)[0]
+        planned = math.exp(-0.1 * age - rate * age**5)
+        return (planned + 10 * (1 - discounting - planned)) / discounting
+
+    def risk(age):  # u = (b * rate)^c has a flat density at 0
+        mean = quad(lambda u: known_rate_risk(age, 10 * u**10) * math.exp(-(u**10)), 0, 1.6)[0]
+        return mean / math.gamma(1.1)
+
+    best = minimize_scalar(risk, (0.4, 0.5, 0.6))
+    problem = SCENARIOS["vague"]
+    policy = HEURISTICS["best_fixed_age"](problem)
+    assert policy(1, 1, 0) == pytest.approx(best.x, rel=1e-3)
+    assert evaluate(problem, policy).risk == pytest.approx(best.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize("row", [row for row in rows("stages") if row["N"] == 1])
+def test_myopic_minimises_equation_14(row):
+    policy = HEURISTICS["myopic"](problem_of(row))
+    assert policy(row["prior_b"], row["prior_c"], 0) == pytest.approx(row["a_1N"], rel=1e-3)
+
+
+def test_thompson_draws_its_rates_from_the_belief():
+    ages = HEURISTICS["thompson"](Problem())(np.full(2000, 3.0), 2.25, 0)
+    rates = np.geomspace(1e-4, 30, 500)
+    known_ages = solve_known_rate(rate=rates, **COSTS).age
+    drawn = np.interp(ages, known_ages[::-1], rates[::-1])
+    assert kstest(drawn, gamma(2.25, scale=1 / 3).cdf).pvalue > 1e-3
+
+
+def test_thompson_does_not_see_the_rate_of_an_environment_with_its_seed():
+    env = gym.make("AgeReplacement-v0")
+    env.reset(seed=0)
+    while not (step := env.step(np.inf))[2]:
+        pass
+    clairvoyant_age = solve_known_rate(rate=step[4]["rate"], **COSTS).age
+    age = HEURISTICS["thompson"](Problem(), seed=0)(0.25, 0.25, 0)
+    assert age != pytest.approx(clairvoyant_age, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", HEURISTICS)
+def test_policies_broadcast_and_keep_to_the_least_age(name):
+    policy = HEURISTICS[name](Problem(min_age=0.6))
+    ages = policy(np.array([[1e-3], [1.0], [1e200]]), np.array([0.25, 50.25]), 0.0)
+    assert ages.shape == (3, 2)
+    assert np.all(ages >= 0.6)
+    assert isinstance(policy(1, 1, 0), float)
