@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+READY := $(VENV)/.ready
+
+.PHONY: install demo test lint wheel speed range
+
+install: $(READY)
+
+# PyTorch goes first, so that stable-baselines3 does not choose a build of its own.
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) torch==2.13.0
+	$(INSTALL) --editable ".[train,cluster,dev]"
+	touch $@
+
+# A new folder each time, since a run is never overwritten.
+demo: RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+demo: $(READY)
+	$(BIN)/age-rl train --algo ppo --seed 0 --out $(RUN)
+	$(BIN)/age-rl compare $(RUN) --plot $(RUN)/policies.png
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(READY)
+	PYTHON=$(BIN)/python bash .ci/check-wheel
+
+speed: $(READY)
+	$(INSTALL) relife==3.0.0
+	$(BIN)/python -m tests.speed
+
+range: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.range_check
