@@ -1,0 +1,1 @@
+"""The benchmark: its protocol, its runs, where they run, and the report."""

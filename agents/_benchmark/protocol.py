@@ -1,0 +1,19 @@
+"""The protocol. A change here or to `ALGORITHMS` needs a new PROTOCOL_VERSION."""
+
+from types import MappingProxyType
+
+from agents._training.settings import ALGORITHMS
+
+PROTOCOL_VERSION = 1
+SCENARIO_NAMES = ("default", "informed", "vague", "cheap_failure", "costly_failure", "patient")
+SEEDS = (0, 1, 2, 3, 4)
+STEP_BUDGETS = MappingProxyType({name: settings.steps for name, settings in ALGORITHMS.items()})
+OWN_AGENT_STEPS = 2_000_000
+
+# Unless both are asked for by name, ppo_raw runs on these scenarios alone.
+RAW_SCENARIOS = ("default",)
+
+QUICK_SCENARIOS = ("default",)
+QUICK_ALGORITHMS = ("ppo", "sac", "td3")
+QUICK_SEEDS = (0, 1)
+QUICK_DIVISOR = 40

@@ -1,0 +1,1 @@
+"""Training with stable-baselines3. Only `sb3` and `vec_env` need PyTorch."""

@@ -1,0 +1,43 @@
+"""Score a policy: exactly where that is possible, and by simulation where it is not."""
+
+from dataclasses import asdict
+from typing import Any
+
+from age_env import Problem
+from baselines._cli.ranking import Score
+from baselines._scoring.policies import Policy, shared_oracle
+from baselines.scoring import evaluate, simulate
+
+FINAL_EPISODES = 4000
+_CURVE_EPISODES = 200
+_CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+
+
+def score(name: str, problem: Problem, policy: Policy, episodes: int = FINAL_EPISODES) -> Score:
+    try:
+        exact = evaluate(problem, policy)
+    except ValueError:
+        # It is random or depends on t. Any other fault of the policy is raised again here.
+        run = simulate(problem, policy, episodes)
+        optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
+        return Score(name, optimum * (1 + run.regret), run.regret, run.stderr, "simulate")
+    return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
+
+
+def numbers_of(result: Score) -> dict[str, Any]:
+    return {key: value for key, value in asdict(result).items() if key != "name"}
+
+
+class Curve:
+    """The regret at fixed shares of a step budget. It tells the learner nothing."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self.points: list[dict[str, Any]] = []
+        self._problem = problem
+        self._due = [share * budget for share in _CURVE_SHARES]
+
+    def offer(self, steps: int, policy: Policy) -> None:
+        if self._due and steps >= self._due[0]:
+            self._due = [due for due in self._due if due > steps]
+            regret = score("", self._problem, policy, _CURVE_EPISODES).regret
+            self.points.append({"steps": steps, "regret": regret})
