@@ -82,11 +82,11 @@ class RunJob:
             steps, curve, packed = task.steps_taken, task._curve, None
         else:
             require_training()
-            from agents._training import sb3
+            from agents._training import learn
 
             curve = Curve(problem, self.recipe.steps)
-            model = sb3.train(problem, self.recipe, self.seed, curve.offer)
-            policy, steps = sb3.policy_of(model, problem, self.recipe.env_id), model.num_timesteps
+            model = learn.train(problem, self.recipe, self.seed, curve.offer)
+            policy, steps = learn.policy_of(model, problem, self.recipe.env_id), model.num_timesteps
             packed = pack(model, self.agent, problem, self.recipe, self.seed)
         record = new_record(
             "run",

@@ -23,6 +23,11 @@ _TAKEN = {*ALGORITHMS, *HEURISTICS, "oracle", "clairvoyant"}
 _GRACE = 1.05
 
 
+def is_name(name: object) -> bool:
+    """Such a name is plain text in a path, in Markdown, in a spreadsheet and in a legend."""
+    return isinstance(name, str) and re.fullmatch(r"[^\W_][\w.-]{0,59}", name) is not None
+
+
 class Task:
     """One run, as your `train(task)` sees it.
 
@@ -92,10 +97,10 @@ class OwnAgent:
     def read(cls, path: Path, steps: int) -> "OwnAgent":
         if path.suffix != ".py" or not path.is_file():
             raise ValueError(f"{path} is not a .py file. Pass a file that defines train(task).")
-        if not re.fullmatch(r"\w[\w.-]{0,59}", path.stem) or path.stem.lower() in _TAKEN:
+        if not is_name(path.stem) or path.stem.lower() in _TAKEN:
             raise ValueError(
                 f"{path.stem!r} cannot name an agent. Rename the file, with at most 60 letters, "
-                "digits, - and _, and unlike any built-in agent or heuristic."
+                "digits, - and _, a letter first, and unlike any built-in agent or heuristic."
             )
         agent = cls(str(path.resolve()), path.read_bytes(), steps)
         try:

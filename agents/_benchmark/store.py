@@ -3,6 +3,7 @@
 benchmark.json               the protocol's version, and whether the runs are quick ones
 SCENARIO/baselines.json      the heuristics' scores and the optimal ages
 SCENARIO/AGENT-SEED.json     one finished run
+SCENARIO/AGENT-SEED.log      why a run failed, until it succeeds
 weights/SCENARIO/AGENT-SEED  a built-in agent's final weights, which reading never opens
 """
 
@@ -13,7 +14,8 @@ from typing import Any
 
 from age_env import SCENARIOS
 from agents._benchmark.beliefs import FAILURES, POINTS
-from agents._benchmark.jobs import Finished, Job, RunJob
+from agents._benchmark.jobs import Failed, Finished, Job, RunJob
+from agents._benchmark.own import is_name
 from agents._benchmark.protocol import PROTOCOL_VERSION, SCENARIO_NAMES
 from agents._training.records import (
     Record,
@@ -23,6 +25,7 @@ from agents._training.records import (
     read_record,
     visible_files,
     write_record,
+    write_whole,
 )
 from agents._training.saved import problem_in
 
@@ -38,13 +41,14 @@ def _are_ages(rows: Any) -> bool:
     )
 
 
-_SCORE = {"risk": float, "regret": float, "error": float, "method": str}
+_METHODS = {"evaluate", "simulate", "solve", "bound"}
+_SCORE = {"risk": float, "regret": float, "error": float, "method": _METHODS}
 _COMMON = {"scenario": str, "problem": dict, "ages": _are_ages, "versions": dict}
-_BASELINES = {**_COMMON, "scores": [{"name": str, **_SCORE}]}
+_BASELINES = {**_COMMON, "scores": [{"name": is_name, **_SCORE}]}
 _RUN = {
     **_COMMON,
     **_SCORE,
-    "agent": str,
+    "agent": is_name,
     "seed": int,
     "steps": lambda steps: is_number(steps) and steps >= 0,
     "curve": [{"steps": float, "regret": float}],
@@ -98,6 +102,24 @@ def read_results(folder: str | Path) -> Results:
     return Results(manifest["protocol"], manifest["quick"], runs, baselines)
 
 
+def read_together(folders: Sequence[Path]) -> Results:
+    """One table's worth of results from several folders, which must not share an agent."""
+    first, *others = (read_results(folder) for folder in folders)
+    runs, baselines = list(first.runs), dict(first.baselines)
+    for folder, more in zip(folders[1:], others, strict=True):
+        if (more.protocol, more.quick) != (first.protocol, first.quick):
+            raise ValueError(
+                f"{folder} and {folders[0]} differ in protocol or in --quick. Report them apart."
+            )
+        if shared := {run["agent"] for run in runs} & {run["agent"] for run in more.runs}:
+            raise ValueError(
+                f"{folder} and an earlier folder both hold {min(shared)}. Report them apart."
+            )
+        runs += more.runs
+        baselines = more.baselines | baselines
+    return Results(first.protocol, first.quick, runs, baselines)
+
+
 def prepare(folder: Path, jobs: Sequence[Job], quick: bool) -> list[Job]:
     """Claim the folder, or check that these jobs belong in it. Return those still to do."""
     if not (folder / _MANIFEST).exists():
@@ -129,6 +151,12 @@ def keep(folder: Path, job: Job, finished: Finished) -> None:
     if finished.agent is not None:
         finished.agent.save(folder / "weights" / job.name)
     write_record(_path(folder, job), finished.record)
+    (folder / f"{job.name}.log").unlink(missing_ok=True)
+
+
+def keep_failure(folder: Path, job: Job, failed: Failed) -> None:
+    text = failed.details or f"{failed.cause}\n"
+    write_whole(folder / f"{job.name}.log", text.encode(errors="backslashreplace"))
 
 
 def _path(folder: Path, job: Job) -> Path:

@@ -1,1 +1,1 @@
-"""Training with stable-baselines3. Only `sb3` and `vec_env` need PyTorch."""
+"""Training with stable-baselines3. Only `learn` and `vec_env` need PyTorch."""

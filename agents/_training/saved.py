@@ -92,7 +92,7 @@ def load_agent(folder: str | Path) -> SavedAgent:
     require_training()
     import stable_baselines3
 
-    from agents._training.sb3 import policy_of
+    from agents._training.learn import policy_of
 
     settings = description["settings"]
     model = getattr(stable_baselines3, settings["algorithm"]).load(

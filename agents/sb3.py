@@ -1,0 +1,12 @@
+"""For users of stable-baselines3: train on the batched environment, and load saved agents."""
+
+from agents._training.saved import SavedAgent, load_agent
+
+try:
+    from agents._training.vec_env import VecEnvAdapter
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        f"agents.sb3 needs {error.name}. Install the train extra: pip install 'age-env[train]'."
+    ) from None
+
+__all__ = ["SavedAgent", "VecEnvAdapter", "load_agent"]
