@@ -17,7 +17,7 @@ def plan(
     quick: bool = False,
 ) -> list[Job]:
     """None means the protocol's choice. Seed by seed, so that a part is a table already."""
-    raw_scenarios = scenarios if scenarios and algos else protocol.RAW_SCENARIOS
+    variant_scenarios = scenarios if scenarios and algos else protocol.VARIANT_SCENARIOS
     if scenarios is None:
         scenarios = protocol.QUICK_SCENARIOS if quick else protocol.SCENARIO_NAMES
     if algos is None:
@@ -38,7 +38,7 @@ def plan(
         for seed in dict.fromkeys(seeds)
         for scenario in scenarios
         for agent, recipe in recipes.items()
-        if agent != "ppo_raw" or scenario in raw_scenarios
+        if agent not in protocol.VARIANTS or scenario in variant_scenarios
     ]
     used = {run.scenario for run in runs}
     return [*(BaselinesJob(scenario) for scenario in scenarios if scenario in used), *runs]

@@ -10,8 +10,9 @@ SEEDS = (0, 1, 2, 3, 4)
 STEP_BUDGETS = MappingProxyType({name: settings.steps for name, settings in ALGORITHMS.items()})
 OWN_AGENT_STEPS = 2_000_000
 
-# Unless both are asked for by name, ppo_raw runs on these scenarios alone.
-RAW_SCENARIOS = ("default",)
+# These variants run on one scenario, unless they and other scenarios are asked for by name.
+VARIANTS = ("ppo_plain", "ppo_raw")
+VARIANT_SCENARIOS = ("default",)
 
 QUICK_SCENARIOS = ("default",)
 QUICK_ALGORITHMS = ("ppo", "sac", "td3")

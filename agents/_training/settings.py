@@ -73,11 +73,11 @@ _PPO_RAW = Settings(
     expected_stop=False,
     options={"n_steps": 64, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8},
 )
-_REPLAY = {"batch_size": 512, "gradient_steps": 2, "learning_starts": 5000, "tau": 0.3}
+_REPLAY = {"batch_size": 512, "gradient_steps": 5, "learning_starts": 5000, "tau": 0.3}
 _SAC = Settings(
     "SAC",
     steps=300_000,
-    num_envs=64,
+    num_envs=256,
     learning_rate=5e-3,
     actor=(32, 32),
     critic=(32, 32),
