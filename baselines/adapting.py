@@ -19,11 +19,12 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._checks import non_negative_number, whole_number
 from baselines._solver.fixed_age import FixedAges
+from baselines._solver.layer import Rules
 from baselines._solver.model import Floats, Model
 from baselines._solver.refine import Refined, checked_tolerance, refine
 from baselines._solver.region import Region
 from baselines._solver.solution import Solution, age_from, risk_from
-from baselines._solver.sweep import Rules, sweep
+from baselines._solver.sweep import sweep
 from baselines._solver.table import Grid, Table
 
 __all__ = ["AdaptingSolution", "solve_adapting"]

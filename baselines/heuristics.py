@@ -75,7 +75,8 @@ def _at_drawn_rate(random: np.random.Generator, model: Model, z: Floats, c: Floa
 
 
 def _without_learning(model: Model, z: Floats, c: Floats) -> Floats:
-    return myopic(model, z, c)[0]
+    # Past these the age is the least one or infinite, and the risk would overflow.
+    return myopic(model, np.clip(z, -60 * model.shape, 600), c)[0]
 
 
 def _policy(log_age: Callable[[Model, Floats, Floats], Floats], problem: Problem) -> Policy:

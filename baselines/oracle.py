@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from age_env import Problem
 from baselines._solver.backup import Backup
+from baselines._solver.layer import Rules
 from baselines._solver.model import Floats, Model
 from baselines._solver.refine import Refined, checked_tolerance, refine
 from baselines._solver.region import Region
@@ -23,7 +24,7 @@ from baselines._solver.solution import (
     checked_ages,
     risk_from,
 )
-from baselines._solver.sweep import Rules, sweep
+from baselines._solver.sweep import sweep
 from baselines._solver.table import Grid, Table
 
 __all__ = ["AccuracyWarning", "Oracle", "solve"]

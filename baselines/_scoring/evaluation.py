@@ -4,16 +4,20 @@ import itertools
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from age_env import Problem
 from baselines._scoring.first_stages import FirstStages
 from baselines._scoring.policies import Policy, shared_oracle
 from baselines._scoring.probing import Probe
 from baselines._scoring.unresolved import unresolved
+from baselines._solver.layer import Rules
 from baselines._solver.model import Model
 from baselines._solver.refine import finer_grid
-from baselines._solver.sweep import Rules, sweep
+from baselines._solver.sweep import sweep
 
 _TOLERANCE = 1e-5
+_USELESS_ERROR = 0.3
 _MOST_BELIEFS = 120_000
 _MOST_FIRST_STAGES = 500
 
@@ -53,19 +57,29 @@ def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
     probe = Probe(model, policy)
     grid = probe.first_grid()
     first = FirstStages.follow(problem, policy, most=1)
-    coarse = None
+    coarse, latest = None, (math.inf, math.nan)
     for level in itertools.count():
         log_ages = probe.log_ages(*grid.beliefs)
-        table = sweep(model, grid, _TOLERANCE, Rules(log_ages), coarse)
         if level == 2:  # a smooth policy is done by now, and spared these calls
             first = FirstStages.follow(problem, policy, _MOST_FIRST_STAGES)
-        risk = first.risk(table)
-        in_z, in_c = unresolved(table, log_ages, first)
-        change = math.inf if coarse is None else abs(first.risk(coarse) / risk - 1)
+        # A grid far too coarse for the policy can overflow. Its error then rules it out.
+        with np.errstate(all="ignore"):
+            table = sweep(model, grid, _TOLERANCE, Rules(log_ages), coarse)
+            risk = first.risk(table)
+            in_z, in_c = unresolved(table, log_ages, first)
+            change = math.inf if coarse is None else abs(first.risk(coarse) / risk - 1)
         error = change + float(in_z.sum()) + in_c
-        excess = in_z / max(_TOLERANCE / 50, in_z.max() / 300)
-        finer = finer_grid(grid, excess)
+        usable = risk > 0 and in_z.sum() + in_c < _USELESS_ERROR * 10
+        if usable:
+            latest = error, risk
+        in_z = in_z if usable else np.zeros_like(in_z)
+        finer = finer_grid(grid, in_z / max(_TOLERANCE / 50, in_z.max() / 300))
         if error < _TOLERANCE or finer is None or (level > 1 and finer.size > _MOST_BELIEFS):
             break
-        grid, coarse = finer, table
-    return model.money * risk, error
+        grid, coarse = finer, table if usable else None
+    if not latest[0] < _USELESS_ERROR:
+        raise ValueError(
+            "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
+            "Use simulate, which takes any policy."
+        )
+    return model.money * latest[1], latest[0]

@@ -10,10 +10,10 @@ from baselines._scoring.first_stages import FirstStages
 from baselines._solver.axis import Axis
 from baselines._solver.backup import Backup
 from baselines._solver.jacobian import solve_linearised
+from baselines._solver.layer import extrapolating_nodes
 from baselines._solver.model import Floats
 from baselines._solver.stage import Outcomes, sum_by
-from baselines._solver.sweep import near_axis_start
-from baselines._solver.table import Table
+from baselines._solver.table import Table, layer_backup
 
 # A jump may lie anywhere in its cell, which makes up to three times its roughness.
 _JUMP_FACTOR = 3.0
@@ -47,12 +47,14 @@ def unresolved(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floa
     follow(0, np.full(len(first.z), -np.inf), stage, planned, failed)
 
     z = axis.nodes
-    for index, c in enumerate(layers.c):
+    for index in range(len(layers.c)):
         if np.abs(inflow[index:]).sum() < _NEGLIGIBLE_FLOW:
             break
-        scale = np.where(near_axis_start(axis, c), 0, np.exp(-log_risk[index]))
-        stage, planned, failed = _shares(table.layer_backup(index), log_ages[index], scale)
-        own = layers.after_failure(index)[0]
+        scale = np.where(extrapolating_nodes(table.grid, index), 0, np.exp(-log_risk[index]))
+        weights = layers.after_failure(index)
+        own, after = weights[0], weights @ log_risk[index : index + len(weights)]
+        backup = layer_backup(table.model, table.grid, index, log_risk[index], after)
+        stage, planned, failed = _shares(backup, log_ages[index], scale)
         visits = solve_linearised(
             axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
         )

@@ -6,8 +6,10 @@ from baselines._solver.model import Floats, Indices
 
 STENCIL = 6
 _OFFSETS = np.arange(STENCIL)[:, None]
-# How fast the spacing may change. Abrupt changes make a wide stencil oscillate.
-_GRADING = 0.25
+# How fast the spacing may widen and narrow with z. Short steps lean on two nodes behind them, and
+# where cells widen quickly that makes the ringing above a jump grow instead of fade.
+_WIDENING = 0.08
+_NARROWING = 0.25
 # A failure can land a little below the axis, where the first polynomial still holds.
 _OVERHANG = 0.2
 
@@ -42,9 +44,8 @@ class Axis:
     @classmethod
     def spaced(cls, at: Floats, spacing: Floats) -> "Axis":
         """Nodes from at[0] to at[-1], about as far apart as `spacing` allows at each point."""
-        ramp = _GRADING * at
-        rising = np.minimum.accumulate(spacing - ramp) + ramp
-        falling = np.minimum.accumulate((spacing + ramp)[::-1])[::-1] - ramp
+        rising = np.minimum.accumulate(spacing - _WIDENING * at) + _WIDENING * at
+        falling = np.minimum.accumulate((spacing + _NARROWING * at)[::-1])[::-1] - _NARROWING * at
         spacing = np.minimum(rising, falling)
         count = np.r_[0, np.cumsum(np.diff(at) * 2 / (spacing[1:] + spacing[:-1]))]
         cells = max(int(np.ceil(count[-1])), 2 * STENCIL)

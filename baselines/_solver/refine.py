@@ -8,10 +8,10 @@ import numpy as np
 
 from age_env._checks import positive_number
 from baselines._solver.axis import STENCIL, Axis
+from baselines._solver.layer import rounding_error
 from baselines._solver.layers import Layers
 from baselines._solver.model import Floats, Model
 from baselines._solver.region import Region, highest_z
-from baselines._solver.sweep import rounding_error
 from baselines._solver.table import Grid, Table
 
 LATER_STATES_FACTOR = 10
@@ -24,8 +24,9 @@ _LEAST_SHRINK = 1.5
 _MOST_SHRINK = 6.0
 _MOST_NODES = 1500
 _MOST_BELIEFS = 250_000
-# Steps in (z, c). Two grids can agree at the prior itself by chance.
-_NEAR_PRIOR = np.array([(0, 0), (0.13, 0), (0.29, 0), (0, 1), (0.17, 1)])
+# Steps in z, and failures for each unit of 1 + c. Two grids can agree at the prior by chance.
+_NEAR_PRIOR = np.array([(0, 0), (0.13, 0), (0.29, 0), (0, 0.5), (0.17, 1), (0, 3), (0, 10)])
+_MOST_AGE_ROUNDS = 3
 
 
 def checked_tolerance(tolerance: object, least: float = 1e-9) -> float:
@@ -91,11 +92,14 @@ def refine(
     """`solve_on(grid, last table)` solves on a grid; `risk(table, z, c)` answers from it."""
     table = solve_on(first_grid(model, region.axis_start, highest_z(model)), None)
     result = Refined(table, region, math.inf, math.inf)
-    while not result.meets(tolerance):
+    unsure_of_age, age_rounds = np.zeros(table.grid.axis.cells, bool), 0
+    while not result.meets(tolerance) or (unsure_of_age.any() and age_rounds < _MOST_AGE_ROUNDS):
+        age_rounds += result.meets(tolerance)
         inside, roughness = _roughness(table, region)
         # Once the prior is settled, only the rough places need more nodes.
         settled = result.error <= tolerance
         excess = roughness.max(axis=0) / (3 * tolerance)
+        excess[unsure_of_age] = np.maximum(excess[unsure_of_age], 30)
         grid = finer_grid(table.grid, excess, everywhere=not settled)
         if grid is None:
             break
@@ -107,7 +111,20 @@ def refine(
         result = Refined(
             table, region, float(error), float(np.max(change - rounding_error(model, z)))
         )
+        unsure_of_age = _cells_that_move_the_first_age(coarse, table, tolerance)
     return result
+
+
+def _cells_that_move_the_first_age(coarse: Table, table: Table, tolerance: float) -> np.ndarray:
+    """Where Q is flat, the first age needs a finer grid than the risk does, where it leads."""
+    model, nodes = table.model, table.grid.axis.nodes
+    before, after = (each.backup(*model.prior).best_log_age() for each in (coarse, table))
+    # The risk is quadratic in the age's error.
+    if np.isclose(before, after, rtol=0, atol=math.sqrt(tolerance) / 2):
+        return np.zeros(len(nodes) - 1, bool)
+    landing = table.backup(*model.prior).outcomes(np.minimum(before, after)).planned_z
+    spots = np.array([landing, landing - math.log1p(1 / model.prior_c)])
+    return (np.abs(np.arange(len(nodes) - 1) - table.grid.axis.cell(spots)) <= STENCIL).any(axis=0)
 
 
 def _roughness(table: Table, region: Region) -> tuple[np.ndarray, Floats]:
@@ -131,5 +148,6 @@ def _beliefs_to_compare(
     gaps = np.minimum(np.diff(layers, append=np.inf), layers)
     c = (layers + np.floor(gaps / 2 + 1e-6))[layer[chosen]]
     z = np.maximum((nodes[cell] + nodes[cell + 1]) / 2, region.floor(c))
-    near_z, near_c = (_NEAR_PRIOR + np.concatenate(table.model.prior)).T
+    near_z = table.model.prior_z + _NEAR_PRIOR[:, 0]
+    near_c = table.model.prior_c + np.ceil(_NEAR_PRIOR[:, 1] * (1 + table.model.prior_c))
     return np.concatenate([near_z, z]), np.concatenate([near_c, c])

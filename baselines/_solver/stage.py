@@ -131,13 +131,17 @@ def outcomes(
     lost = sum_by(rows, (probability * np.expm1(minus_x)).sum(axis=0), len(z))
     lost += np.exp(-c * softplus(end)) * np.expm1(-np.exp((end + log_b) / k))
     planned_v = softplus(planned_w)
+    planned_weight = np.exp(-c * planned_v - np.exp(log_age))
+    failure_weight = probability * np.exp(minus_x)
+    # The three parts must add up to 1 exactly: 1 - δ can be less than the quadrature's error.
+    total = planned_weight + sum_by(rows, failure_weight.sum(axis=0), len(z)) - lost
     return Outcomes(
-        planned_weight=np.exp(-c * planned_v - np.exp(log_age)),
+        planned_weight=planned_weight / total,
         planned_z=z + planned_v,
-        failure_weight=probability * np.exp(minus_x),
+        failure_weight=failure_weight / total[rows],
         failure_z=failed_z[rows] + v,
         rows=rows,
-        discounting=-lost,
+        discounting=-lost / total,
     )
 
 

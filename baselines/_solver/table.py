@@ -33,6 +33,14 @@ class Grid:
         return z, c
 
 
+def layer_backup(model: Model, grid: Grid, index: int, planned: Floats, failed: Floats) -> Backup:
+    """The backup from a layer's nodes, given the log risks at its c and at c + 1."""
+    axis = grid.axis
+    c = np.full(len(axis.nodes), grid.layers.c[index])
+    futures = Curves.through(axis, planned), Curves.through(axis, failed)
+    return Backup(model, axis, axis.nodes, c, *futures, grid.points)
+
+
 @dataclass(frozen=True)
 class Table:
     model: Model
@@ -53,15 +61,6 @@ class Table:
     def backup(self, z: Floats, c: Floats) -> Backup:
         grid = self.grid
         return Backup(self.model, grid.axis, z, c, self.curves(c), self.curves(c + 1), grid.points)
-
-    def layer_backup(self, index: int) -> Backup:
-        """The backup from a layer's nodes, exactly as the sweep makes it."""
-        axis, layers = self.grid.axis, self.grid.layers
-        weights = layers.after_failure(index)
-        failed = weights @ self.log_risk[index : index + len(weights)]
-        futures = Curves.through(axis, self.log_risk[index]), Curves.through(axis, failed)
-        c = np.full(len(axis.nodes), layers.c[index])
-        return Backup(self.model, axis, axis.nodes, c, *futures, self.grid.points)
 
     def map(self, job: Callable[..., Floats], z: Floats, c: Floats, *more: Floats) -> Floats:
         """Run `job(backup, *more)` over flat arrays of beliefs, in batches of like c."""

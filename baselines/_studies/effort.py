@@ -1,6 +1,5 @@
 """How long simulated episodes must be, and the limits on the work."""
 
-
 from age_env import Problem
 from age_env._checks import whole_number
 from age_env._transition import end_time

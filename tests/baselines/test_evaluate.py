@@ -118,3 +118,13 @@ def test_as_policy_sets_the_ages_that_the_environment_applies(env_id):
 def test_as_policy_refuses_mistakes(act, env_id, message):
     with pytest.raises(ValueError, match=message):
         evaluate(Problem(), as_policy(act, gym.make(env_id)))
+
+
+def test_a_policy_that_swings_between_the_nodes_of_the_first_grid():
+    def policy(b, c, t):
+        return (b / c) ** (1 / 8.91) * (0.6 + 0.4 * np.sin(3 * np.log(b)))
+
+    problem = Problem(8.91, 1, 1.4, 0.02, 0.39, 0.39)
+    score, run = evaluate(problem, policy), simulate(problem, policy, episodes=40)
+    assert score.error < 1e-4
+    assert abs(score.regret - run.regret) < 4 * run.stderr

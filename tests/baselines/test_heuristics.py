@@ -72,7 +72,7 @@ def test_thompson_does_not_see_the_rate_of_an_environment_with_its_seed():
 @pytest.mark.parametrize("name", HEURISTICS)
 def test_policies_broadcast_and_keep_to_the_least_age(name):
     policy = HEURISTICS[name](Problem(min_age=0.6))
-    ages = policy(np.array([[1e-3], [1.0], [1e200]]), np.array([0.25, 50.25]), 0.0)
+    ages = policy(np.array([[1e-300], [1.0], [1e300]]), np.array([0.25, 50.25]), 0.0)
     assert ages.shape == (3, 2)
     assert np.all(ages >= 0.6)
     assert isinstance(policy(1, 1, 0), float)

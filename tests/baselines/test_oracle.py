@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 from age_env import SCENARIOS, Problem
 from baselines._scoring.policies import shared_oracle
 from baselines._solver import refine
+from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
 from tests.reference import problem_of, rows
@@ -171,7 +172,8 @@ def test_says_so_when_the_tolerance_is_not_reached(monkeypatch):
     [
         # Policy iteration is slow to settle when a stage is a tiny part of the risk.
         Problem(1.25178, 1, 20.5956, 4.2e-4, 0.13855, 0.13855),
-        # With a large c, two grids once had the same layers, and so the same error.
+        # With a large c there are few layers, and two grids can share their error.
+        Problem(2.593, 1, 12.2, 1.28e-4, 62.931, 62.931),
         Problem(1.863, 1, 5.505, 7.09e-4, 772.183, 772.183),
     ],
 )
@@ -179,3 +181,10 @@ def test_error_covers_the_change_under_a_tighter_tolerance(problem):
     oracle, tight = solve(problem), solve(problem, tolerance=2e-8)
     prior = problem.prior_b, problem.prior_c
     assert oracle.risk(*prior) == pytest.approx(tight.risk(*prior), rel=oracle.error)
+
+
+def test_solves_where_a_stage_discounts_less_than_the_quadrature_errs():
+    # Planned replacement never pays here, so knowing the rate is worth nothing.
+    problem = Problem(1.02, 1, 1.05, 1e-5, 0.05, 0.05)
+    bound = clairvoyant_risk(problem)
+    assert solve(problem).risk(0.05, 0.05) == pytest.approx(bound, rel=1e-6)

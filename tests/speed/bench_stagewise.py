@@ -1,9 +1,10 @@
 """The oracle against Appendix IV's iteration, each run to a risk within 1e-6 on `default`."""
 
 from baselines._report.sequences import iterates, keep_the_age, table_for
+from baselines._solver.layer import Rules
 from baselines._solver.model import Model
 from baselines._solver.solution import risk_from
-from baselines._solver.sweep import Rules, sweep
+from baselines._solver.sweep import sweep
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
 from tests.reference import problem_of, rows
