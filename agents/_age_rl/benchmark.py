@@ -4,14 +4,14 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from age_env._checks import whole_number
 from agents._age_rl.report import document
 from agents._benchmark import protocol
-from agents._benchmark.cluster import require_cluster, run_on_cluster
+from agents._benchmark.cluster import connect, run_on_cluster
 from agents._benchmark.jobs import Failed, Job, RunJob
 from agents._benchmark.plan import plan
 from agents._benchmark.pool import run_locally
@@ -64,13 +64,13 @@ def run(arguments: argparse.Namespace) -> int:
     jobs = plan(arguments.scenarios, arguments.algos, arguments.seeds, own, arguments.quick)
     workers = _cores() if arguments.workers is None else arguments.workers
     workers = whole_number("--workers", workers, most=4096)
-    if arguments.scheduler is not None:
-        require_cluster()
-    elif any(isinstance(job, RunJob) and job.agent in ALGORITHMS for job in jobs):
+    local = arguments.scheduler is None
+    if local and any(isinstance(job, RunJob) and job.agent in ALGORITHMS for job in jobs):
         require_training()
-    to_do = prepare(arguments.out, jobs, arguments.quick)
-    _say(f"{len(to_do)} jobs to do, {len(jobs) - len(to_do)} already done")
-    failures = _work(to_do, arguments.out, arguments.scheduler, workers) if to_do else {}
+    with nullcontext() if local else connect(arguments.scheduler) as client:
+        to_do = prepare(arguments.out, jobs, arguments.quick)
+        _say(f"{len(to_do)} jobs to do, {len(jobs) - len(to_do)} already done")
+        failures = _work(to_do, arguments.out, client, workers)
     results = read_results(arguments.out)
     if arguments.json:
         failed = [{"job": name, "cause": cause} for name, cause in failures.items()]
@@ -85,10 +85,10 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _work(jobs: Sequence[Job], out: Path, scheduler: str | None, workers: int) -> dict[str, str]:
+def _work(jobs: Sequence[Job], out: Path, client: Any, workers: int) -> dict[str, str]:
     """Store each outcome as it comes. Return the causes of the failures."""
     failures = {}
-    outcomes = run_locally(jobs, workers) if scheduler is None else run_on_cluster(jobs, scheduler)
+    outcomes = run_locally(jobs, workers) if client is None else run_on_cluster(jobs, client)
     with closing(outcomes):
         for count, (job, outcome) in enumerate(outcomes, 1):
             if isinstance(outcome, Failed):

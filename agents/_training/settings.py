@@ -73,7 +73,6 @@ _PPO_RAW = Settings(
     expected_stop=False,
     options={"n_steps": 64, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8},
 )
-_REPLAY = {"batch_size": 512, "gradient_steps": 5, "learning_starts": 5000, "tau": 0.3}
 _SAC = Settings(
     "SAC",
     steps=300_000,
@@ -82,9 +81,34 @@ _SAC = Settings(
     actor=(32, 32),
     critic=(32, 32),
     reward_scale=0.5,
-    options={**_REPLAY, "ent_coef": "auto_0.02", "target_entropy": -0.5},
+    options={
+        "batch_size": 512,
+        "gradient_steps": 5,
+        "learning_starts": 5000,
+        "tau": 0.3,
+        "ent_coef": "auto_0.02",
+        "target_entropy": -0.5,
+    },
 )
-_TD3 = replace(_SAC, algorithm="TD3", noise=0.2, options={**_REPLAY, "target_policy_noise": 0.02})
+# With a smaller critic or learning rate, many runs stay at about 8% regret.
+_TD3 = Settings(
+    "TD3",
+    steps=300_000,
+    num_envs=256,
+    learning_rate=1.5e-2,
+    actor=(16,),
+    critic=(64, 64),
+    reward_scale=0.5,
+    noise=0.2,
+    options={
+        "batch_size": 256,
+        "gradient_steps": 7,
+        "learning_starts": 5000,
+        "tau": 0.4,
+        "policy_delay": 3,
+        "target_policy_noise": 0.02,
+    },
+)
 
 ALGORITHMS: Mapping[str, Settings] = MappingProxyType(
     {
