@@ -1,0 +1,69 @@
+"""What the tests of `agents` share."""
+
+import json
+import shutil
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+
+from agents._age_rl.main import main
+from tests.reference import DATA
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = DATA / "benchmark_v1"
+AGE_RL = [sys.executable, "-c", "from agents._age_rl.main import main; raise SystemExit(main())"]
+
+
+def age_rl(*argv):
+    """The exit status, also where argparse exits."""
+    try:
+        return main([str(word) for word in argv])
+    except SystemExit as stop:
+        return stop.code
+
+
+def strict_json(capsys, *argv, status=0):
+    assert age_rl(*argv, "--json") == status
+    return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+
+def refusal(capsys, *argv):
+    assert age_rl(*argv) == 2
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.count("\n") == 1
+    return err
+
+
+def started_folder(folder):
+    """A quick benchmark whose heuristics, which take seconds, are scored already."""
+    (folder / "default").mkdir(parents=True)
+    for name in ("benchmark.json", "default/baselines.json"):
+        shutil.copy(EXAMPLE / name, folder / name)
+    return folder
+
+
+def agent_file(path, body="pass"):
+    """An agent that runs `body`, and then keeps one age that depends on its seed."""
+    lines = f"{textwrap.dedent(body)}\nreturn lambda b, c, t: 0.5 + task.seed / 100\n"
+    path.write_text("def train(task):\n" + textwrap.indent(lines, "    "))
+    return path
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def edit(path, **changes):
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
