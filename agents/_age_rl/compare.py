@@ -91,7 +91,7 @@ def _plot(problem: Problem, policies: dict[str, Policy], scores: list[Score], pa
     for axes, (name, policy) in zip(panels, policies.items(), strict=False):
         draw_policies(axes, problem, optimal, [sample_ages(problem, policy)])
         axes.set_title(f"{_label(name)} and the optimal policy")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower left", ncols=2)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     axes = panels[count - 1]
     bars = axes.barh(
         range(len(scores)),

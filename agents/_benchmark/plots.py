@@ -11,13 +11,14 @@ from agents._benchmark.beliefs import FAILURES, typical_lives
 from agents._benchmark.store import Results
 from agents._benchmark.summary import agents_in, heuristics_on, runs_of, scenarios_in
 from agents._training.records import Record
-from baselines._cli.figures import literal, new_figure, save_figure
+from baselines._cli.figures import new_figure, save_figure
 from baselines.heuristics import HEURISTICS
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
 _DASHES = dict(
     zip(HEURISTICS, ["-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2))], strict=False),
 )
+_FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
 
 
@@ -33,7 +34,11 @@ def plot_curves(results: Results, path: Path) -> None:
             dashes = _DASHES.get(score["name"], "-")
             axes.axhline(regret, color="0.35", lw=1, ls=dashes, label=score["name"])
         axes.set(xscale="log", yscale="log", title=scenario, xlabel="steps", ylabel="regret, %")
+        low, high = axes.get_ylim()
+        if high < 100 * low:
+            axes.set_yticks([tick for tick in _FINE_TICKS if low <= tick <= high])
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.tick_params(which="minor", labelleft=False, labelbottom=False)
     _finish(figure, panels, path, 2 * columns - 1 + (columns == 1))
 
 
@@ -55,14 +60,18 @@ def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None
 
 def plot_policies(results: Results, path: Path) -> None:
     scenarios, agents = scenarios_in(results), agents_in(results)
-    figure, panels = new_figure(len(scenarios), len(agents), (max(2.7, 6 / len(agents)), 2.6))
-    for row, scenario in zip(panels.reshape(len(scenarios), -1), scenarios, strict=True):
+    whole = [agent for agent in agents if all(runs_of(results, agent, s) for s in scenarios)]
+    # A row for each scenario, and after them the agents that ran on only some.
+    pairs = [(agent, scenario) for scenario in scenarios for agent in whole]
+    pairs += [(a, s) for a in agents if a not in whole for s in scenarios if runs_of(results, a, s)]
+    columns = len(whole) or min(len(pairs), 3)
+    figure, panels = new_figure(-(-len(pairs) // columns), columns, (max(3.4, 7 / columns), 2.4))
+    for axes, (agent, scenario) in zip(panels, pairs, strict=False):
         optimal = results.baselines.get(scenario, {}).get("ages")
-        for axes, agent in zip(row, agents, strict=True):
-            if runs := runs_of(results, agent, scenario):
-                draw_policies(axes, SCENARIOS[scenario], optimal, [run["ages"] for run in runs])
-                axes.set_title(literal(f"{agent} on {scenario}"), fontsize="medium")
-    _finish(figure, panels, path, 3)
+        learned = [run["ages"] for run in runs_of(results, agent, scenario)]
+        draw_policies(axes, SCENARIOS[scenario], optimal, learned)
+        axes.set_title(f"{agent} on {scenario}", fontsize="medium")
+    _finish(figure, panels, path, 2)
 
 
 def draw_policies(axes: Any, problem: Problem, optimal: Any, learned: Sequence[Any]) -> None:
