@@ -6,8 +6,8 @@ from typing import Any
 
 from baselines._cli.arguments import add_command, add_problem_flags, problem_from
 from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import percent, print_json, table
-from baselines._cli.ranking import Score, baseline_scores
+from baselines._cli.output import percent, print_json
+from baselines._cli.ranking import Score, baseline_scores, print_scores
 
 _COLOURS = {"bound": "0.7", "solve": "tab:green"}
 
@@ -25,12 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json({"problem": problem, "policies": scores})
     else:
-        rows = [
-            (s.name, f"{s.risk:.6g}", percent(s.regret), f"{s.error:.0e}", s.method) for s in scores
-        ]
-        print(table(["Policy", "Risk", "Regret", "Error", "Method"], rows))
-        print("\nRegret is risk / optimal risk - 1. For simulate, the error is one standard error.")
-        print("The clairvoyant is told the failure rate, so no policy can match it.")
+        print_scores(scores)
     if arguments.plot:
         _plot(scores, arguments.plot)
 

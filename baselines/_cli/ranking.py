@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 from age_env import Problem
+from baselines._cli.output import percent, table
 from baselines._scoring.policies import shared_oracle
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
 from baselines.scoring import evaluate, simulate
@@ -23,6 +24,15 @@ class Score:
     regret: float
     error: float
     method: str
+
+
+def print_scores(scores: list[Score]) -> None:
+    rows = [
+        (s.name, f"{s.risk:.6g}", percent(s.regret), f"{s.error:.0e}", s.method) for s in scores
+    ]
+    print(table(["Policy", "Risk", "Regret", "Error", "Method"], rows))
+    print("\nRegret is risk / optimal risk - 1. For simulate, the error is one standard error.")
+    print("The clairvoyant is told the failure rate, so no policy can match it.")
 
 
 def baseline_scores(problem: Problem) -> list[Score]:

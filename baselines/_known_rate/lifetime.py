@@ -102,6 +102,8 @@ class Replacement:
         agree = (mean > 0.99 * np.minimum(hazard[:-1], hazard[1:])) & (
             mean < 1.01 * np.maximum(hazard[:-1], hazard[1:])
         )
+        # Rounding can agree by chance, so a survival that is just 1 - cdf is never believed there.
+        agree &= (curve.alive != 1 - curve.failed)[1:]
         doubtful = (curve.alive[1:] < _FAR_TAIL) & ~(agree & (curve.alive[1:] > _NEGLIGIBLE))
         return int(doubtful.argmax()) + 1 if doubtful.any() else curve.age.size
 
