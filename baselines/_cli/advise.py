@@ -33,7 +33,9 @@ _COLUMNS = {
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "advise", "the next replacement age from a failure log", run)
+    parser = add_command(
+        commands, "advise", "Advise the next replacement age from a failure log.", run
+    )
     parser.add_argument("log", type=Path, metavar="LOG", help="a CSV or .xlsx file of lifetimes")
     add_plot_flag(parser, "the cost against the age, and the survival")
 
