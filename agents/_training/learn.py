@@ -14,9 +14,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from age_env import Problem
-from agents._training.settings import Settings, risk_unit
+from agents._training.settings import AveragedSettings, Settings, risk_unit
 from agents._training.vec_env import VecEnvAdapter
 from baselines._scoring.policies import Policy
 from baselines.scoring import as_policy
@@ -54,6 +55,8 @@ def train(
         callbacks.append(_BeforeRollout(partial(_set_ppo_noise, model, settings)))
     if settings.expected_stop:
         callbacks.append(_ExpectedStop(env))
+    if isinstance(settings, AveragedSettings):
+        callbacks.append(_AverageWeights(since=(1 - settings.averaged_share) * settings.steps))
     model.learn(settings.steps, callbacks, log_interval=None)
     return model
 
@@ -105,6 +108,30 @@ class _BeforeRollout(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         self._call()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class _AverageWeights(BaseCallback):
+    """End on the mean of the late weights. The last ones alone follow the last few failures."""
+
+    def __init__(self, since: float) -> None:
+        super().__init__()
+        self._since = since
+        self._total = torch.zeros((), dtype=torch.float64)
+        self._count = 0
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps >= self._since:
+            weights = parameters_to_vector(self.model.policy.parameters())
+            self._total = self._total + weights.detach().double()
+            self._count += 1
+
+    def _on_training_end(self) -> None:
+        if self._count:
+            mean = (self._total / self._count).float()
+            vector_to_parameters(mean, self.model.policy.parameters())
 
     def _on_step(self) -> bool:
         return True

@@ -48,16 +48,23 @@ class Settings:
     options: dict[str, Any] = field(default_factory=dict)
 
 
-_PPO = Settings(
+@dataclass(frozen=True)
+class AveragedSettings(Settings):
+    """The final weights are the mean of those in the last `averaged_share` of the run."""
+
+    averaged_share: float = 0.3
+
+
+_PPO = AveragedSettings(
     "PPO",
     steps=2_000_000,
     num_envs=256,
-    learning_rate=8e-3,
+    learning_rate=1.5e-2,
     actor=(8,),
     critic=(64, 64),
     noise=0.1,
-    last_noise=0.06,
-    options={"n_steps": 32, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.7},
+    last_noise=0.07,
+    options={"n_steps": 16, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.3},
 )
 # The library's own networks and learned noise, on the report's MDP as it stands.
 _PPO_RAW = Settings(
