@@ -78,6 +78,16 @@ def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
     assert not torch.equal(plain, weights(2))
 
 
+def test_ppo_ends_on_the_mean_of_its_late_weights(monkeypatch):
+    def count_updates(model):
+        model.policy.action_net.bias.data += 1
+
+    monkeypatch.setattr("stable_baselines3.PPO.train", count_updates)
+    model = learn.train(BRISK, replace(settings_for("ppo", 4 * 4096), averaged_share=0.5), 0)
+    # The third and fourth rollouts start after two and three updates.
+    assert model.policy.action_net.bias.item() == 2.5
+
+
 def test_a_policy_that_sees_the_time_is_simulated():
     oracle = shared_oracle(BRISK)
     exact = score("", BRISK, lambda b, c, t: 1.3 * oracle.age(b, c))

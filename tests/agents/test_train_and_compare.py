@@ -93,8 +93,8 @@ def test_tensorboard_gets_the_regret(tmp_path, monkeypatch, capsys):
     flags = ("--steps", 9000, "--out", tmp_path, "--tensorboard", "logs")
     printed = strict_json(capsys, "train", *BRISK, *flags)
     assert logged[0] == "logs"
-    assert [steps for _, _, steps in logged[1:]] == [8192, 16_384]
-    assert logged[-1] == ("regret", printed["regret"], 16_384)
+    assert [steps for _, _, steps in logged[1:]] == [4096, 8192, 12_288]
+    assert logged[-1] == ("regret", printed["regret"], 12_288)
 
 
 @pytest.mark.parametrize(
