@@ -6,7 +6,8 @@ try:
     from agents._training.vec_env import VecEnvAdapter
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        f"agents.sb3 needs {error.name}. Install the train extra: pip install 'age-env[train]'."
+        f"agents.sb3 needs {error.name}. "
+        "Install the train extra, from a clone: pip install '.[train]'."
     ) from None
 
 __all__ = ["SavedAgent", "VecEnvAdapter", "load_agent"]

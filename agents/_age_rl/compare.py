@@ -13,8 +13,8 @@ from agents._training.measure import score
 from agents._training.saved import SavedAgent, load_agent
 from baselines._cli.arguments import add_command, add_problem_flags, problem_from
 from baselines._cli.figures import add_plot_flag, literal, new_figure, save_figure
-from baselines._cli.output import percent, print_json, printable, table
-from baselines._cli.ranking import Score, baseline_scores
+from baselines._cli.output import percent, print_json, printable
+from baselines._cli.ranking import Score, baseline_scores, print_scores
 from baselines._scoring.policies import Policy, shared_oracle
 
 
@@ -54,12 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         ]
         print_json({"problem": problem, "agents": trained, "policies": scores})
     else:
-        cells = [
-            (s.name, f"{s.risk:.6g}", percent(s.regret), f"{s.error:.0e}", s.method) for s in scores
-        ]
-        print(table(["Policy", "Risk", "Regret", "Error", "Method"], cells))
-        print("\nRegret is risk / optimal risk - 1. For simulate, the error is one standard error.")
-        print("The clairvoyant is told the failure rate, so no policy can match it.")
+        print_scores(scores)
     if arguments.plot:
         _plot(problem, policies, scores[2:], arguments.plot)
 

@@ -13,7 +13,7 @@ def connect(address: str) -> Any:
     if find_spec("distributed") is None:
         raise ValueError(
             "--scheduler needs Dask, which is not installed. "
-            "Install the cluster extra: pip install 'age-env[cluster]'."
+            "Install the cluster extra, from a clone: pip install '.[cluster]'."
         )
     from distributed import Client
 

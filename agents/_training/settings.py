@@ -156,5 +156,5 @@ def require_training() -> None:
     if find_spec("stable_baselines3") is None:
         raise ValueError(
             "this needs stable-baselines3, which is not installed. "
-            "Install the train extra: pip install 'age-env[train]'."
+            "Install the train extra, from a clone: pip install '.[train]'."
         )

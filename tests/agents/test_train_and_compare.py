@@ -187,5 +187,5 @@ assert main(["benchmark", "--out", "new", "--scheduler", "unused"]) == 2
     )
     assert done.returncode == 0, done.stderr
     extras = [line.split("pip install ")[1] for line in done.stderr.splitlines()]
-    assert extras == 3 * ["'age-env[train]'."] + ["'age-env[cluster]'."]
+    assert extras == 3 * ["'.[train]'."] + ["'.[cluster]'."]
     assert not (tmp_path / "new").exists()
