@@ -69,14 +69,14 @@ def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
             in_z, in_c = unresolved(table, log_ages, first)
             change = math.inf if coarse is None else abs(first.risk(coarse) / risk - 1)
         error = change + float(in_z.sum()) + in_c
-        usable = risk > 0 and in_z.sum() + in_c < _USELESS_ERROR * 10
-        if usable:
-            latest = error, risk
-        in_z = in_z if usable else np.zeros_like(in_z)
+        if risk > 0 and in_z.sum() + in_c < _USELESS_ERROR * 10:
+            coarse, latest = table, (error, risk)
+        else:
+            coarse, in_z = None, np.zeros_like(in_z)
         finer = finer_grid(grid, in_z / max(_TOLERANCE / 50, in_z.max() / 300))
         if error < _TOLERANCE or finer is None or (level > 1 and finer.size > _MOST_BELIEFS):
             break
-        grid, coarse = finer, table if usable else None
+        grid = finer
     if not latest[0] < _USELESS_ERROR:
         raise ValueError(
             "the policy changes too abruptly, in too many places, for evaluate's largest grid. "

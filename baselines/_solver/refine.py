@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from age_env._checks import positive_number
+from age_env._limits import require_within
 from baselines._solver.axis import STENCIL, Axis
 from baselines._solver.layer import rounding_error
 from baselines._solver.layers import Layers
@@ -31,11 +32,7 @@ _MOST_AGE_ROUNDS = 3
 
 def checked_tolerance(tolerance: object, least: float = 1e-9) -> float:
     value = positive_number("tolerance", tolerance)
-    if not least <= value <= _MOST_TOLERANCE:
-        raise ValueError(
-            f"tolerance is {value:g}, past the limits of {least:g} to {_MOST_TOLERANCE:g}. "
-            "Pass one within them."
-        )
+    require_within("tolerance", value, (least, _MOST_TOLERANCE), "Pass one within them.")
     return value
 
 
