@@ -1,0 +1,140 @@
+"""Store what a release lets users keep: python -m tests.released.snapshot FOLDER
+
+Run it on the released code, once. `test_released.py` then holds every later release to it.
+"""
+
+import argparse
+import importlib
+import inspect
+import json
+import pickle
+import pkgutil
+import re
+import subprocess
+import sys
+from dataclasses import fields, is_dataclass
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from age_env import Problem
+from baselines.scoring import RecordRegret, as_policy
+
+PROBLEM = Problem(shape=3, failure_cost=7)
+# ppo_raw needs more steps before its ages leave the bottom of the box.
+STEPS = {"ppo": 8000, "sac": 8000, "td3": 8000, "ppo_plain": 8000, "ppo_raw": 300_000}
+BELIEFS = ([0.25, 1.0, 9.0], [0.25, 1.25, 4.25], [0.0, 1.0, 5.0])
+
+
+def public_modules():
+    yield "age_env"
+    for package in ("baselines", "agents"):
+        found = pkgutil.iter_modules(importlib.import_module(package).__path__)
+        yield from (f"{package}.{each.name}" for each in found if not each.name.startswith("_"))
+
+
+def parameters(function):
+    """Each parameter's name and kind, and its default where that is a plain value."""
+    plain = (int, float, str, type(None))
+    return [
+        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        if p.default is p.empty or isinstance(p.default, plain)
+        else [p.name, p.kind.name, "optional"]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def public_names():
+    """Every public name, with its parameters if it is a function or a class."""
+    found = {}
+    for module in map(importlib.import_module, public_modules()):
+        for name in module.__all__:
+            path, value = f"{module.__name__}.{name}", getattr(module, name)
+            is_class = inspect.isclass(value) and not issubclass(value, Warning)
+            found[path] = parameters(value) if is_class or inspect.isfunction(value) else None
+            if is_class:
+                stored = [field.name for field in fields(value)] if is_dataclass(value) else []
+                for member in {*vars(value), *stored}:
+                    if member == "__call__" or not member.startswith("_"):
+                        method = getattr(value, member, None)
+                        has_parameters = inspect.isfunction(method)
+                        found[f"{path}.{member}"] = parameters(method) if has_parameters else None
+    return dict(sorted(found.items()))
+
+
+def command(*words):
+    program = Path(sys.executable).with_name(words[0])
+    return subprocess.run([program, *words[1:]], check=True, capture_output=True, text=True).stdout
+
+
+def flags():
+    found = {}
+    for program in ("age-dp", "age-rl"):
+        for name in re.findall(r"^    ([a-z-]+)", command(program, "--help"), re.MULTILINE):
+            usage = command(program, name, "--help")
+            found[f"{program} {name}"] = sorted(
+                set(re.findall(r"(?:^  |, )(--[a-z-]+)", usage, re.M))
+            )
+    return found
+
+
+def environments():
+    for env_id, spec in gym.registry.items():
+        if env_id.startswith("AgeReplacement"):
+            yield env_id, gym.make(env_id, problem=PROBLEM)
+            if spec.vector_entry_point:
+                yield f"{env_id}-recorded", RecordRegret(gym.make(env_id, problem=PROBLEM))
+                yield f"{env_id}-batch", gym.make_vec(env_id, 3, problem=PROBLEM)
+                batch = gym.make_vec(env_id, 3, problem=PROBLEM, autoreset_mode="SameStep")
+                yield f"{env_id}-recorded-batch", RecordRegret(batch)
+
+
+def rollout(env, steps=40):
+    """Observations, rewards and recorded regrets under one action, through resets."""
+    action = np.full(env.action_space.shape, 0.3)
+    if action.shape == (2,):
+        action[1] = -1  # neither freeze nor stop
+    seen = []
+    for _ in range(steps):
+        observation, reward, over, _, info = env.step(action)
+        seen.append(np.r_[observation.ravel(), reward, info.get("regret", [])].tolist())
+        if over is True:
+            env.reset()
+    return seen
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    expected = {"names": public_names(), "flags": flags(), "pickles": {}, "specs": {}, "agents": {}}
+    for name, env in environments():
+        env.reset(seed=1)
+        rollout(env, 2)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(env))
+        expected["pickles"][name] = rollout(env, 25)
+        if isinstance(env, gym.Env):
+            (folder / f"{name}.spec.pickle").write_bytes(pickle.dumps(env.spec))
+            as_json = gym.make(env.spec.id, shape=3.0, failure_cost=7.0)
+            as_json = RecordRegret(as_json) if name.endswith("recorded") else as_json
+            (folder / f"{name}.spec.json").write_text(as_json.spec.to_json())
+            env.reset(seed=2)
+            expected["specs"][name] = rollout(env, 10)
+    policy = as_policy(partial(np.mean, axis=1), gym.make("AgeReplacementNormalized-v0"))
+    (folder / "policy.pickle").write_bytes(pickle.dumps(policy))
+    expected["policy"] = {"ages": policy(*BELIEFS).tolist()}
+
+    from agents.sb3 import load_agent
+
+    for algo, steps in STEPS.items():
+        command("age-rl", "train", "--algo", algo, "--steps", str(steps), "--out", folder / algo)
+        expected["agents"][algo] = load_agent(folder / algo).policy(*BELIEFS).tolist()
+    for part, content in expected.items():
+        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+        (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()

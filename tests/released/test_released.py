@@ -1,0 +1,83 @@
+"""What users wrote against a release, or stored with it, still works."""
+
+import json
+import pickle
+import re
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+from agents._age_rl.main import main as age_rl
+from agents.sb3 import load_agent
+from baselines._cli.main import main as age_dp
+from tests.released.snapshot import BELIEFS, public_names, rollout
+
+RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/names.json"))]
+
+
+def stored(part):
+    return [
+        pytest.param(folder, name, expected, id=f"{folder.name}-{name}")
+        for folder in RELEASES
+        for name, expected in json.loads((folder / f"{part}.json").read_text()).items()
+    ]
+
+
+def assert_same(seen, expected, name):
+    # A step's recorded regret is a solver's result, and is held to the solver's accuracy.
+    absolute = 2e-6 if "recorded" in name else 0
+    np.testing.assert_allclose(seen, expected, rtol=1e-6, atol=absolute)
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_public_names_keep_their_parameters(folder):
+    today = public_names()
+    for name, released in json.loads((folder / "names.json").read_text()).items():
+        assert name in today
+        if released is not None:
+            positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
+            assert today[name][: len(positional)] == positional, name
+            assert all(each in today[name] for each in released), name
+            added = [each for each in today[name] if each not in released]
+            assert all(each[2] != "required" or "VAR" in each[1] for each in added), name
+
+
+@pytest.mark.parametrize(("folder", "name", "flags"), stored("flags"))
+def test_commands_keep_their_flags(folder, name, flags, capsys):
+    program, command = name.split()
+    with pytest.raises(SystemExit):
+        {"age-dp": age_dp, "age-rl": age_rl}[program]([command, "--help"])
+    assert set(flags) <= set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+
+
+@pytest.mark.parametrize(("folder", "name", "expected"), stored("pickles"))
+def test_a_pickled_environment_goes_on_as_it_did(folder, name, expected):
+    env = pickle.loads((folder / f"{name}.pickle").read_bytes())
+    assert_same(rollout(env, len(expected)), expected, name)
+    env.reset(seed=0)
+    assert np.isfinite(rollout(env)).all()
+
+
+@pytest.mark.parametrize(("folder", "name", "expected"), stored("specs"))
+def test_a_spec_makes_the_same_environment(folder, name, expected):
+    for spec in (
+        pickle.loads((folder / f"{name}.spec.pickle").read_bytes()),
+        EnvSpec.from_json((folder / f"{name}.spec.json").read_text()),
+    ):
+        env = gym.make(spec)
+        env.reset(seed=2)
+        assert_same(rollout(env, len(expected)), expected, name)
+
+
+@pytest.mark.parametrize(("folder", "name", "ages"), stored("agents"))
+def test_a_saved_agent_sets_the_same_ages(folder, name, ages):
+    assert load_agent(folder / name).policy(*BELIEFS) == pytest.approx(ages, rel=1e-5)
+
+
+@pytest.mark.parametrize(("folder", "name", "ages"), stored("policy"))
+def test_a_pickled_policy_sets_the_same_ages(folder, name, ages):
+    policy = pickle.loads((folder / "policy.pickle").read_bytes())
+    assert policy(*BELIEFS) == pytest.approx(ages, rel=1e-6)
