@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from age_env._ops import Array, Mask
+from age_env._ops import Floats, Mask
 
 _NAN = "action is NaN. Pass a number (inf is allowed), and check whether the agent has diverged."
 
@@ -20,7 +20,7 @@ def one_number(action: Any) -> float:
     return action
 
 
-def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) -> Array:
+def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) -> Floats:
     """Return the action as a flat float64 array. NaN is an error, except where it is ignored."""
     try:
         given = np.asarray(action)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from age_env._actions import numbers
 from age_env._limits import MOST_FAILURES, require_within
-from age_env._ops import ARRAYS, Array, Ops, Values
+from age_env._ops import ARRAYS, Floats, Ops, Values
 from age_env._problem import Problem
 from age_env._transition import DEFAULT_TAIL, end_time
 
@@ -38,11 +38,11 @@ class Codec(ABC):
         b, c, t = np.broadcast_arrays(*(np.asarray(x, np.float64).ravel() for x in (b, c, t)))
         return self.stack(b, c, t)
 
-    def ages(self, actions: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+    def ages(self, actions: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         """The (n,) ages that the environment applies for these actions."""
         return self.age(numbers(actions), np.ravel(b), np.ravel(c), ARRAYS)
 
-    def stack(self, b: Array, c: Array, t: Array) -> NDArray[Any]:
+    def stack(self, b: Floats, c: Floats, t: Floats) -> NDArray[Any]:
         features = self.features(b, c, t, ARRAYS)
         observations = np.empty((len(b), len(features)), self.dtype)
         for column, feature in enumerate(features):
@@ -60,7 +60,7 @@ class Codec(ABC):
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values: ...
 
     @abstractmethod
-    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         """The (n, 1) actions that set these ages, in float64 so that no digits are lost."""
 
     @abstractmethod
@@ -85,7 +85,7 @@ class RawCodec(Codec):
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
         return applied_age(action, self.min_age, self.top, ops)
 
-    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         wanted = numbers(ages)
         return np.where(wanted < self.top, np.maximum(wanted, self.min_age), self.end)[:, None]
 
@@ -120,7 +120,7 @@ class NormalizedCodec(Codec):
         age = self.min_age + typical_life * (1 + u) / (1 - u + 1e-100)
         return ops.where(age < self.top, age, math.inf)
 
-    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Array:
+    def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         typical_life = (np.ravel(b) / np.ravel(c)) ** (1 / self.problem.shape)
         excess = np.maximum(numbers(ages) - self.min_age, 0.0)
         return (1 - 2 * typical_life / (typical_life + excess))[:, None]

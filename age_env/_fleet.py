@@ -11,7 +11,7 @@ from age_env._checks import whole_number
 from age_env._codecs import END_NAME, RawCodec, age_box, state_bounds
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import MAX_ITEMS, require_representable
-from age_env._ops import FLOATS, Array, Ops, Values
+from age_env._ops import FLOATS, Floats, Ops, Values
 from age_env._problem import Problem
 from age_env._transition import DEFAULT_TAIL, transition
 
@@ -21,8 +21,8 @@ def fleet_transition(
     b: Values,
     c: Values,
     t: Values,
-    ages: Array,
-    lives: Array,
+    ages: Floats,
+    lives: Floats,
     limit: Values,
     end: float,
     ops: Ops,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env._checks import finite_number, non_negative_number, positive_number
-from age_env._ops import Array
+from age_env._ops import Floats
 from age_env._problem import Problem
 
 DEFAULT_DOWNTIME_COST = 20.0
@@ -45,7 +45,7 @@ class TerminalLoss:
         # A faulty function should fail now, not hours into training.
         self([0.0, self.horizon / 2])
 
-    def __call__(self, times: ArrayLike) -> Array:
+    def __call__(self, times: ArrayLike) -> Floats:
         times = np.asarray(times, np.float64)
         if self.downtime_cost is None:
             losses = [self._ask(s) if s < self.horizon else 0.0 for s in times.ravel().tolist()]

@@ -14,7 +14,7 @@ from age_env._checks import whole_number
 from age_env._codecs import END_NAME, Codec, NormalizedCodec, RawCodec
 from age_env._episode import Observation, refuse_options
 from age_env._limits import MAX_ENVS, MAX_RENDERED_ENVS, require_representable
-from age_env._ops import ARRAYS, Array, Mask
+from age_env._ops import ARRAYS, Floats, Mask
 from age_env._problem import Problem, choose_problem
 from age_env._rendering import RENDER_METADATA, Replacement, check_render_mode, draw_frame
 from age_env._transition import DEFAULT_TAIL, Items, transition
@@ -86,7 +86,7 @@ class CodecVectorEnv(VectorEnv):
         self._started = True
         return self._observe(), {}
 
-    def step(self, actions: Any) -> tuple[Observation, Array, Mask, Mask, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         self._require_reset()
         codec, ended = self._codec, self._ended
         ages = codec.age(numbers(actions, self.num_envs, ended), self._b, self._c, ARRAYS)
@@ -144,7 +144,7 @@ class CodecVectorEnv(VectorEnv):
     def _observe(self) -> Observation:
         return self._codec.stack(self._b, self._c, self._t)
 
-    def _belief(self) -> tuple[Array, Array, Array]:
+    def _belief(self) -> tuple[Floats, Floats, Floats]:
         return self._b.copy(), self._c.copy(), self._t.copy()
 
     def _resetting(self) -> Mask:

@@ -17,15 +17,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._checks import non_negative_number, whole_number
-from baselines._solver.fixed_age import FixedAges
-from baselines._solver.layer import Rules
-from baselines._solver.model import Floats, Model
-from baselines._solver.refine import Refined, checked_tolerance, refine
-from baselines._solver.region import Region
-from baselines._solver.solution import Solution, age_from, risk_from
-from baselines._solver.sweep import sweep
-from baselines._solver.table import Grid, Table
+from age_env._shared import Floats, non_negative_number, whole_number
+from baselines._bellman.fixed_age import FixedAges
+from baselines._bellman.growing_table import GrowingTable, age_from, risk_from
+from baselines._bellman.newton import Rules
+from baselines._bellman.refine import Refined, checked_tolerance, refine
+from baselines._bellman.region import Region
+from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.sweep import sweep
+from baselines._bellman.table import Grid, Table
 
 __all__ = ["AdaptingSolution", "solve_adapting"]
 
@@ -44,7 +44,7 @@ class _Plan(Table):
     def decide(self, z: Floats, c: Floats, stages_left: Floats) -> tuple[Floats, Floats, Floats]:
         """The risk, the age, and whether to freeze it."""
         log_age, log_frozen = self.fixed.best(z, c)
-        risk, age, freezes = np.exp(log_frozen), self.model.age(log_age), np.ones(len(z))
+        risk, age, freezes = np.exp(log_frozen), self.scaled.age(log_age), np.ones(len(z))
         for left in np.unique(stages_left[stages_left > 0]):
             rows = np.flatnonzero(stages_left == left)
             future = self._future(left)
@@ -60,7 +60,7 @@ class _Plan(Table):
         if self.capped is None:
             return self
         return Table(
-            self.model, self.grid, self.capped[int(min(stages_left, len(self.capped))) - 1]
+            self.scaled, self.grid, self.capped[int(min(stages_left, len(self.capped))) - 1]
         )
 
 
@@ -77,7 +77,7 @@ class AdaptingSolution:
     def __init__(
         self, problem: Problem, adapting_cost: float, max_stages: int | None, tolerance: float
     ) -> None:
-        model = Model.of(problem)
+        scaled = ScaledProblem.of(problem)
         self.problem = problem
         self.adapting_cost = non_negative_number("adapting_cost", adapting_cost)
         if max_stages is not None:
@@ -85,8 +85,8 @@ class AdaptingSolution:
         self.max_stages = max_stages
         self._cap = np.inf if max_stages is None else max_stages
         tolerance = checked_tolerance(tolerance, least=_LEAST_TOLERANCE)
-        solve = partial(_solve, self.adapting_cost / model.money, self._cap, tolerance)
-        self._solution = Solution(model, tolerance, solve)
+        solve = partial(_solve, self.adapting_cost / scaled.money, self._cap, tolerance)
+        self._solution = GrowingTable(scaled, tolerance, solve)
         self.error = max(self._solution.first.error, FixedAges.ERROR)
 
     def risk(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
@@ -144,8 +144,10 @@ def solve_adapting(
     return AdaptingSolution(problem, adapting_cost, max_stages, tolerance)
 
 
-def _solve(fee: float, cap: float, tolerance: float, model: Model, region: Region) -> Refined:
-    fixed = FixedAges(model, region)
+def _solve(
+    fee: float, cap: float, tolerance: float, scaled: ScaledProblem, region: Region
+) -> Refined:
+    fixed = FixedAges(scaled, region)
 
     def solve_on(grid: Grid, start: Table | None) -> Table:
         z, c = (array.ravel() for array in grid.beliefs)
@@ -153,17 +155,17 @@ def _solve(fee: float, cap: float, tolerance: float, model: Model, region: Regio
         if cap == np.inf:
             rules = Rules(fee=fee, log_stop_risk=frozen if fee else None)
             return _Plan(
-                model, grid, sweep(model, grid, tolerance, rules).log_risk, fixed, fee, None
+                scaled, grid, sweep(scaled, grid, tolerance, rules).log_risk, fixed, fee, None
             )
         capped = [frozen]
         while len(capped) < cap:
-            adapting = fee + risk_from(Table(model, grid, capped[-1]), z, c)
+            adapting = fee + risk_from(Table(scaled, grid, capped[-1]), z, c)
             capped.append(np.minimum(frozen, np.log(adapting).reshape(frozen.shape)))
             if np.abs(capped[-1] - capped[-2]).max() * (cap - len(capped)) < tolerance / 100:
                 break
-        return _Plan(model, grid, capped[-1], fixed, fee, tuple(capped))
+        return _Plan(scaled, grid, capped[-1], fixed, fee, tuple(capped))
 
     def risk(plan: Any, z: Floats, c: Floats) -> Floats:
         return plan.decide(z, c, np.full(len(z), cap))[0]
 
-    return refine(model, region, tolerance, solve_on, risk)
+    return refine(scaled, region, tolerance, solve_on, risk)

@@ -19,13 +19,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._checks import whole_number
-from baselines._scoring.policies import Policy
-from baselines._solver.fixed_age import FixedAges, rate_quadrature
-from baselines._solver.model import Floats, Model, flat_beliefs
-from baselines._solver.myopic import myopic
-from baselines._solver.region import Region
+from age_env._shared import Floats, whole_number
+from baselines._bellman.fixed_age import FixedAges, rate_quadrature
+from baselines._bellman.myopic import myopic
+from baselines._bellman.region import Region
+from baselines._bellman.scaled import ScaledProblem, flat_beliefs
 from baselines.known_rate import KnownRateSolution, solve_known_rate
+from baselines.scoring._policies import Policy
 
 __all__ = ["HEURISTICS", "clairvoyant_risk"]
 
@@ -34,58 +34,60 @@ _THOMPSON_STREAM = 1965
 
 def clairvoyant_risk(problem: Problem) -> float:
     """The mean risk of an agent that is told the rate and has no least age: a lower bound."""
-    model = Model.of(problem)
-    _, z, weights = rate_quadrature(model, *model.prior)
-    return model.money * float(weights @ _known_rate(model, z).risk)
+    scaled = ScaledProblem.of(problem)
+    _, z, weights = rate_quadrature(scaled, *scaled.prior)
+    return scaled.money * float(weights @ _known_rate(scaled, z).risk)
 
 
-def _known_rate(model: Model, z: Floats) -> KnownRateSolution:
+def _known_rate(scaled: ScaledProblem, z: Floats) -> KnownRateSolution:
     return solve_known_rate(
-        shape=model.shape,
+        shape=scaled.shape,
         rate=np.exp(-np.clip(z, -700, 700)),
         planned_cost=1.0,
-        failure_cost=model.failure_cost,
+        failure_cost=scaled.failure_cost,
         discount_rate=1.0,
     )
 
 
 def _act(
-    model: Model,
-    log_age: Callable[[Model, Floats, Floats], Floats],
+    scaled: ScaledProblem,
+    log_age: Callable[[ScaledProblem, Floats, Floats], Floats],
     b: ArrayLike,
     c: ArrayLike,
     t: ArrayLike = 0.0,
 ) -> Any:
     shape, (flat_b, flat_c, _) = flat_beliefs(b, c, t)
-    log_ages = log_age(model, model.z(flat_b, flat_c), flat_c)
+    log_ages = log_age(scaled, scaled.z(flat_b, flat_c), flat_c)
     with np.errstate(over="ignore"):
-        return model.age(np.maximum(log_ages, model.log_min_age)).reshape(shape)[()]
+        return scaled.age(np.maximum(log_ages, scaled.log_min_age)).reshape(shape)[()]
 
 
-def _constant(log_age: float, model: Model, z: Floats, c: Floats) -> Floats:
+def _constant(log_age: float, scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
     return np.full(len(z), log_age)
 
 
-def _at_mean_rate(model: Model, z: Floats, c: Floats) -> Floats:
-    return np.log(_known_rate(model, z).age)
+def _at_mean_rate(scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
+    return np.log(_known_rate(scaled, z).age)
 
 
-def _at_drawn_rate(random: np.random.Generator, model: Model, z: Floats, c: Floats) -> Floats:
-    return _at_mean_rate(model, z - np.log(np.maximum(random.standard_gamma(c), 1e-300) / c), c)
+def _at_drawn_rate(
+    random: np.random.Generator, scaled: ScaledProblem, z: Floats, c: Floats
+) -> Floats:
+    return _at_mean_rate(scaled, z - np.log(np.maximum(random.standard_gamma(c), 1e-300) / c), c)
 
 
-def _without_learning(model: Model, z: Floats, c: Floats) -> Floats:
+def _without_learning(scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
     # Past these the age is the least one or infinite, and the risk would overflow.
-    return myopic(model, np.clip(z, -60 * model.shape, 600), c)[0]
+    return myopic(scaled, np.clip(z, -60 * scaled.shape, 600), c)[0]
 
 
-def _policy(log_age: Callable[[Model, Floats, Floats], Floats], problem: Problem) -> Policy:
-    return partial(_act, Model.of(problem), log_age)
+def _policy(log_age: Callable[[ScaledProblem, Floats, Floats], Floats], problem: Problem) -> Policy:
+    return partial(_act, ScaledProblem.of(problem), log_age)
 
 
 def _best_fixed_age(problem: Problem) -> Policy:
-    model = Model.of(problem)
-    log_age, _ = FixedAges(model, Region.reached_from(*model.prior)).best(*model.prior)
+    scaled = ScaledProblem.of(problem)
+    log_age, _ = FixedAges(scaled, Region.reached_from(*scaled.prior)).best(*scaled.prior)
     return _policy(partial(_constant, log_age[0]), problem)
 
 

@@ -13,19 +13,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from baselines._solver.backup import Backup
-from baselines._solver.layer import Rules
-from baselines._solver.model import Floats, Model
-from baselines._solver.refine import Refined, checked_tolerance, refine
-from baselines._solver.region import Region
-from baselines._solver.solution import (
+from age_env._shared import Floats
+from baselines._bellman.backup import Backup
+from baselines._bellman.growing_table import (
     AccuracyWarning,
-    Solution,
+    GrowingTable,
     checked_ages,
     risk_from,
 )
-from baselines._solver.sweep import sweep
-from baselines._solver.table import Grid, Table
+from baselines._bellman.newton import Rules
+from baselines._bellman.refine import Refined, checked_tolerance, refine
+from baselines._bellman.region import Region
+from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.sweep import sweep
+from baselines._bellman.table import Grid, Table
 
 __all__ = ["AccuracyWarning", "Oracle", "solve"]
 
@@ -45,8 +46,8 @@ class Oracle:
     def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
         tolerance = checked_tolerance(tolerance)
         self.problem = problem
-        self._model = Model.of(problem)
-        self._solution = Solution(self._model, tolerance, partial(_solve, tolerance))
+        self._scaled = ScaledProblem.of(problem)
+        self._solution = GrowingTable(self._scaled, tolerance, partial(_solve, tolerance))
         self.error = self._solution.first.error
         self.converged = self._solution.first.meets(tolerance)
 
@@ -59,7 +60,7 @@ class Oracle:
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
         """R(b, c): the least expected total loss."""
-        return self._model.money * self._solution.ask(risk_from, b, c)
+        return self._scaled.money * self._solution.ask(risk_from, b, c)
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
@@ -74,9 +75,9 @@ class Oracle:
 
     def _at_ages(self, job: Any, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
-            return table.map(job, z, c, self._model.log_age(checked_ages(ages)))
+            return table.map(job, z, c, self._scaled.log_age(checked_ages(ages)))
 
-        return self._model.money * self._solution.ask(answer, b, c, age)
+        return self._scaled.money * self._solution.ask(answer, b, c, age)
 
 
 def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:
@@ -84,8 +85,8 @@ def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:
     return Oracle(problem, tolerance)
 
 
-def _solve(tolerance: float, model: Model, region: Region) -> Refined:
+def _solve(tolerance: float, scaled: ScaledProblem, region: Region) -> Refined:
     def solve_on(grid: Grid, start: Table | None) -> Table:
-        return sweep(model, grid, tolerance, Rules(), start)
+        return sweep(scaled, grid, tolerance, Rules(), start)
 
-    return refine(model, region, tolerance, solve_on, risk_from)
+    return refine(scaled, region, tolerance, solve_on, risk_from)

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from agents._benchmark.plots import plot_curves, plot_policies
-from agents._benchmark.tables import as_markdown
 from agents.benchmark import read_results
+from agents.benchmark._plots import plot_curves, plot_policies
+from agents.benchmark._tables import as_markdown
 
 ROOT = Path(__file__).resolve().parents[1]
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)

@@ -7,13 +7,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines._cli.arguments import add_command
-from baselines._cli.figures import add_plot_flag
-from baselines._cli.output import print_json
+from baselines._cli.arguments import add_command, add_plot_flag
+from baselines._output.text import print_json
 
 if TYPE_CHECKING:
-    from baselines._logs import FailureLog
     from baselines.advice import Advice
+    from baselines.advice._logs import FailureLog
 
 _REQUIRED = {
     "shape": "Weibull shape of the lifetimes, above 1",
@@ -70,9 +69,9 @@ def _flag(name: str) -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported here so that the other commands do not wait for them.
-    from baselines._cli.advise_plot import plot_advice
-    from baselines._cli.advise_words import describe
-    from baselines._logs import Hints, read_log
+    from baselines.advice._logs import Hints, read_log
+    from baselines.advice._plot import plot_advice
+    from baselines.advice._words import describe
 
     hints = Hints(**{field.name: getattr(arguments, field.name) for field in fields(Hints)})
     log = read_log(arguments.log, hints)

@@ -1,16 +1,21 @@
-"""Flags that every command shares, and the rule that a mistake gets one line."""
+"""Flags that every command shares, and the rule that a mistake gets one line.
+
+This is the door through which `age-rl` uses them.
+"""
 
 import argparse
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
 from age_env import SCENARIOS, Problem
-from age_env._problem import PROBLEM_FIELDS, choose_problem
+from age_env._shared import PROBLEM_FIELDS, choose_problem
 
+_PLOT_FORMATS = (".png", ".pdf", ".svg")
 _FIELD_HELP = {
     "shape": "Weibull shape of the lifetimes, above 1",
     "planned_cost": "cost of replacing a working item",
@@ -47,6 +52,19 @@ def add_problem_flags(parser: argparse.ArgumentParser) -> None:
     for name in PROBLEM_FIELDS:
         flag = "--" + name.replace("_", "-")
         group.add_argument(flag, type=float, metavar="X", help=_FIELD_HELP[name])
+
+
+def add_plot_flag(parser: argparse.ArgumentParser, shows: str) -> None:
+    parser.add_argument(
+        "--plot", type=plot_path, metavar="FILE", help=f"draw {shows} ({', '.join(_PLOT_FORMATS)})"
+    )
+
+
+def plot_path(text: str) -> Path:
+    path = Path(text)
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(_PLOT_FORMATS)}")
+    return path
 
 
 def problem_from(arguments: argparse.Namespace) -> Problem:

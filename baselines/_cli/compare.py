@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
-from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import percent, print_json
-from baselines._cli.ranking import Score, baseline_scores, print_scores
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.text import percent, print_json
+from baselines.scoring._ranking import Score, baseline_scores, print_scores
 
 _COLOURS = {"bound": "0.7", "solve": "tab:green"}
 

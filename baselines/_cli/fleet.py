@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
-from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import print_json, table
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.text import print_json, table
 
 _MOST_SIZES = 20
 

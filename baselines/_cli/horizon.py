@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from age_env._terminal_loss import DEFAULT_DOWNTIME_COST
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
-from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import print_json, table
+from age_env._shared import DEFAULT_DOWNTIME_COST
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.text import print_json, table
 
 if TYPE_CHECKING:
     from baselines.horizon import HorizonSolution

@@ -2,10 +2,19 @@
 
 from collections.abc import Sequence
 
-from baselines._cli import adapting, advise, compare, fleet, horizon, report, solve, wrong_shape
+from baselines._cli import (
+    adapting,
+    advise,
+    compare,
+    fleet,
+    horizon,
+    report_figures,
+    solve,
+    wrong_shape,
+)
 from baselines._cli.arguments import run_program
 
-_COMMANDS = (solve, compare, advise, fleet, adapting, horizon, wrong_shape, report)
+_COMMANDS = (solve, compare, advise, fleet, adapting, horizon, wrong_shape, report_figures)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

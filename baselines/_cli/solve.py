@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
-from baselines._cli.beliefs import LIVES, belief_mesh, policy_table
-from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import print_json
-from baselines._cli.policy_map import draw_policy
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.policy_map import draw_policy
+from baselines._output.policy_table import LIVES, belief_mesh, policy_table
+from baselines._output.text import print_json
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
 

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
-from baselines._cli.figures import add_plot_flag, new_figure, save_figure
-from baselines._cli.output import print_json, table
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.text import print_json, table
 
 if TYPE_CHECKING:
-    from baselines._studies.wrong_shape import ShapeResult
+    from baselines._wrong_shape import ShapeResult
 
 _PRIOR_RULE = (
     "The true prior keeps the typical life and prior_c: "
@@ -35,7 +35,7 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from baselines._studies.wrong_shape import compare_shapes, default_true_shapes
+    from baselines._wrong_shape import compare_shapes, default_true_shapes
 
     problem = problem_from(arguments)
     true_shapes = arguments.true_shape or default_true_shapes(problem.shape)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from agents._age_rl.main import main
+from agents._cli.main import main
 from tests.reference import DATA
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = DATA / "benchmark_v1"
-AGE_RL = [sys.executable, "-c", "from agents._age_rl.main import main; raise SystemExit(main())"]
+AGE_RL = [sys.executable, "-c", "from agents._cli.main import main; raise SystemExit(main())"]
 
 
 def age_rl(*argv):

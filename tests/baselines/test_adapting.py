@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
-from baselines._scoring.policies import shared_oracle
 from baselines.adapting import solve_adapting
 from baselines.heuristics import HEURISTICS
+from baselines.scoring._policies import shared_oracle
 from tests.reference import problem_of, rows
 
 HEURISTIC_ROWS = {row["name"]: row for row in rows("heuristics")}

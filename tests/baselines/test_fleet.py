@@ -8,10 +8,10 @@ from scipy import integrate, stats
 from age_env import SCENARIOS, Problem
 from age_env._codecs import RawCodec
 from baselines._cli.main import main
-from baselines._scoring.policies import shared_oracle
-from baselines._studies.fleets import estimate_risk
-from baselines._studies.tabulated import Tabulated
 from baselines.fleet import FoxRule
+from baselines.fleet._episodes import estimate_risk
+from baselines.scoring._policies import shared_oracle
+from baselines.scoring._tabulated import Tabulated
 from tests.reference import rows
 
 SHORT = Problem(discount_rate=1.0)

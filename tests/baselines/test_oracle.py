@@ -9,11 +9,11 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 from age_env import SCENARIOS, Problem
-from baselines._scoring.policies import shared_oracle
-from baselines._solver import refine
+from baselines._bellman import refine
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
+from baselines.scoring._policies import shared_oracle
 from tests.reference import problem_of, rows
 
 

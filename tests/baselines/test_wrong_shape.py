@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from age_env import Problem
 from baselines._cli.main import main
-from baselines._studies.wrong_shape import compare_shapes
+from baselines._wrong_shape import compare_shapes
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import solve
 
@@ -60,7 +60,7 @@ def test_the_command_gives_the_same_in_another_unit_of_time(results, capsys, tmp
 
 
 def test_the_table_states_how_the_prior_is_carried(results, capsys, monkeypatch):
-    monkeypatch.setattr("baselines._studies.wrong_shape.compare_shapes", lambda *_: results)
+    monkeypatch.setattr("baselines._wrong_shape.compare_shapes", lambda *_: results)
     assert main(["wrong-shape"]) == 0
     text = capsys.readouterr().out
     oracle_row = next(line for line in text.splitlines() if line.startswith("oracle"))

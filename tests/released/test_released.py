@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from agents._age_rl.main import main as age_rl
+from agents._cli.main import main as age_rl
 from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
 from tests.released.snapshot import BELIEFS, public_names, rollout

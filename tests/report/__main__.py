@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from tabulate import tabulate
 
-from baselines._report.sequences import keep_the_age
+from baselines.stagewise._sequences import keep_the_age
 from tests.report.claims import Trial, minimax_gap, share_of_truncation_bound
 from tests.report.sample import problems
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import stats
 
 from baselines import report
-from baselines._report import sequences
-from baselines._solver.model import Model
-from baselines._solver.refine import finer_grid, first_grid
-from baselines._solver.region import Region, highest_z
-from baselines._solver.solution import age_from, risk_from
+from baselines._bellman.growing_table import age_from, risk_from
+from baselines._bellman.refine import finer_grid, first_grid
+from baselines._bellman.region import Region, highest_z
+from baselines._bellman.scaled import ScaledProblem
 from baselines.known_rate import solve_known_rate, solve_lifetime
 from baselines.oracle import solve
 from baselines.scoring import evaluate
+from baselines.stagewise import _sequences as sequences
 from baselines.stagewise import solve_stagewise
 from tests.report.brute_force import BruteForce
 
@@ -33,7 +33,7 @@ class Trial:
     """48 beliefs, the prior first: up to 10 failures, and b up to 10^shape times as large."""
 
     def __init__(self, problem):
-        self.problem, self.model = problem, Model.of(problem)
+        self.problem, self.model = problem, ScaledProblem.of(problem)
         mesh = np.meshgrid(np.geomspace(1, 10, 12), problem.prior_c + np.array([0, 1, 3, 10]))
         longer, self.c = (array.ravel() for array in mesh)
         self.b = problem.prior_b * longer**problem.shape * np.sqrt(self.c / problem.prior_c)

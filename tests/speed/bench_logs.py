@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from baselines._cli.main import main
-from baselines._logs import read_log
+from baselines.advice._logs import read_log
 from tests.speed.timing import Row, best_times
 
 FLAGS = "--shape 3 --typical-life 5000 --planned-cost 1 --failure-cost 10 --discount-rate 1e-5"

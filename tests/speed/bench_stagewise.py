@@ -1,12 +1,12 @@
 """The oracle against Appendix IV's iteration, each run to a risk within 1e-6 on `default`."""
 
-from baselines._report.sequences import iterates, keep_the_age, table_for
-from baselines._solver.layer import Rules
-from baselines._solver.model import Model
-from baselines._solver.solution import risk_from
-from baselines._solver.sweep import sweep
+from baselines._bellman.growing_table import risk_from
+from baselines._bellman.newton import Rules
+from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.sweep import sweep
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
+from baselines.stagewise._sequences import iterates, keep_the_age, table_for
 from tests.reference import problem_of, rows
 from tests.speed.timing import Row, best_times
 
@@ -17,7 +17,7 @@ GOAL = 100
 def measure():
     row = next(row for row in rows("optimum") if row["name"] == "default")
     problem = problem_of(row)
-    model = Model.of(problem)
+    model = ScaledProblem.of(problem)
 
     def close(table):
         return abs(risk_from(table, *model.prior)[0] / row["risk"] - 1) < TOLERANCE

@@ -1,1 +1,0 @@
-"""The benchmark: its protocol, its runs, where they run, and the report."""

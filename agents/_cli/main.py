@@ -1,0 +1,11 @@
+"""The entry point of `age-rl`."""
+
+from collections.abc import Sequence
+
+from agents._cli import benchmark, compare, report, train
+from baselines._cli.arguments import run_program
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    summary = "Train agents on the age replacement problem, and score them against the optimum."
+    return run_program("age-rl", summary, (train, compare, benchmark, report), argv)

@@ -1,0 +1,109 @@
+"""Versioned JSON files: written whole or not at all, and checked when read."""
+
+import json
+import math
+import os
+import platform
+from collections.abc import Iterable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from baselines._shared import plain_data
+
+FORMAT_VERSION = 1
+
+_PACKAGES = ("age-env", "gymnasium", "numpy", "scipy", "stable-baselines3", "torch")
+_MOST_BYTES = 10_000_000
+
+Record = dict[str, Any]
+
+
+def new_record(kind: str, **content: Any) -> Record:
+    """Plain JSON data, in which an infinite age is None."""
+    return plain_data({"format": f"age-env {kind}", "format_version": FORMAT_VERSION, **content})
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        for found in metadata.distributions(name=name):
+            versions.setdefault(name, found.version)
+    return versions
+
+
+def write_record(path: Path, record: Record) -> None:
+    lines = [f" {json.dumps(key)}: {json.dumps(record[key], allow_nan=False)}" for key in record]
+    write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A kill leaves the old file or the new one, and at worst a hidden part beside it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part = path.with_name(f".{path.name}.{os.getpid()}.part")
+    with part.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    part.replace(path)
+
+
+def visible_files(folder: Path) -> Iterable[Path]:
+    return (path for path in folder.iterdir() if not path.name.startswith("."))
+
+
+def read_record(path: Path, kind: str, layout: Mapping[str, Any], fix: str) -> Record:
+    """Read a file that has `layout`: see `_fault`. `fix` says what to do about a damaged one."""
+    if path.stat().st_size > _MOST_BYTES:
+        raise damaged(path, f"it is larger than {_MOST_BYTES:,} bytes", fix)
+    try:
+        record = json.loads(path.read_bytes())
+    except (ValueError, RecursionError):
+        raise damaged(path, "it is not valid JSON", fix) from None
+    if not isinstance(record, dict) or record.get("format") != f"age-env {kind}":
+        raise damaged(path, f"it is not an age-env {kind} file", fix)
+    version = record.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade age-env."
+        )
+    if (where := _fault(record, {"format_version": {FORMAT_VERSION}, **layout}, "")) is not None:
+        raise damaged(path, f"{where.lstrip('.')} is missing or wrong", fix)
+    return record
+
+
+def damaged(path: Path, cause: str, fix: str) -> ValueError:
+    return ValueError(f"{path} is damaged: {cause}. {fix}")
+
+
+def _fault(value: Any, layout: Any, where: str) -> str | None:
+    """Where a value first departs from a layout.
+
+    A layout is a dict of layouts, a list of one layout for every item, a set of allowed values,
+    a type (float means any finite number), or a function that says whether the value will do.
+    """
+    if isinstance(layout, dict) and isinstance(value, dict):
+        faults = (
+            _fault(value[key], layout[key], f"{where}.{key}") if key in value else f"{where}.{key}"
+            for key in layout
+        )
+    elif isinstance(layout, list) and isinstance(value, list):
+        faults = (_fault(item, layout[0], where) for item in value)
+    else:
+        return None if _fits(value, layout) else where
+    return next((fault for fault in faults if fault is not None), None)
+
+
+def _fits(value: Any, layout: Any) -> bool:
+    if isinstance(layout, dict | list):
+        return False
+    if isinstance(layout, set):
+        return any(value == allowed for allowed in layout)
+    if layout is float:
+        return is_number(value)
+    return type(value) is layout if isinstance(layout, type) else layout(value)
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300 and not math.isnan(value)

@@ -1,0 +1,26 @@
+"""The benchmark's protocol, the interface for your own agent, and reading results.
+
+`age-rl benchmark --agent FILE` calls the file's `train(task)` with a `Task`, once for each scenario
+and seed, and scores the policy that it returns. Nothing here needs PyTorch.
+"""
+
+from agents.benchmark._own import Task
+from agents.benchmark._protocol import (
+    OWN_AGENT_STEPS,
+    PROTOCOL_VERSION,
+    SCENARIO_NAMES,
+    SEEDS,
+    STEP_BUDGETS,
+)
+from agents.benchmark._store import Results, read_results
+
+__all__ = [
+    "OWN_AGENT_STEPS",
+    "PROTOCOL_VERSION",
+    "SCENARIO_NAMES",
+    "SEEDS",
+    "STEP_BUDGETS",
+    "Results",
+    "Task",
+    "read_results",
+]

@@ -1,0 +1,148 @@
+"""The Bellman backup of equation 13: the risk of an age, and the best age.
+
+With R the risk after a planned replacement and R' the risk after a failure, both at the belief
+that the age would lead to, the slope of Q in v has the sign of
+
+    (c (c2 - c1 + R' - R) + dR/dz) / (c1 + R)  -  dx/dv.
+
+It needs no integral. Q is not unimodal, so we bracket every rise of this through zero, and
+compare those ages with the least age and with infinity.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from age_env._shared import Floats
+from baselines._bellman.axis import Axis
+from baselines._bellman.curves import Future
+from baselines._bellman.scaled import Indices, ScaledProblem
+from baselines._bellman.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
+
+_AGE_TOLERANCE = 2e-4  # for the last step, which leaves about its square
+_MOST_ROOT_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Backup:
+    """One stage from each belief (z, c), followed by the risk `planned` or `failed`."""
+
+    scaled: ScaledProblem
+    axis: Axis | None
+    z: Floats
+    c: Floats
+    planned: Future
+    failed: Future
+    points: int = 10
+
+    def outcomes(self, log_age: Floats, rows: Indices | slice = slice(None)) -> Outcomes:
+        return outcomes(self.scaled, self.axis, self.z[rows], self.c[rows], log_age, self.points)
+
+    def futures(self, stage: Outcomes, rows: Indices) -> tuple[Floats, Floats]:
+        """The risk after the planned replacement, and after each failure."""
+        return (
+            np.exp(self.planned.value(stage.planned_z, rows)),
+            np.exp(self.failed.value(stage.failure_z, rows[stage.rows])),
+        )
+
+    def excess(self, stage: Outcomes, planned: Floats, failed: Floats, base: Floats) -> Floats:
+        """Q - base. Where a stage is a tiny part of the risk, Q itself would round it away."""
+        failures = stage.failure_weight * (failed - base[stage.rows] + self.scaled.failure_cost)
+        survivals = stage.planned_weight * (planned - base + 1)
+        return survivals + stage.total(failures) - stage.discounting * base
+
+    def level(self) -> Floats:
+        """The future risk at the present beliefs."""
+        return np.exp(self.planned.value(self.z, np.arange(len(self.z))))
+
+    def advantage(self, log_age: Floats, rows: Indices | None = None) -> Floats:
+        """Q minus `level`, at every belief or at those in `rows`."""
+        rows = np.arange(len(self.z)) if rows is None else rows
+        stage = self.outcomes(log_age, rows)
+        return self.excess(stage, *self.futures(stage, rows), self.level()[rows])
+
+    def risk(self, log_age: Floats) -> Floats:
+        return self.level() + self.advantage(log_age)
+
+    def best_log_age(self) -> Floats:
+        """The global minimiser of Q over the ages from the least one to infinity."""
+        rows, log_age = self._local_minima()
+        best = np.empty(len(self.z))
+        best[rows] = log_age
+        contested = np.bincount(rows)[rows] > 1
+        if contested.any():
+            rows, log_age = rows[contested], log_age[contested]
+            order = np.lexsort((self.advantage(log_age, rows), rows))
+            winners = order[np.diff(rows[order], prepend=-1) > 0]
+            best[rows[winners]] = log_age[winners]
+        return best
+
+    def _local_minima(self) -> tuple[Indices, Floats]:
+        k, least = self.scaled.shape, self.scaled.log_min_age
+        log_b = self.z + np.log(self.c)
+        start = k * least - log_b
+        end = np.maximum(last_w(self.scaled, log_b, self.c), start)
+        if self.axis is None:
+            rows, w = self._cut_at_hazard_peak(start, end)
+        else:
+            rows, w = cut_at_nodes(self.axis, self.z, start, end, stride=1)
+        slope = self._slope(w, rows)
+        rising = slope > 0
+        same = rows[1:] == rows[:-1]
+        left = np.flatnonzero(same & rising[1:] & ~rising[:-1])
+        inner = rows[left]
+        roots = self._root(inner, w[left], w[left + 1], slope[left], slope[left + 1])
+        at_least = np.flatnonzero(rising[np.concatenate([[True], ~same])])
+        never = np.flatnonzero(~rising[np.concatenate([~same, [True]])])
+        ages = (
+            np.full(len(at_least), least),
+            (roots + log_b[inner]) / k,
+            np.full(len(never), np.inf),
+        )
+        return np.concatenate([at_least, inner, never]), np.concatenate(ages)
+
+    def _cut_at_hazard_peak(self, start: Floats, end: Floats) -> tuple[Indices, Floats]:
+        """With a constant future the slope follows the predictive hazard, which has one peak."""
+        peak = np.clip(math.log(self.scaled.shape - 1), start, end)
+        return np.arange(len(start)).repeat(3), np.column_stack([start, peak, end]).ravel()
+
+    def _slope(self, w: Floats, rows: Indices) -> Floats:
+        """The log ratio of the two terms above: nearly linear in w, and of the sign of dQ/dw."""
+        k, z, c = self.scaled.shape, self.z[rows], self.c[rows]
+        v = softplus(w)
+        planned, drift = self.planned.value_and_slope(z + v, rows)
+        risk = np.exp(planned)
+        failed = np.exp(self.failed.value(z + v - np.log1p(1 / c), rows))
+        harm = (c * (failed - risk + (self.scaled.failure_cost - 1)) + risk * drift) / (1 + risk)
+        return np.log(np.maximum(k * harm, 1e-300)) - (w + z + np.log(c)) / k + (w - v)
+
+    def _root(
+        self, rows: Indices, old: Floats, new: Floats, f_old: Floats, f_new: Floats
+    ) -> Floats:
+        """Anderson-Björck on all brackets at once.
+
+        SciPy's elementwise solver spends more on bookkeeping than a whole layer takes here.
+        """
+        tolerance = _AGE_TOLERANCE * self.scaled.shape
+        roots = np.empty(len(rows))
+        active: Indices = np.arange(len(rows))
+        for step in range(_MOST_ROOT_STEPS):
+            guess = new - f_new * (new - old) / (f_new - f_old)
+            roots[active] = guess
+            # A short step alone proves nothing when the far end of the bracket is very steep.
+            going = np.abs(guess - new) + np.abs(f_new) > tolerance
+            if step > 5:
+                going &= np.abs(old - new) > tolerance / 10
+                guess = (old + new) / 2 if step % 2 else guess
+            if not going.all():
+                active = active[going]
+                old, new, f_old, f_new, guess = np.stack([old, new, f_old, f_new, guess])[:, going]
+            if not len(active):
+                break
+            f_guess = self._slope(guess, rows[active])
+            crossed = (f_guess > 0) != (f_new > 0)
+            shrink = 1 - f_guess / f_new
+            f_old = np.where(crossed, f_new, f_old * np.where(shrink > 0, shrink, 0.5))
+            old, new, f_new = np.where(crossed, new, old), guess, f_guess
+        return roots

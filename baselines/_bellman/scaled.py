@@ -1,0 +1,93 @@
+"""A problem without units, the limits of the solvers, and the way to and from real units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from age_env import Problem
+from age_env._shared import Floats, require_discounting
+
+Indices = NDArray[np.intp]
+
+LIMITS = {
+    "shape": (1.02, 20.0),
+    "failure_cost / planned_cost": (1.05, 1e4),
+    "prior_c": (0.05, 1e9),
+    "discount_rate × typical life": (1e-5, 100.0),
+    "min_age / min(typical life, 1 / discount_rate)": (1e-6, 1e6),
+}
+
+
+@dataclass(frozen=True)
+class ScaledProblem:
+    shape: float
+    failure_cost: float
+    min_age: float  # in the problem's units
+    prior_z: float
+    prior_c: float
+    log_discount_rate: float
+    money: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ScaledProblem":
+        """Strip the units from a problem, or refuse it if it is past the limits."""
+        require_discounting(problem)
+        rate, life = problem.discount_rate, problem.typical_life
+        failure_cost = problem.failure_cost / problem.planned_cost
+        min_age = problem.effective_min_age
+        values = problem.shape, failure_cost, problem.prior_c, rate * life
+        _check_limits(*values, min_age / min(life, 1 / rate))
+        return cls(
+            shape=problem.shape,
+            failure_cost=failure_cost,
+            min_age=min_age,
+            prior_z=problem.shape * math.log(rate * life),
+            prior_c=problem.prior_c,
+            log_discount_rate=math.log(rate),
+            money=problem.planned_cost,
+        )
+
+    @property
+    def log_min_age(self) -> float:
+        return math.log(self.min_age) + self.log_discount_rate
+
+    @property
+    def prior(self) -> tuple[Floats, Floats]:
+        return np.array([self.prior_z]), np.array([self.prior_c])
+
+    def z(self, b: Floats, c: Floats) -> Floats:
+        return np.log(b) - np.log(c) + self.shape * self.log_discount_rate
+
+    def b(self, z: Floats, c: Floats) -> Floats:
+        return c * np.exp(z - self.shape * self.log_discount_rate)
+
+    def log_age(self, age: Floats) -> Floats:
+        """Ages below the least one are raised to it, as in the environments."""
+        return np.log(np.maximum(age, self.min_age)) + self.log_discount_rate
+
+    def age(self, log_age: Floats) -> Floats:
+        return self.min_age * np.exp(log_age - self.log_min_age)
+
+
+def _check_limits(*values: float) -> None:
+    for (name, (least, most)), value in zip(LIMITS.items(), values, strict=True):
+        if not least * (1 - 1e-9) <= value <= most * (1 + 1e-9):
+            raise ValueError(
+                f"{name} is {value:g}, past the solver's limits of {least:g} to {most:g}. "
+                "Choose a problem within them."
+            )
+
+
+def flat_beliefs(b: ArrayLike, c: ArrayLike, *more: ArrayLike) -> tuple[tuple, list[Floats]]:
+    """Check and broadcast a user's beliefs. Returns their shape and the flat arrays."""
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (b, c, *more)))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"pass numbers, or arrays that broadcast together: {error}") from None
+    for name, array in zip("bc", arrays, strict=False):
+        bad = ~((array > 0) & (array < np.inf))
+        if bad.any():
+            raise ValueError(f"{name} must be positive and finite, got {array[bad].flat[0]}.")
+    return arrays[0].shape, [array.ravel() for array in arrays]

@@ -1,0 +1,155 @@
+"""The ways in which one stage can end, as a quadrature rule.
+
+The variable is w = log(x^k / b) for a stage of length x. The stage raises log b by
+v = log(1 + e^w), and the item outlives it with probability exp(-c v). In w the integrand is
+analytic, so Gauss-Legendre panels converge fast, while in x or v it has a fractional power at 0.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from age_env._shared import Floats
+from baselines._bellman.axis import Axis
+from baselines._bellman.scaled import Indices, ScaledProblem
+
+_PANEL_WIDTH = 2.0
+_CELLS_IN_PANEL = 6
+# The first panel reaches down to w = -inf, as w = end + 4 log(t) for t in (0, 1).
+_HEAD_POWER = 4
+_NEGLIGIBLE_LOG_SURVIVAL = 27.0
+_LOG_AGE_DISCOUNTED_TO_ZERO = math.log(800.0)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Discounted probabilities, and the z that each outcome leads to.
+
+    The failure arrays are (points, panels), and `rows` gives each panel's belief.
+    """
+
+    planned_weight: Floats
+    planned_z: Floats
+    failure_weight: Floats
+    failure_z: Floats
+    rows: Indices
+    discounting: Floats  # 1 - δ, free of cancellation
+
+    def total(self, terms: Floats) -> Floats:
+        """Sum terms over each belief's failures."""
+        return sum_by(self.rows, terms.sum(axis=0), len(self.planned_z))
+
+
+def sum_by(groups: Indices, terms: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, terms, count), dtype=np.float64)
+
+
+def stage_cost(scaled: ScaledProblem, stage: Outcomes) -> Floats:
+    """Φ: the expected discounted cost of one stage."""
+    return stage.planned_weight + scaled.failure_cost * stage.total(stage.failure_weight)
+
+
+def softplus(w: Floats) -> Floats:
+    return np.maximum(w, 0) + np.log1p(np.exp(-np.abs(w)))
+
+
+def inverse_softplus(v: Floats) -> Floats:
+    v = np.maximum(v, 1e-300)
+    return v + np.log(-np.expm1(-v))
+
+
+def ragged_range(counts: Indices) -> tuple[Indices, Indices]:
+    """For counts (2, 3), the owners (0, 0, 1, 1, 1) and the positions (0, 1, 0, 1, 2)."""
+    owners = np.arange(len(counts)).repeat(counts)
+    return owners, np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+
+
+def longest_age(shape: float) -> float:
+    """Discounting hides all but about 1e-11 of the failures that come later than this."""
+    return shape + 7 * math.sqrt(shape) + 20
+
+
+def last_w(scaled: ScaledProblem, log_b: Floats, c: Floats) -> Floats:
+    """Past this point, survival or discounting leaves about 1e-11 of the stage."""
+    discounted = scaled.shape * math.log(longest_age(scaled.shape)) - log_b
+    return np.minimum(inverse_softplus(_NEGLIGIBLE_LOG_SURVIVAL / c), discounted)
+
+
+def cut_at_nodes(
+    axis: Axis | None, z: Floats, start: Floats, end: Floats, stride: int
+) -> tuple[Indices, Floats]:
+    """For each belief: `start`, the w that lead to every `stride`th node on the way, and `end`."""
+    if axis is not None:
+        first = axis.cell(z + softplus(start))
+        cuts = (axis.cell(z + softplus(end)) - first) // stride
+    if axis is None or not cuts.any():
+        return np.arange(len(z)).repeat(2), np.column_stack([start, end]).ravel()
+    rows, position = ragged_range(cuts + 2)
+    w = inverse_softplus(axis.nodes.take(first[rows] + position * stride, mode="clip") - z[rows])
+    ends = (cuts + 2).cumsum() - 1
+    w[ends], w[ends - cuts - 1] = end, start
+    return rows, w
+
+
+@cache
+def _gauss(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes[:, None] + 1) / 2, weights[:, None] / 2
+
+
+def outcomes(
+    scaled: ScaledProblem, axis: Axis | None, z: Floats, c: Floats, log_age: Floats, points: int
+) -> Outcomes:
+    """Panels narrow where the nodes of `axis` do, so that they resolve the risk's kinks too."""
+    k = scaled.shape
+    log_b = z + np.log(c)
+    log_age = np.minimum(log_age, _LOG_AGE_DISCOUNTED_TO_ZERO)
+    planned_w = k * log_age - log_b
+    end = np.minimum(planned_w, last_w(scaled, log_b, c))
+    failed_z = z - np.log1p(1 / c)
+    head_end = np.minimum(np.minimum(end, -np.log(2 * c + 3)), k * math.log(k / 2) - log_b)
+    if axis is not None:
+        nearby = axis.nodes.take(axis.cell(failed_z) + _CELLS_IN_PANEL, mode="clip") - failed_z
+        head_end = np.minimum(head_end, inverse_softplus(np.where(nearby > 0, nearby, 1.0)))
+
+    nodes, weights = _gauss(points)
+    rows = np.arange(len(z))
+    w = head_end + _HEAD_POWER * np.log(nodes)
+    measure = _HEAD_POWER * weights / nodes * c
+    if (head_end < end).any():
+        owners, start, width = _panels(
+            *cut_at_nodes(axis, failed_z, head_end, end, _CELLS_IN_PANEL)
+        )
+        rows = np.concatenate([rows, owners])
+        w = np.concatenate([w, start + width * nodes], axis=1)
+        measure = np.concatenate([measure, weights * (width * c[owners])], axis=1)
+
+    v = softplus(w)
+    minus_x = -np.exp((w + log_b[rows]) / k)
+    probability = measure * np.exp(w - (c[rows] + 1) * v)
+    lost = sum_by(rows, (probability * np.expm1(minus_x)).sum(axis=0), len(z))
+    lost += np.exp(-c * softplus(end)) * np.expm1(-np.exp((end + log_b) / k))
+    planned_v = softplus(planned_w)
+    planned_weight = np.exp(-c * planned_v - np.exp(log_age))
+    failure_weight = probability * np.exp(minus_x)
+    # The three parts must add up to 1 exactly: 1 - δ can be less than the quadrature's error.
+    total = planned_weight + sum_by(rows, failure_weight.sum(axis=0), len(z)) - lost
+    return Outcomes(
+        planned_weight=planned_weight / total,
+        planned_z=z + planned_v,
+        failure_weight=failure_weight / total[rows],
+        failure_z=failed_z[rows] + v,
+        rows=rows,
+        discounting=-lost / total,
+    )
+
+
+def _panels(rows: Indices, edges: Floats) -> tuple[Indices, Floats, Floats]:
+    """Split the gaps between each belief's edges into panels: their beliefs, starts and widths."""
+    gaps = np.where(rows[1:] == rows[:-1], np.maximum(edges[1:] - edges[:-1], 0), 0)
+    counts = np.ceil(gaps / _PANEL_WIDTH).astype(np.intp)
+    gap, position = ragged_range(counts)
+    width = gaps[gap] / counts[gap]
+    return rows[gap], edges[gap] + position * width, width

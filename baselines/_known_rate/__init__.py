@@ -1,1 +1,0 @@
-"""The solvers behind `baselines.known_rate`."""

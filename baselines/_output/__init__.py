@@ -1,0 +1,1 @@
+"""Tables, JSON and figures, for the commands and for whatever stores or draws results."""

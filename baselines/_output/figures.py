@@ -1,0 +1,28 @@
+"""Figures that are drawn straight to a file, so that no display is needed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, panel: tuple[float, float] = (5.2, 3.8), **options: Any
+) -> tuple["Figure", Any]:
+    """Return a figure and a flat array of its axes. `panel` is the size of each, in inches."""
+    # Imported here because it takes longer than most commands do.
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading users' text as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,1 +1,0 @@
-"""The three ways to measure regret. `baselines.scoring` exports them."""

@@ -1,0 +1,6 @@
+"""The door for `agents`: all that may be used there beyond the public names."""
+
+from baselines._output.figures import literal, new_figure, save_figure
+from baselines._output.text import percent, plain_data, print_json, printable, table
+from baselines.scoring._policies import ages_of, shared_oracle
+from baselines.scoring._ranking import Score, baseline_scores, print_scores

@@ -1,0 +1,179 @@
+"""The age at which to replace the next part, given the lifetimes seen so far.
+
+The prior is Gamma with c = prior_c and b = prior_c * typical_life**shape. Each part adds
+time**shape - entry_age**shape to b, and each failure adds 1 to c (Fox's equation 10). The advice
+is the optimal policy's first age from that posterior.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaincinv
+
+from age_env import Problem
+from age_env._shared import positive_number
+from baselines.advice._conflicts import life_conflict, shape_conflict
+from baselines.advice._costs import Verdict, excess_cost, good_ages, run_to_failure_risk, verdict
+from baselines.advice._records import Records, checked_records
+from baselines.oracle import AccuracyWarning, Oracle, solve
+
+__all__ = ["Advice", "advise"]
+
+_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Ages and lives are in the unit of the times, and risks in the unit of the costs.
+
+    Attributes:
+        age: When to replace the next part if it still works. inf means never.
+        risk: The expected discounted cost of all replacements from a new part on, when each age
+            is set optimally.
+        error: The estimated relative error of `risk`.
+        verdict: "run_to_failure" if `age` is inf; "flat" if the saving is under 5% or
+            `good_ages` spans more than a factor of 3; else "replace".
+        good_ages: The range of ages that add at most 1% to the next part's share of the risk.
+        run_to_failure_risk: The risk if no part is ever replaced early.
+        saving: 1 - risk / run_to_failure_risk.
+        b, c: The posterior.
+        typical_life: (b / c) ** (1 / shape).
+        typical_life_interval: The central 95% credible interval of rate ** (-1 / shape).
+        failures, survivors: The numbers of parts.
+        warnings: Where the records contradict the shape or the typical life.
+        problem: The problem whose prior is this posterior.
+        oracle: Its solution.
+    """
+
+    age: float
+    risk: float
+    error: float
+    verdict: Verdict
+    good_ages: tuple[float, float]
+    run_to_failure_risk: float
+    saving: float
+    b: float
+    c: float
+    typical_life: float
+    typical_life_interval: tuple[float, float]
+    failures: int
+    survivors: int
+    warnings: Sequence[str]
+    problem: Problem
+    oracle: Oracle = field(repr=False, compare=False)
+
+
+def advise(
+    times: ArrayLike,
+    failed: ArrayLike,
+    *,
+    shape: float,
+    typical_life: float,
+    planned_cost: float,
+    failure_cost: float,
+    discount_rate: float,
+    prior_c: float = 1.0,
+    counts: ArrayLike | None = None,
+    entry_ages: ArrayLike | None = None,
+    min_age: float | None = None,
+) -> Advice:
+    """Update the prior with these parts and solve from the posterior.
+
+    Args:
+        times: Each part's age when it failed, was removed or was last seen working.
+        failed: 1 or True for a failure, 0 or False for a survivor.
+        typical_life: The prior guess of the age by which 63% of parts fail.
+        prior_c: How many failures that guess is worth.
+        counts: How many parts each element stands for.
+        entry_ages: Each part's age when records began.
+
+    The other arguments are those of `Problem`. Each of `Advice.warnings` is also issued as a
+    UserWarning.
+    """
+    typical_life = positive_number("typical_life", typical_life)
+    assumed = Problem(
+        shape=shape,
+        planned_cost=planned_cost,
+        failure_cost=failure_cost,
+        discount_rate=positive_number("discount_rate", discount_rate),
+        prior_c=prior_c,
+        min_age=min_age,
+    )
+    records = checked_records(times, failed, counts, entry_ages)
+    problem = _posterior(assumed, typical_life, records)
+    b, c = problem.prior_b, problem.prior_c
+    oracle = _solve(problem)
+    age, risk = float(oracle.age(b, c)), float(oracle.risk(b, c))
+    # Where the two policies are one, their risks differ by rounding alone.
+    never_early = max(run_to_failure_risk(problem), risk)
+    saving = 1 - risk / never_early
+    excess = partial(excess_cost, problem, risk, partial(oracle.action_risk, b, c))
+    near_best = good_ages(problem, age, excess)
+    conflicts = (
+        shape_conflict(records, problem.shape),
+        life_conflict(records, problem.shape, typical_life, assumed.prior_c),
+    )
+    messages = tuple(filter(None, conflicts))
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return Advice(
+        age=age,
+        risk=risk,
+        error=float(oracle.error),
+        verdict=verdict(age, saving, near_best),
+        good_ages=near_best,
+        run_to_failure_risk=never_early,
+        saving=saving,
+        b=b,
+        c=c,
+        typical_life=problem.typical_life,
+        typical_life_interval=(_life_quantile(problem, 0.025), _life_quantile(problem, 0.975)),
+        failures=records.failures,
+        survivors=records.survivors,
+        warnings=messages,
+        problem=problem,
+        oracle=oracle,
+    )
+
+
+def _posterior(assumed: Problem, typical_life: float, records: Records) -> Problem:
+    with np.errstate(over="ignore"):
+        b = assumed.prior_c * np.float64(typical_life) ** assumed.shape
+        b += records.exposure(assumed.shape)
+    if not 1e-290 < b < 1e290:
+        raise ValueError(
+            f"the times to the power {assumed.shape:g} are too {'large' if b > 1 else 'small'} "
+            "for floating point. Check the shape, or give the times, typical_life and "
+            "discount_rate in a unit that is closer to a part's life."
+        )
+    return replace(assumed, prior_b=float(b), prior_c=assumed.prior_c + records.failures)
+
+
+def _solve(problem: Problem) -> Oracle:
+    try:
+        with warnings.catch_warnings():
+            # The solver also answers for later beliefs, which the advice does not use.
+            warnings.simplefilter("ignore", AccuracyWarning)
+            oracle = solve(problem, _TOLERANCE)
+    except ValueError as error:
+        message = str(error).replace("prior_c is", "prior_c plus the number of failures is")
+        if "typical life is" in message:
+            message += (
+                f" The typical life after the records is {problem.typical_life:.4g}: check that "
+                "discount_rate is per unit of their times."
+            )
+        raise ValueError(message) from None
+    if oracle.error > _TOLERANCE:
+        message = f"the risk is only good to a relative error of about {oracle.error:.1g}."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return oracle
+
+
+def _life_quantile(problem: Problem, share: float) -> float:
+    rate_over_mean = gammaincinv(problem.prior_c, 1 - share) / problem.prior_c
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(problem.typical_life * rate_over_mean ** (-1 / problem.shape))

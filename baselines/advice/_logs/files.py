@@ -1,0 +1,89 @@
+"""Turns a file into sheets of text cells. Its content decides how, never its extension."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from baselines.advice._logs.log import Row, Sheet
+
+MOST_BYTES = 500_000_000
+SEPARATORS = ",;\t|"
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKED_ENCODINGS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8-sig",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked with a password",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF-": "a PDF document",
+}
+
+
+def open_sheets(path: Path) -> list[Sheet]:
+    """Every worksheet of a workbook, or a text file once for each separator that it may use."""
+    content = _read(path)
+    if content.startswith(b"PK\x03\x04"):
+        # Imported here because openpyxl takes longer to load than most logs do.
+        from baselines.advice._logs.workbook import worksheets
+
+        return worksheets(content, MOST_BYTES)
+    for start, description in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise ValueError(f"the file is {description}. Save it as plain .xlsx or CSV.")
+    rows = partial(_text_rows, content, _encoding(content))
+    return [Sheet(partial(rows, separator), separator) for separator in SEPARATORS]
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.stat().st_size <= MOST_BYTES:
+            content = io.BytesIO()
+            with path.open("rb") as file:
+                # A pipe reports no size, so the limit is checked again.
+                while content.tell() <= MOST_BYTES:
+                    if not content.write(file.read(2**16)):
+                        return content.getvalue()
+    except OSError as error:
+        raise ValueError(
+            f"cannot read the file ({error.strerror}). Pass the path of a CSV or .xlsx log."
+        ) from None
+    raise ValueError(
+        f"the file is too large: the limit is {MOST_BYTES / 1e6:g} MB. Delete the columns that "
+        "are not needed, or group equal rows with a count column."
+    )
+
+
+def _encoding(content: bytes) -> str:
+    for marks, encoding in _MARKED_ENCODINGS.items():
+        if content.startswith(marks):
+            return encoding
+    start = content[:1000]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Under another code page this garbles labels, but never digits or separators.
+        return "cp1252"
+    return "utf-8"
+
+
+def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
+    done = 0
+    try:
+        for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+            yield row
+            done += 1
+    except csv.Error:
+        raise ValueError(
+            f"row {done + 1} has a cell of over {csv.field_size_limit():,} characters, as happens "
+            'when a quote (") is never closed. Close the quote, or shorten the cell.'
+        ) from None

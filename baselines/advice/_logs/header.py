@@ -1,0 +1,130 @@
+"""Finds the header row, and the columns that could play each role."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from baselines.advice._logs.log import Hints, Row, Sheet, cell_at, is_blank, listed, plain, quoted
+from baselines.advice._logs.names import role_of
+from baselines.advice._logs.numbers import number_or_none
+
+SEARCHED_ROWS = 200
+_OUTCOME_ROLES = ("event", "censored", "either")
+
+
+@dataclass(frozen=True)
+class Header:
+    """`top` holds the first rows of the sheet, and the header is `top[index]`."""
+
+    sheet: Sheet
+    top: list[Row]
+    index: int
+
+    @property
+    def names(self) -> Row:
+        return [" ".join(cell.split()) for cell in self.top[self.index]]
+
+    @property
+    def sample(self) -> list[Row]:
+        return [row for row in self.top[self.index + 1 :] if not is_blank(row)]
+
+
+class _Score(NamedTuple):
+    """How much a row looks like the header. The later fields choose a row to quote in an error."""
+
+    roles: int
+    above_data: bool
+    several_cells: bool
+    all_text: bool
+    cells: int
+    roles_of_any_cell: int
+
+
+def find_header(sheets: Sequence[Sheet], hints: Hints) -> Header:
+    """The row that names a time and an outcome, or else the one that comes closest."""
+    if hints.sheet is not None:
+        sheets = [_named_sheet(sheets, hints.sheet)]
+    found, trouble = [], None
+    for sheet in sheets:
+        try:
+            top = list(islice(sheet.rows(), SEARCHED_ROWS))
+        except ValueError as error:
+            if sheet.separator is None:
+                raise
+            trouble = trouble or error  # Quotes may only make sense under another separator.
+            continue
+        found += _best_row(sheet, top, hints)
+    complete = [header for score, header in found if score.roles == 2]
+    if trouble and not complete:
+        raise trouble
+    if not found:
+        raise ValueError(
+            f"the log is empty, or its first {SEARCHED_ROWS} rows are. Even a log without parts "
+            "needs a header row at the top, such as: time,event"
+        )
+    if len(complete) > 1 and complete[0].sheet.name is not None:
+        names = listed(str(header.sheet.name) for header in complete)
+        raise ValueError(f"the sheets {names} each hold a log. Choose one with --sheet NAME.")
+    return max(found, key=lambda pair: pair[0])[1]
+
+
+def _named_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:
+    names = [sheet.name for sheet in sheets if sheet.name is not None]
+    if not names:
+        raise ValueError("the file is text, which has no sheets. Leave out --sheet.")
+    for sheet in sheets:
+        if plain(str(sheet.name)) == plain(name):
+            return sheet
+    raise ValueError(f"there is no sheet {quoted(name)}. Pass --sheet one of {listed(names)}.")
+
+
+def _best_row(sheet: Sheet, top: list[Row], hints: Hints) -> list[tuple[_Score, Header]]:
+    rows = [(index, row) for index, row in enumerate(top) if not is_blank(row)]
+    padded = [[], *(row for _, row in rows), []]
+    best: list[tuple[_Score, Header]] = []
+    for place, (index, row) in enumerate(rows):
+        score = _score(padded[place], row, padded[place + 2], hints)
+        if best and best[0][0].roles == 2:
+            # A title or a row of group names can pass for a header, but the true one follows it.
+            fuller = score.above_data or score.cells >= best[0][0].cells
+            if not (score.roles == 2 and score.all_text and fuller):
+                break
+            best = []
+        if not best or score > best[0][0]:
+            best = [(score, Header(sheet, top, index))]
+    return best
+
+
+def _score(above: Row, row: Row, below: Row, hints: Hints) -> _Score:
+    cells, cells_above = (sum(bool(cell.strip()) for cell in each) for each in (row, above))
+    all_text = all(number_or_none(cell) is None for cell in row)
+    times = candidates(row, "time", hints)
+    roles = bool(times) + bool(candidates(row, "outcome", hints))
+    if not all_text and cells_above >= max(cells - 1, 2):
+        roles = 0  # Data such as "500, failed, old age", under a header that we do not know.
+    above_data = bool(roles) and any(number_or_none(cell_at(below, i)) is not None for i in times)
+    return _Score(roles if cells > 1 else 0, above_data, cells > 1, all_text, cells, roles)
+
+
+def named_columns(hints: Hints) -> dict[str, str]:
+    """The names given outright, by the flag's first word."""
+    roles = ("time", "event", "censored", "count", "entry")
+    given = {role: getattr(hints, f"{role}_column") for role in roles}
+    return {role: name for role, name in given.items() if name is not None}
+
+
+def candidates(names: Row, role: str, hints: Hints) -> list[int]:
+    """The columns that a flag names, or else those whose names suggest the role most strongly."""
+    roles = _OUTCOME_ROLES if role == "outcome" else (role,)
+    flags = named_columns(hints)
+    if wanted := [plain(flags[role]) for role in roles if role in flags]:
+        return [place for place, name in enumerate(names) if plain(name) in wanted]
+    taken = {plain(name) for name in (*flags.values(), *hints.ignore_column)}
+    strengths = {}
+    for place, name in enumerate(names):
+        suggested = role_of(name) if name and plain(name) not in taken else None
+        if suggested and suggested[0] in roles:
+            strengths[place] = suggested[1]
+    strong = [place for place, strength in strengths.items() if strength]
+    return strong or list(strengths)

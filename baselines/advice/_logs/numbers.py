@@ -1,0 +1,136 @@
+"""Reads numbers that are written with decimal points or commas, and with thousands marks.
+
+A cell such as 1,200 is read only when other cells show what the comma is used for.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from age_env._shared import Floats
+from baselines.advice._logs.log import StoredNumber, quoted
+
+_Parsed = tuple[Floats, NDArray[np.uint8]]
+
+# What a cell shows about each mark, as bits.
+_DECIMAL = {".": 1, ",": 2}
+_THOUSANDS = {".": 4, ",": 8}
+_UNSURE = {".": 16, ",": 32}
+_OTHER = {".": ",", ",": "."}
+MARKS = {"point": ".", "comma": ","}
+
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_UNGROUPED = re.compile(r"[+-]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?=([., ']))(?:\2\d\d)*(?:\2\d{3})+)(?:([.,])(\d*))?")
+_PLAIN = {mark: re.compile(f"[0-9 |{mark}]*") for mark in ".,"}
+_THREE_DECIMALS = re.compile(r"[.,][0-9]{3}(?![0-9])")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TYPOGRAPHY = _FULL_WIDTH | str.maketrans("\xa0\u202f\u2009−’", "   -'", "\ufeff\u200b")
+
+
+def _parse(cell: str) -> tuple[float, int]:
+    """The value (NaN if there is none) and the bits. An unsure mark is read as a decimal one."""
+    if cell.isdecimal() or type(cell) is StoredNumber:
+        return float(cell), 0
+    cell = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
+    if match := _TWO_WAYS.fullmatch(cell):
+        return float(cell.replace(",", ".")), _UNSURE[match[1]]
+    if match := _UNGROUPED.fullmatch(cell):
+        return float(cell.replace(",", ".")), _DECIMAL.get(match[1] or match[2], 0)
+    if len(cell) < 100 and (match := _GROUPED.fullmatch(cell)):
+        whole, thousands, decimal, fraction = match.groups()
+        if thousands != decimal:
+            value = float(f"{whole.replace(thousands, '')}.{fraction or 0}")
+            return value, _THOUSANDS.get(thousands, 0) | _DECIMAL.get(decimal, 0)
+    return math.nan, 0
+
+
+def _parse_each(cells: Sequence[str]) -> _Parsed:
+    parsed = np.fromiter(map(_parse, cells), [("value", float), ("bits", np.uint8)], len(cells))
+    return parsed["value"], parsed["bits"]
+
+
+def _parse_plain(cells: Sequence[str]) -> _Parsed | None:
+    """The same as `_parse_each`, but faster. None unless all cells are plain and unambiguous."""
+    text = "|".join(cells)
+    mark = "," if "," in text else "."
+    if not _PLAIN[mark].fullmatch(text) or _THREE_DECIMALS.search(text):
+        return None
+    if StoredNumber in set(map(type, cells)):
+        return None
+    try:
+        values = np.array([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return None
+    return values, np.array([mark in cell for cell in cells], np.uint8) * np.uint8(_DECIMAL[mark])
+
+
+def number_or_none(cell: str) -> float | None:
+    """A first look at a cell. It takes 1,200 for 1.2, so it must not be the source of data."""
+    value = _parse(cell)[0]
+    return None if math.isnan(value) else value
+
+
+class NumberColumn:
+    """Collects a column batch by batch. A cell that is no number becomes NaN."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.examples: dict[int, tuple[int, str]] = {}
+        self._values = [np.empty(0)]
+        self._bits = [np.empty(0, np.uint8)]
+
+    def add(self, cells: Sequence[str], rows: Sequence[int]) -> Floats:
+        values, bits = _parse_plain(cells) or _parse_each(cells)
+        for kind, first in zip(*np.unique(bits, return_index=True), strict=True):
+            self.examples.setdefault(int(kind), (rows[first], cells[first].strip()))
+        self._values.append(values)
+        self._bits.append(bits)
+        return values
+
+    def values(self, decimal_mark: str = ".") -> Floats:
+        values = np.concatenate(self._values)
+        in_thousands = np.concatenate(self._bits) == _UNSURE[_OTHER[decimal_mark]]
+        values[in_thousands] = np.round(values[in_thousands] * 1000)
+        return values
+
+
+def decimal_mark(columns: Sequence[NumberColumn], given: str | None, separator: str | None) -> str:
+    """The mark by which to read cells such as 1,200. Raises unless the log leaves no doubt."""
+    examples = sorted(
+        (row, bits, cell, column.name)
+        for column in columns
+        for bits, (row, cell) in column.examples.items()
+    )
+    seen = 0
+    for _, bits, _, _ in examples:
+        seen |= bits
+    possible = [
+        mark
+        for mark in ([MARKS[given]] if given else ".,")
+        if not seen & (_THOUSANDS[mark] | _DECIMAL[_OTHER[mark]])
+    ]
+    for row, bits, cell, name in examples:
+        where = f"row {row}, column {quoted(name)}: {quoted(cell)}"
+        if given and bits & (_THOUSANDS[MARKS[given]] | _DECIMAL[_OTHER[MARKS[given]]]):
+            raise ValueError(
+                f"{where} does not go with --decimal {given}. Correct the cell or the flag."
+            )
+        if given or bits not in _UNSURE.values():
+            continue
+        mark = "." if bits == _UNSURE["."] else ","
+        if mark == "." and separator == "," and "." in possible:
+            # Programs that write decimal commas do not put commas between cells.
+            possible = ["."]
+        elif len(possible) != 1 or not seen & (_DECIMAL[mark] | _THOUSANDS[mark]):
+            small, large = cell.replace(mark, "."), cell.replace(mark, "")
+            words = {mark: word for word, mark in MARKS.items()}
+            raise ValueError(
+                f"{where} is ambiguous: it could mean {large} or {_parse(small)[0]:g}. Pass "
+                f"--decimal {words[_OTHER[mark]]} for the first, or --decimal {words[mark]} for "
+                "the second."
+            )
+    return possible[0] if possible else "."

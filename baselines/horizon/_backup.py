@@ -1,0 +1,108 @@
+"""One Bellman backup along the life of an item.
+
+The first axis of every array runs over ages from 0 to the time left. Each three in a row (the
+even ones and the midpoints between them) form a panel, on which the discounted loss after a
+failure is taken to be a parabola and integrated against the exact predictive distribution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from age_env import Problem
+from age_env._shared import Floats
+
+_GAUSS = 0.25 + np.array([-0.25, 0.25]) / np.sqrt(3)
+
+
+class Stage(NamedTuple):
+    """What does not depend on the risk that follows. All of it is discounted."""
+
+    ages: Floats
+    survival: Floats
+    weights: Floats  # [panel, half of the panel, node of the panel, ...]
+
+    def up_to(self, nodes: int) -> "Stage":
+        return Stage(self.ages[:nodes], self.survival[:nodes], self.weights[: nodes // 2])
+
+
+def log_b_gain(problem: Problem, ages: Floats, log_b: Floats) -> Floats:
+    """log(1 + age^k / b), where `log_b` is log(b / prior_b)."""
+    with np.errstate(divide="ignore"):
+        exposure = problem.shape * np.log(ages) - np.log(problem.prior_b)
+    return np.logaddexp(0, exposure - log_b)
+
+
+def make_stage(problem: Problem, ages: Floats, log_b: Floats, c: Floats | float) -> Stage:
+    def failed(age: Floats) -> Floats:
+        return -np.expm1(-log_b_gain(problem, age, log_b) * c)
+
+    at_nodes = failed(ages)
+    start, width = ages[:-1:2], ages[2::2] - ages[:-1:2]
+    weights = np.zeros((len(start), 2, 3, *at_nodes.shape[1:]))
+    # By parts, ∫ g dF = [g F] - ∫ g' F. F is bounded and smooth where the density is neither.
+    for half in (0, 1):
+        weights[:, half, half] -= at_nodes[half:-1:2]
+        weights[:, half, half + 1] += at_nodes[half + 1 :: 2]
+        for s in _GAUSS + half / 2:
+            inside = failed(start + s * width)
+            for node, slope in enumerate((4 * s - 3, 4 - 8 * s, 4 * s - 1)):
+                weights[:, half, node] -= slope / 4 * inside
+    discount = np.exp(-problem.discount_rate * ages)
+    for node, part in enumerate((discount[:-1:2], discount[1::2], discount[2::2])):
+        weights[:, :, node] *= part[:, None]
+    return Stage(ages, discount * (1 - at_nodes), weights)
+
+
+def best_age(
+    stage: Stage, if_planned: Floats, if_failed: Floats, min_age: float
+) -> tuple[Floats, Floats]:
+    """The least risk of running an item, and its age: `inf` to run it to the horizon.
+
+    `if_planned` and `if_failed` hold the cost of the replacement plus the risk after it, at each
+    age.
+    """
+    failures = np.zeros(stage.survival.shape)
+    for half in (0, 1):
+        part = failures[1 + half :: 2]
+        np.multiply(stage.weights[:, half, 0], if_failed[:-1:2], out=part)
+        part += stage.weights[:, half, 1] * if_failed[1::2]
+        part += stage.weights[:, half, 2] * if_failed[2::2]
+    np.cumsum(failures, axis=0, out=failures)
+    risks = stage.survival * if_planned
+    risks += failures
+    risk, age = _minimum(stage.ages, risks, min_age)
+    to_horizon = failures[-1]
+    return np.minimum(risk, to_horizon), np.where(risk < to_horizon, age, np.inf)
+
+
+def _minimum(ages: Floats, risks: Floats, min_age: float) -> tuple[Floats, Floats]:
+    """The lowest allowed node, moved to the vertex of a parabola where the risk is smooth."""
+    states = np.ogrid[tuple(map(slice, risks.shape[1:]))]
+
+    def pick(values: Floats, nodes: ArrayLike) -> Floats:
+        return values[np.asarray(nodes), *states]
+
+    allowed = np.where(ages >= min_age, risks, np.inf)
+    ages = np.broadcast_to(ages, risks.shape)
+    lowest = allowed.argmin(axis=0)
+    risk, age = pick(allowed, lowest), pick(ages, lowest)
+    if len(risks) < 5:
+        return risk, age
+    start = np.clip(lowest - 2, 0, len(risks) - 5)
+    around = start + np.arange(5).reshape(-1, *[1] * risk.ndim)
+    x, y = pick(ages, around), pick(risks, around)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
+        bends = np.diff(slopes, axis=0) / (x[2:] - x[:-2])
+        left = np.clip(lowest - start - 1, 0, 2)
+        x0, x1, x2 = (pick(x, left + shift) for shift in range(3))
+        y0, slope, bend = (pick(values, left) for values in (y, slopes, bends))
+        vertex = np.clip((x0 + x1 - slope / bend) / 2, np.maximum(x0, min_age), x2)
+        value = y0 + (vertex - x0) * (slope + bend * (vertex - x1))
+        # Next to a break in the terminal loss the parabola dips to a risk that no age attains.
+        # There it bends far more than its neighbour on the smooth side does.
+        smooth = (bend > 0) & (4 * np.abs(bends).min(axis=0) > bend) & (vertex >= min_age)
+        smooth &= value < risk
+    return np.where(smooth, value, risk), np.where(smooth, vertex, age)

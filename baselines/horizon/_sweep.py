@@ -1,0 +1,152 @@
+"""Backward induction over the spares, and the backup that answers a query from its tables.
+
+A table holds the risk of running the next item, as seen from the time at which it starts, so
+without the factor exp(-αt). The option to stop is applied after interpolating, with the exact
+terminal loss, which keeps that kink out of the splines.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
+from scipy.sparse import csr_array
+
+from age_env import Problem
+from age_env._shared import Floats
+from baselines.horizon._backup import Stage, best_age, log_b_gain, make_stage
+from baselines.horizon._grid import Grid, with_midpoints
+from baselines.horizon._stopping import MARGIN, Stopping
+
+_DEGREE = 3
+_AGES_AT_ONCE = 100_000
+
+
+class Tables:
+    def __init__(self, problem: Problem, stopping: Stopping, grid: Grid) -> None:
+        self.grid, self._problem, self._stopping = grid, problem, stopping
+        self._time = _cardinal_spline(grid.time_left)
+        self._log_b = _cardinal_spline(grid.log_b)
+        # For 1, 2, ... spares: spline coefficients over [time left, log b], by failure count.
+        self._tables: list[Floats] = []
+        self._by_row: dict[int, tuple[Floats, csr_array]] = {}
+        for spares in range(1, grid.spares):
+            self._tables.append(self._next_table(grid.failures[: grid.layers(spares)]))
+        self._by_row.clear()
+
+    def run(self, log_b: Floats, failures: int, time_left: Floats, spares: int) -> Floats:
+        """The risk of running an item, seen from its start, and its best age, for flat arrays."""
+        spline = None
+        if spares > 1:
+            table = self._tables[spares - 2]
+            pair = table @ self._at_failures(table, np.array([failures, failures + 1]))
+            spline = NdBSpline((self._time.t, self._log_b.t), pair, _DEGREE)
+        answers = np.empty((2, log_b.size))
+        states = _AGES_AT_ONCE // (3 * self.grid.time_left.size)
+        for start in range(0, log_b.size, states):
+            block = slice(start, start + states)
+            answers[:, block] = self._back_up(spline, log_b[block], failures, time_left[block])
+        return answers
+
+    def _back_up(
+        self, spline: NdBSpline | None, log_b: Floats, failures: int, time_left: Floats
+    ) -> tuple[Floats, Floats]:
+        problem, least = self._problem, self.grid.least_time
+        stretched = np.linspace(0, np.log1p(time_left / least), 3 * self.grid.time_left.size // 2)
+        edges = least * np.expm1(stretched)
+        edges[-1] = time_left
+        ages = with_midpoints(np.sort(np.r_[edges, self._special_ages(time_left)], axis=0))
+        after = self._stopping(time_left - ages)[..., None]
+        if spline is not None:
+            points = np.stack([time_left - ages, self._next_log_b(ages, log_b)], axis=-1)
+            after = np.minimum(after, spline(points))
+        risk, age = best_age(
+            make_stage(problem, ages, log_b, problem.prior_c + failures),
+            problem.planned_cost + after[..., 0],
+            problem.failure_cost + after[..., -1],
+            problem.effective_min_age,
+        )
+        # The last node stands for a planned replacement just before the horizon.
+        return risk, np.where(np.isinf(age), age, np.minimum(age, time_left * (1 - MARGIN)))
+
+    def _next_table(self, failures: Floats) -> Floats:
+        """The table for one spare more than the last."""
+        problem = self._problem
+        table = np.zeros((self.grid.time_left.size, self.grid.log_b.size, failures.size))
+        if self._tables:
+            before = self._tables[-1]
+            one_more = self._at_failures(before, failures + 1)
+        for row, (stage, move_b) in enumerate(self._stages(failures), start=1):
+            stop, move_time = self._after_ages(row, stage.ages.ravel())
+            if_planned = if_failed = stop
+            if self._tables:
+                along = move_time @ before.reshape(len(before), -1)
+                along = move_b @ along.reshape(-1, before.shape[-1])
+                layout = stage.survival.shape
+                if_planned = np.minimum(along[:, : failures.size].reshape(layout), stop)
+                if_failed = np.minimum((along @ one_more).reshape(layout), stop)
+            table[row], _ = best_age(
+                stage,
+                problem.planned_cost + if_planned,
+                problem.failure_cost + if_failed,
+                problem.effective_min_age,
+            )
+        return np.tensordot(self._time.c, self._log_b.c @ table, axes=1)
+
+    def _after_ages(self, row: int, ages: Floats) -> tuple[Floats, csr_array]:
+        """The loss of stopping after each age, and the matrix that evaluates a spline then."""
+        if row not in self._by_row:
+            time_left = self.grid.time_left[row] - ages
+            move_time = BSpline.design_matrix(time_left, self._time.t, _DEGREE)
+            self._by_row[row] = self._stopping(time_left)[:, None, None], move_time
+        return self._by_row[row]
+
+    def _stages(self, failures: Floats) -> Iterator[tuple[Stage, csr_array]]:
+        """For each time left: the stage, and the matrix that moves log b along its ages."""
+        times, c = self.grid.time_left, self._problem.prior_c + failures
+
+        def prepare(time_left: float) -> tuple[Stage, csr_array]:
+            special = self._special_ages(np.array([time_left]))
+            ages = with_midpoints(np.union1d(times[times <= time_left], special))
+            stage = make_stage(self._problem, ages[:, None, None], self.grid.log_b[:, None], c)
+            return stage, self._b_mover(ages)
+
+        if self._stopping.breaks.size:
+            yield from map(prepare, times[1:])
+            return
+        # The ages tried are the times left, so each stage is the start of the longest one.
+        longest, move_b = prepare(times[-1])
+        for end in np.searchsorted(longest.ages.ravel()[::2], times[1:]):
+            nodes = 2 * int(end) + 1
+            yield longest.up_to(nodes), _leading_block(move_b, nodes * self.grid.log_b.size)
+
+    def _special_ages(self, time_left: Floats) -> Floats:
+        """`min_age`, and the ages that end beside a break in the terminal loss."""
+        min_age = np.full((1, time_left.size), self._problem.effective_min_age)
+        return np.clip(np.r_[min_age, time_left - self._stopping.breaks[:, None]], 0, time_left)
+
+    def _next_log_b(self, ages: Floats, log_b: Floats) -> Floats:
+        return np.minimum(log_b + log_b_gain(self._problem, ages, log_b), self.grid.log_b[-1])
+
+    def _at_failures(self, table: Floats, failures: Floats) -> Floats:
+        """The matrix that takes a table's last axis to these counts, interpolating in log c."""
+        prior_c, nodes = self._problem.prior_c, self.grid.failures[: table.shape[-1]]
+        return _cardinal_spline(np.log1p(nodes / prior_c))(np.log1p(failures / prior_c)).T
+
+    def _b_mover(self, ages: Floats) -> csr_array:
+        """Block m evaluates a spline in log b at where each node is after the age m."""
+        log_b = self.grid.log_b
+        moved = self._next_log_b(ages[:, None], log_b).ravel()
+        rows = BSpline.design_matrix(moved, self._log_b.t, _DEGREE)
+        offsets = np.repeat(np.arange(len(ages)) * log_b.size, np.diff(rows.indptr[:: log_b.size]))
+        return csr_array((rows.data, rows.indices + offsets, rows.indptr), (moved.size,) * 2)
+
+
+def _cardinal_spline(nodes: Floats) -> BSpline:
+    """The splines that are 1 at one node and 0 at the rest: `.c` maps values to coefficients."""
+    return make_interp_spline(nodes, np.eye(nodes.size), k=min(_DEGREE, nodes.size - 1))
+
+
+def _leading_block(matrix: csr_array, size: int) -> csr_array:
+    end = matrix.indptr[size]
+    parts = matrix.data[:end], matrix.indices[:end], matrix.indptr[: size + 1]
+    return csr_array(parts, (size, size))

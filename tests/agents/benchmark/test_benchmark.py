@@ -1,0 +1,210 @@
+import json
+import shutil
+import signal
+import subprocess
+from collections import Counter
+
+import numpy as np
+import psutil
+import pytest
+
+from age_env import SCENARIOS, Problem
+from agents.benchmark import SCENARIO_NAMES, Task, read_results
+from agents.benchmark._jobs import Failed, RunJob, attempt
+from agents.benchmark._own import OwnAgent
+from agents.benchmark._plan import plan
+from baselines.scoring import evaluate
+from tests.agents.support import (
+    AGE_RL,
+    EXAMPLE,
+    ROOT,
+    age_rl,
+    agent_file,
+    contents,
+    edit,
+    refusal,
+    started_folder,
+    strict_json,
+    wait_for,
+)
+
+
+def runs_in(jobs):
+    return [job for job in jobs if isinstance(job, RunJob)]
+
+
+def test_the_protocol_is_six_scenarios_by_three_algorithms_by_five_seeds_and_two_variants():
+    runs = runs_in(plan())
+    assert set(SCENARIO_NAMES) == set(SCENARIOS)
+    counts = Counter(job.agent for job in runs)
+    assert counts == {"ppo": 30, "sac": 30, "td3": 30, "ppo_plain": 5, "ppo_raw": 5}
+    assert {job.scenario for job in runs if job.agent == "ppo_raw"} == {"default"}
+
+
+def test_subsets_run_what_they_name_once():
+    jobs = plan(["vague", "vague"], ["ppo_raw"], [7, 7])
+    assert [job.name for job in jobs] == ["vague/baselines", "vague/ppo_raw-7"]
+
+
+def test_quick_mode_runs_every_algorithm_from_an_empty_folder(tmp_path, capsys):
+    flags = ("benchmark", "--quick", "--seeds", 0, "--workers", 1, "--out", tmp_path)
+    printed = strict_json(capsys, *flags)
+    assert [run["agent"] for run in printed["runs"]] == ["ppo", "sac", "td3"]
+    cells = {cell["policy"]: cell["regret"] for cell in printed["table"]}
+    assert cells["certainty_equivalent"] == pytest.approx(25.26177 / 24.71638842 - 1, abs=2e-5)
+    assert all(run["curve"] for run in read_results(tmp_path).runs)
+    assert (tmp_path / "weights/default/sac-0/model.zip").exists()
+    before = contents(tmp_path)
+    assert age_rl(*flags) == 0
+    assert "0 jobs to do, 4 already done" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
+def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, capfd):
+    out, broken = started_folder(tmp_path / "out"), tmp_path / "broken"
+    broken.touch()
+    body = f"""
+        import os, sys
+        print("chatter")
+        assert "torch" not in sys.modules
+        if os.path.exists({str(broken)!r}):
+            if task.seed == 0:
+                os._exit(9)
+            if task.seed == 1:
+                raise KeyError("my bug")
+    """
+    flags = ("--agent", agent_file(tmp_path / "mine.py", body), "--seeds", 0, 1, 2)
+    flags = ("benchmark", "--quick", *flags, "--workers", 1, "--out", out)
+    printed = strict_json(capfd, *flags, status=1)
+    assert printed["failed"] == [
+        {"job": "default/mine-0", "cause": "its process died, with exit code 9"},
+        {"job": "default/mine-1", "cause": "KeyError: 'my bug'"},
+    ]
+    assert "Traceback" in (out / "default/mine-1.log").read_text()
+    (run,) = printed["runs"]
+    assert run["risk"] == pytest.approx(evaluate(Problem(), lambda b, c, t: 0.52).risk)
+    broken.unlink()
+    assert len(strict_json(capfd, *flags)["runs"]) == 3
+    assert not list(out.rglob("*.log"))
+
+
+def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
+    out, stall = started_folder(tmp_path / "out"), tmp_path / "stall"
+    stall.touch()
+    body = f"""
+        import os, time
+        while task.seed == 1 and os.path.exists({str(stall)!r}):
+            time.sleep(0.05)
+    """
+    flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py", body)]
+    flags += ["--seeds", "0", "1", "2", "--workers", "1", "--out", out]
+
+    # First in the middle of a run.
+    process = psutil.Popen([*AGE_RL, *flags])
+    try:
+        wait_for((out / "default/mine-0.json").exists)
+        workers = process.children()
+    finally:
+        process.kill()
+    assert process.wait() == -signal.SIGKILL
+    assert workers
+    wait_for(lambda: not any(map(_alive, workers)))
+    finished = contents(out)
+    stall.unlink()
+
+    # Then in the middle of writing a result.
+    sabotage = "import os; os.fsync = lambda file: (os.ftruncate(file, 9), os.kill(os.getpid(), 9))"
+    command = [*AGE_RL[:2], f"{sabotage}; {AGE_RL[2]}", *flags]
+    assert subprocess.run(command).returncode == -signal.SIGKILL
+    assert [run["seed"] for run in read_results(out).runs] == [0]
+
+    assert age_rl(*flags) == 0
+    assert [run["seed"] for run in read_results(out).runs] == [0, 1, 2]
+    assert finished.items() <= contents(out).items()
+
+
+def _alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
+    out = shutil.copytree(EXAMPLE, tmp_path / "out")
+    for path in out.glob("default/ppo-*.json"):
+        edit(path, settings=json.loads(path.read_text())["settings"] | {"learning_rate": 1.0})
+    before = contents(out)
+    assert "learning_rate" in refusal(capsys, "benchmark", "--quick", "--seeds", 5, "--out", out)
+    assert "with --quick" in refusal(capsys, "benchmark", "--algos", "sac", "--out", out)
+    changed = agent_file(tmp_path / "own_agent.py")
+    assert "source_sha256" in refusal(
+        capsys, "benchmark", "--quick", "--agent", changed, "--out", out
+    )
+    assert "holds other files" in refusal(capsys, "benchmark", "--out", tmp_path)
+    assert contents(out) == before
+    edit(out / "benchmark.json", protocol=0)
+    assert "protocol 0" in refusal(capsys, "benchmark", "--quick", "--out", out)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--scenarios", "nope"], "cheap_failure"),
+        (["--seeds", "-1"], "seed must be"),
+        (["--workers", "0"], "--workers must be"),
+        (["--agent", "absent.py"], "not a .py file"),
+        (["--agent", "myopic.py"], "cannot name an agent"),
+        (["--agent", "=1+1.py"], "cannot name an agent"),
+        (["--agent", "unfinished.py"], "not valid Python"),
+        (["--agent", "mine.py", "./mine.py"], "two agents"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_written(
+    flags, words, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("myopic.py", "=1+1.py", "mine.py"):
+        agent_file(tmp_path / name)
+    agent_file(tmp_path / "unfinished.py", "if")
+    assert words in refusal(capsys, "benchmark", *flags, "--out", "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("x = 1", "has no train(task)"),
+        ("def train(task): pass", "Return a policy"),
+        ("def train(task): raise SystemExit(0)", "SystemExit"),
+        ("def train(task): return lambda b, c, t: b * float('nan')", "returned NaN"),
+    ],
+)
+def test_a_faulty_agent_fails_with_its_cause(source, words, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    recipe = OwnAgent(str(tmp_path / "on_no_disk.py"), source.encode(), 100)
+    outcome = attempt(RunJob("default", "mine", 0, recipe))
+    assert isinstance(outcome, Failed)
+    assert words in outcome.cause
+
+
+def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
+    task = Task(Problem(), seed=0, steps=20)
+    single, batch = task.make_env(), task.make_env(10, "AgeReplacement-v0")
+    single.reset(seed=0)
+    batch.reset(seed=0)
+    single.step([0.0])
+    for _ in range(2):
+        batch.step(np.ones((10, 1)))
+    assert task.steps_taken == 21
+    with pytest.raises(ValueError, match="past its budget of 20"):
+        batch.step(np.ones((10, 1)))
+
+
+def test_the_example_agent_learns(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    recipe = OwnAgent.read(ROOT / "examples/own_agent.py", steps=2_000_000)
+    record = attempt(RunJob("default", "own_agent", 0, recipe)).record
+    assert record["steps"] == 2_000_000
+    untrained = evaluate(Problem(), lambda b, c, t: 0.01 + (b / c) ** 0.25)
+    assert record["regret"] < untrained.regret / 3

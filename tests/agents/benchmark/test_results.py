@@ -1,0 +1,138 @@
+import csv
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.image import imread
+from scipy.stats import trim_mean
+
+from agents.benchmark import Results, read_results
+from agents.benchmark._summary import interquartile_mean, summarize
+from tests.agents.support import EXAMPLE, age_rl, edit, refusal, strict_json
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(EXAMPLE, tmp_path / "results")
+
+
+def made_up(**regrets):
+    score = {"agent": "a", "error": 0.0, "method": "evaluate"}
+    runs = [
+        {**score, "scenario": scenario, "seed": seed, "regret": regret}
+        for scenario, values in regrets.items()
+        for seed, regret in enumerate(values)
+    ]
+    return {cell.scenario: cell for cell in summarize(Results(1, False, runs, {}))}
+
+
+def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
+    for name in ("load", "loads", "Unpickler"):
+        monkeypatch.delattr(pickle, name)
+    results = read_results(EXAMPLE)
+    assert (results.protocol, results.quick) == (1, True)
+    names = [(run["agent"], run["seed"]) for run in results.runs]
+    assert names == [("own_agent", 0), ("own_agent", 1), ("ppo", 0), ("ppo", 1)]
+    for run in results.runs:
+        assert run["risk"] / (1 + run["regret"]) == pytest.approx(24.71638842, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"format_version": 2}, "Upgrade age-env"),
+        ({"format_version": "1"}, "format_version is missing or wrong"),
+        ({"format": "other"}, "not an age-env run file"),
+        ({"regret": float("nan")}, "regret is missing or wrong"),
+        ({"regret": "0.1"}, "regret is missing or wrong"),
+        ({"curve": [{"steps": 1}]}, "curve.regret is missing or wrong"),
+        ({"ages": [[1.0]]}, "ages is missing or wrong"),
+        ({"agent": "=1+1"}, "agent is missing or wrong"),
+        ({"seed": 3}, "another run than its name says"),
+        ({"scenario": "vague"}, "not the scenario default"),
+        ({"settings": {}}, "other settings"),
+    ],
+)
+def test_a_damaged_or_newer_run_is_named(changes, words, folder, capsys):
+    edit(folder / "default/ppo-1.json", **changes)
+    message = refusal(capsys, "report", folder)
+    assert words in message
+    assert "ppo-1.json" in message
+
+
+@pytest.mark.parametrize("name", ["benchmark.json", "default/baselines.json", "default/ppo-0.json"])
+@pytest.mark.parametrize(
+    "content",
+    [b"", b'{"format": "age', b"[]", b"\x80\x04\xff", b"[" * 10**5],
+    ids=["empty", "cut", "list", "binary", "deep"],
+)
+def test_a_file_that_is_not_a_record_is_named(name, content, folder, capsys):
+    (folder / name).write_bytes(content)
+    assert f"{name} is damaged" in refusal(capsys, "report", folder)
+
+
+@pytest.mark.parametrize(
+    "value", [None, "x", -1, 10**400, [], [None], {}], ids=lambda v: repr(v)[:6]
+)
+def test_no_wrong_field_gives_a_traceback(value, folder):
+    for path in (folder / "default/ppo-0.json", folder / "default/baselines.json"):
+        original = path.read_text()
+        for key in json.loads(original):
+            edit(path, **{key: value})
+            assert age_rl("report", folder) in (0, 2)
+            path.write_text(original)
+
+
+def test_every_format_gives_the_same_median(capsys):
+    median = np.median([r["regret"] for r in read_results(EXAMPLE).runs if r["agent"] == "ppo"])
+    cell = strict_json(capsys, "report", EXAMPLE)["table"][0]
+    assert (cell["policy"], cell["runs"], cell["regret"]) == ("ppo", 2, median)
+    age_rl("report", EXAMPLE, "--format", "csv")
+    assert float(next(csv.DictReader(capsys.readouterr().out.splitlines()))["regret"]) == median
+    for style in ("terminal", "markdown"):
+        age_rl("report", EXAMPLE, "--format", style)
+        out = capsys.readouterr().out
+        assert f"{100 * median:.1f}" in out.splitlines()[2]
+        assert "†" in next(line for line in out.splitlines() if "thompson" in line)
+        assert "Quick runs" in out
+
+
+def test_report_draws_both_plots(tmp_path):
+    curves, policies = tmp_path / "curves.png", tmp_path / "policies.png"
+    assert age_rl("report", EXAMPLE, "--plot", curves, "--plot-policies", policies) == 0
+    assert min(imread(curves).std(), imread(policies).std()) > 0.05
+
+
+def test_folders_join_in_one_table_only_where_that_mixes_nothing(folder, tmp_path, capsys):
+    assert "both hold" in refusal(capsys, "report", folder, EXAMPLE)
+    other = shutil.copytree(folder, tmp_path / "other")
+    for path in [*folder.glob("default/ppo*"), *other.glob("default/own*")]:
+        path.unlink()
+    joined = strict_json(capsys, "report", folder, other)
+    assert joined["table"] == strict_json(capsys, "report", EXAMPLE)["table"]
+    edit(other / "benchmark.json", quick=False)
+    assert "--quick" in refusal(capsys, "report", folder, other)
+
+
+@given(st.lists(st.lists(st.floats(0, 10), min_size=1, max_size=4), min_size=1, max_size=6))
+def test_the_iqm_is_scipys_trimmed_mean_of_equally_weighted_scenarios(strata):
+    # 48 values from each, so that a quarter is a whole number of them.
+    evened = np.concatenate([np.repeat(values, 48 // len(values)) for values in strata])
+    found = interquartile_mean(*map(np.array, strata))
+    assert found == pytest.approx(trim_mean(evened, 0.25), abs=1e-12)
+
+
+def test_the_bootstrap_resamples_seeds_and_never_scenarios():
+    overall = made_up(default=[1.0] * 5, vague=[3.0] * 5)["IQM"]
+    assert (overall.low, overall.regret, overall.high) == pytest.approx((2, 2, 2))
+
+
+def test_the_interval_of_five_seeds_is_their_range_and_one_seed_has_none():
+    # A resample's median is the least of five with probability 5.8%, which is above 2.5%.
+    cells = made_up(default=[5.0, 1, 2, 9, 3], vague=[4.0])
+    assert (cells["default"].low, cells["default"].regret, cells["default"].high) == (1, 3, 9)
+    assert cells["vague"].low is cells["IQM"].low is None

@@ -1,0 +1,146 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+from age_env import Problem
+from baselines.heuristics import HEURISTICS
+from baselines.scoring import RecordRegret, evaluate, simulate
+from baselines.scoring._policies import shared_oracle
+
+IDS = ["AgeReplacement-v0", "AgeReplacementNormalized-v0"]
+BRIEF = Problem(discount_rate=1.0)  # short episodes
+
+
+def test_regret_has_far_less_variance_than_raw_returns():
+    problem = Problem()
+    policy = HEURISTICS["certainty_equivalent"](problem)
+    run, score = simulate(problem, policy, episodes=2000), evaluate(problem, policy)
+    raw_stderr = run.losses.std(ddof=1) / np.sqrt(2000)
+    assert abs(run.losses.mean() - score.risk) < 4 * raw_stderr
+    assert abs(run.regret - score.regret) < 4 * run.stderr
+    assert (raw_stderr / shared_oracle(problem).risk(0.25, 0.25) / run.stderr) ** 2 > 1000
+
+
+def test_intervals_cover_the_exact_regret_as_often_as_they_should():
+    policy = HEURISTICS["certainty_equivalent"](BRIEF)
+    exact = evaluate(BRIEF, policy).regret
+    runs = [simulate(BRIEF, policy, episodes=200, seed=seed) for seed in range(40)]
+    scores = np.array([(run.regret - exact) / run.stderr for run in runs])
+    assert np.sum(np.abs(scores) < 1.96) >= 34
+    assert 0.7 < scores.std() < 1.4
+
+
+def test_scores_random_policies_and_those_of_time():
+    for policy in (HEURISTICS["thompson"](BRIEF), lambda b, c, t: 0.3 + t):
+        run = simulate(BRIEF, policy, episodes=10_000)
+        raw = run.losses / shared_oracle(BRIEF).risk(0.25, 0.25) - 1
+        assert run.losses.shape == (10_000,)
+        assert run.regret > 10 * run.stderr
+        assert abs(run.regret - raw.mean()) < 4 * (raw.std() / 100 + run.stderr)
+
+
+def test_raw_losses_hold_the_whole_risk_when_items_outlast_the_discount():
+    problem = Problem(shape=12, discount_rate=10, prior_b=50, prior_c=50)
+    losses = simulate(problem, lambda b, c, t: 1.2, episodes=100_000).losses
+    risk = evaluate(problem, lambda b, c, t: 1.2).risk
+    assert abs(losses.mean() - risk) < 4 * losses.std() / np.sqrt(len(losses)) < risk / 2
+
+
+def test_one_seed_gives_every_policy_the_same_items():
+    # The second policy ends some episodes at once. The others must not notice.
+    def stops_early(b, c, t):
+        return np.where((c < 1) & (t > 0), np.inf, 0.9)
+
+    plain = simulate(BRIEF, lambda b, c, t: 0.9, episodes=500, seed=5).losses
+    other = simulate(BRIEF, stops_early, episodes=500, seed=5).losses
+    failed_first = plain > 10 * np.exp(-0.9)
+    assert 50 < np.sum(plain == other) < 450
+    assert np.mean(plain[failed_first] == other[failed_first]) > 0.9
+    assert not np.any(
+        simulate(BRIEF, lambda b, c, t: 0.9, 500, seed=6).losses[failed_first]
+        == plain[failed_first]
+    )
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "message"),
+    [
+        (BRIEF, {"episodes": 0}, "episodes"),
+        (BRIEF, {"episodes": 2.5}, "episodes"),
+        (BRIEF, {"episodes": 10**12}, "limit of 10,000,000"),
+        (BRIEF, {"seed": -1}, "seed"),
+        (Problem(discount_rate=1e-4), {"episodes": 10**7}, "use evaluate"),
+        (Problem(discount_rate=0), {}, "discount_rate is 0"),
+    ],
+)
+def test_simulate_refuses_bad_input(problem, options, message):
+    with pytest.raises(ValueError, match=message):
+        simulate(problem, lambda b, c, t: 1.0, **options)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_recorded_regret_sums_to_the_exact_one(env_id, mode):
+    envs = RecordRegret(gym.make_vec(env_id, 3000, problem=BRIEF, autoreset_mode=mode))
+    base = envs.unwrapped
+    envs.reset(seed=0)
+    totals, running = np.zeros(3000), np.ones(3000, bool)
+    while running.any():
+        idle = base._resetting()
+        _, _, ended, _, info = envs.step(
+            base._codec.actions(np.full(3000, 0.8), *base._belief()[:2])
+        )
+        assert np.array_equal(info["_regret"], ~idle)
+        assert not info["regret"][idle].any()
+        totals += info["regret"] * running
+        running &= ~ended
+    exact = evaluate(BRIEF, lambda b, c, t: 0.8).regret
+    assert abs(totals.mean() - exact) < 4 * totals.std() / np.sqrt(3000) < exact / 3
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_single_wrapper_matches_the_batched_one_and_changes_nothing(env_id):
+    plain, single = gym.make(env_id, problem=BRIEF), RecordRegret(gym.make(env_id, problem=BRIEF))
+    batched = RecordRegret(gym.make_vec(env_id, 1, problem=BRIEF))
+    for env in (plain, single, batched):
+        env.reset(seed=4)
+    ended = False
+    while not ended:
+        single = copy.deepcopy(single)
+        observation, reward, ended, _, info = single.step([0.2])
+        expected = plain.step([0.2])
+        assert (observation.tolist(), reward, ended) == (expected[0].tolist(), *expected[1:3])
+        assert info["regret"] == pytest.approx(batched.step([[0.2]])[4]["regret"][0], rel=1e-9)
+
+
+def test_wraps_the_parts_of_a_sync_vector_environment():
+    with pytest.raises(ValueError, match="each single environment"):
+        RecordRegret(gym.make_vec(IDS[0], 2, "sync"))
+    envs = gym.make_vec(IDS[0], 2, "sync", wrappers=[RecordRegret])
+    envs.reset(seed=0)
+    oracle = shared_oracle(Problem())
+    expected = oracle.action_risk(0.25, 0.25, [1.0, 2.0]) / oracle.risk(0.25, 0.25) - 1
+    assert envs.step(np.array([[1.0], [2.0]]))[4]["regret"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("truth", ["true_rate", "true_shape"])
+def test_refuses_a_fixed_truth(make, truth):
+    with pytest.raises(ValueError, match=f"{truth} is set.*raw returns"):
+        RecordRegret(make(IDS[0], **{truth: 2.0}))
+
+
+def test_refuses_inner_wrappers_that_change_actions():
+    class Halve(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(action / 2)
+
+    with pytest.raises(ValueError, match="Apply RecordRegret first"):
+        RecordRegret(gym.wrappers.ClipAction(gym.make(IDS[0])))
+    env = RecordRegret(Halve(gym.make(IDS[0])))
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match="Apply RecordRegret first"):
+        env.step(0.04)
