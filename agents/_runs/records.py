@@ -11,17 +11,19 @@ from typing import Any
 
 from baselines._shared import plain_data
 
-FORMAT_VERSION = 1
+# A file gets the least version that can hold it, so that earlier releases read all that they can.
+# Version 2 adds the tracks other than control, scores from `play`, and marked runs.
+FORMAT_VERSION = 2
 
-_PACKAGES = ("age-env", "gymnasium", "numpy", "scipy", "stable-baselines3", "torch")
+_PACKAGES = ("age-env", "gymnasium", "numpy", "scipy", "stable-baselines3", "sb3-contrib", "torch")
 _MOST_BYTES = 10_000_000
 
 Record = dict[str, Any]
 
 
-def new_record(kind: str, **content: Any) -> Record:
+def new_record(kind: str, version: int = 1, **content: Any) -> Record:
     """Plain JSON data, in which an infinite age is None."""
-    return plain_data({"format": f"age-env {kind}", "format_version": FORMAT_VERSION, **content})
+    return plain_data({"format": f"age-env {kind}", "format_version": version, **content})
 
 
 def package_versions() -> dict[str, str]:
@@ -68,9 +70,14 @@ def read_record(path: Path, kind: str, layout: Mapping[str, Any], fix: str) -> R
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade age-env."
         )
-    if (where := _fault(record, {"format_version": {FORMAT_VERSION}, **layout}, "")) is not None:
-        raise damaged(path, f"{where.lstrip('.')} is missing or wrong", fix)
+    known = set(range(1, FORMAT_VERSION + 1))
+    require_layout(record, {"format_version": known, **layout}, path, fix)
     return record
+
+
+def require_layout(record: Record, layout: Mapping[str, Any], path: Path, fix: str) -> None:
+    if (where := _fault(record, layout, "")) is not None:
+        raise damaged(path, f"{where.lstrip('.')} is missing or wrong", fix)
 
 
 def damaged(path: Path, cause: str, fix: str) -> ValueError:

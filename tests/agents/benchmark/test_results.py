@@ -44,7 +44,7 @@ def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 2}, "Upgrade age-env"),
+        ({"format_version": 3}, "Upgrade age-env"),
         ({"format_version": "1"}, "format_version is missing or wrong"),
         ({"format": "other"}, "not an age-env run file"),
         ({"regret": float("nan")}, "regret is missing or wrong"),

@@ -152,7 +152,7 @@ def test_compare_refuses_agents_of_different_problems(saved, original, capsys):
         (lambda folder: (folder / "agent.json").write_text("{"), "not valid JSON"),
         (lambda folder: (folder / "model.zip").unlink(), "model.zip"),
         (lambda folder: (folder / "model.zip").write_bytes(b"PK"), "model.zip is damaged"),
-        (lambda folder: edit(folder / "agent.json", format_version=2), "Upgrade age-env"),
+        (lambda folder: edit(folder / "agent.json", format_version=3), "Upgrade age-env"),
         (lambda folder: edit(folder / "agent.json", problem={}), "problem is not valid"),
         (lambda folder: edit(folder / "agent.json", settings={}), "settings.algorithm"),
     ],
