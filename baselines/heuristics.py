@@ -8,6 +8,8 @@
     myopic                The minimiser of equation 14: the best age if the belief never changed.
     thompson              The known-rate optimum at a rate drawn from the belief. It is random,
                           and takes an optional `seed`.
+    best_fixed_ratio      min_age + s × the belief's typical life, with the one s that is best
+                          under the prior: the best constant action of the normalized id.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,6 +26,7 @@ from baselines._bellman.fixed_age import FixedAges, rate_quadrature
 from baselines._bellman.myopic import myopic
 from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem, flat_beliefs
+from baselines._fixed_ratio import best_log_ratio, ratio_log_age
 from baselines.known_rate import KnownRateSolution, solve_known_rate
 from baselines.scoring._policies import Policy
 
@@ -91,6 +94,10 @@ def _best_fixed_age(problem: Problem) -> Policy:
     return _policy(partial(_constant, log_age[0]), problem)
 
 
+def _best_fixed_ratio(problem: Problem) -> Policy:
+    return _policy(partial(ratio_log_age, best_log_ratio(ScaledProblem.of(problem))), problem)
+
+
 def _thompson(problem: Problem, seed: int = 0) -> Policy:
     # With the bare seed, its first draw would be the rate of an environment seeded alike.
     stream = [whole_number("seed", seed, least=0, most=2**128), _THOMPSON_STREAM]
@@ -104,5 +111,6 @@ HEURISTICS: Mapping[str, Callable[..., Policy]] = MappingProxyType(
         "certainty_equivalent": partial(_policy, _at_mean_rate),
         "myopic": partial(_policy, _without_learning),
         "thompson": _thompson,
+        "best_fixed_ratio": _best_fixed_ratio,
     }
 )

@@ -51,6 +51,24 @@ def test_myopic_minimises_equation_14(row):
     assert policy(row["prior_b"], row["prior_c"], 0) == pytest.approx(row["a_1N"], rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("problem", "percent", "digits"),
+    [
+        (SCENARIOS["default"], 1.17, 2),
+        (SCENARIOS["informed"], 0.001, 3),
+        (SCENARIOS["vague"], 5.65, 2),
+        (SCENARIOS["cheap_failure"], 0.49, 2),
+        (SCENARIOS["costly_failure"], 0.075, 3),
+        (SCENARIOS["patient"], 1.11, 2),
+        (Problem(4, 1, 50, 0.05, 0.05, 0.05, 0.01), 8.0, 1),
+        (Problem(5, 1, 5, 0.1, 0.05, 0.05, 0.01), 26.6, 1),
+    ],
+)
+def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, percent, digits):
+    score = evaluate(problem, HEURISTICS["best_fixed_ratio"](problem))
+    assert round(100 * score.regret, digits) == percent
+
+
 def test_thompson_draws_its_rates_from_the_belief():
     ages = HEURISTICS["thompson"](Problem())(np.full(2000, 3.0), 2.25, 0)
     rates = np.geomspace(1e-4, 30, 500)
