@@ -15,6 +15,7 @@ from age_env._problem import Problem
 from age_env._transition import DEFAULT_TAIL, end_time
 
 END_NAME = "the end time log(1/tail)/discount_rate"
+FEATURE_BOUND = 50.0
 
 
 class Codec(ABC):
@@ -108,7 +109,9 @@ class NormalizedCodec(Codec):
     def spaces(self) -> tuple[Box, Box]:
         # The same for every problem, so that an agent can move between them. The limits on the
         # problem keep both features inside.
-        return Box(-50.0, 50.0, (2,), np.float32), Box(-1.0, 1.0, (1,), np.float32)
+        return Box(-FEATURE_BOUND, FEATURE_BOUND, (2,), np.float32), Box(
+            -1.0, 1.0, (1,), np.float32
+        )
 
     def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
         return ops.log(b / c) * (0.5 / self.problem.shape) + self._shift, 0.5 * ops.log(c)

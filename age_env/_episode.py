@@ -41,6 +41,7 @@ class EpisodeEnv(gym.Env[Observation, Any]):
     ) -> tuple[Observation, dict[str, Any]]:
         refuse_options(options)
         super().reset(seed=seed)
+        self._prepare()
         self._rate, self._scale, clock = self._items.draw_episode(self.np_random, FLOATS)
         self._b, self._c, self._t = self.problem.prior_b, self.problem.prior_c, 0.0
         self._started = self._running = True
@@ -53,6 +54,9 @@ class EpisodeEnv(gym.Env[Observation, Any]):
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to gym.make.')
             return None
         return draw_frame(self.problem, self._history, self._b, self._c)
+
+    def _prepare(self) -> None:
+        """Choose the problem of the episode that is about to start."""
 
     def _begin(self, clock: float) -> None:
         """Set up whatever else an episode of this id needs."""

@@ -73,6 +73,8 @@ SCENARIOS: Mapping[str, Problem] = MappingProxyType(
         "cheap_failure": Problem(shape=1.5, failure_cost=3, prior_b=1, prior_c=1),
         "costly_failure": Problem(shape=3, failure_cost=100, prior_b=0.5, prior_c=0.5),
         "patient": Problem(discount_rate=0.01),
+        "explore": Problem(failure_cost=50, discount_rate=0.05, prior_b=0.05, prior_c=0.05),
+        "bold": Problem(shape=5, failure_cost=5, prior_b=0.05, prior_c=0.05),
     }
 )
 

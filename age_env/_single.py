@@ -10,11 +10,13 @@ from age_env._codecs import END_NAME, Codec, NormalizedCodec, RawCodec
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._limits import require_representable
 from age_env._ops import FLOATS
+from age_env._tape import Decision, Taped
 from age_env._transition import DEFAULT_TAIL, transition
 
 
-class CodecEnv(EpisodeEnv):
+class CodecEnv(Taped, EpisodeEnv):
     _codec_type: type[Codec]
+    _draws_problems = False
 
     def __init__(self, *, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
         super().__init__(**shared)
@@ -26,17 +28,22 @@ class CodecEnv(EpisodeEnv):
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        codec = self._codec
-        age = codec.age(one_number(action), self._b, self._c, FLOATS)
+        codec, b, c, t = self._codec, self._b, self._c, self._t
+        age = codec.age(one_number(action), b, c, FLOATS)
         life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = transition(
-            self.problem, self._b, self._c, self._t, life, age, codec.end, FLOATS
+            self.problem, b, c, t, life, age, codec.end, FLOATS
         )
         if self.render_mode:
             self._record(duration, failed, cost)
         discount = math.exp(-self.problem.discount_rate * duration)
         reward = -cost * codec.weight(self._t, discount, FLOATS)
         over = self._t >= self._deadline or cost == 0
+        if self._tapes:
+            weight = codec.weight(t, 1.0, FLOATS)
+            self._write_tapes(
+                Decision(b, c, t, age, failed, -reward, weight, t == 0, over, self.problem)
+            )
         return self._outcome(reward, over, failed, duration, cost, discount)
 
     def _begin(self, clock: float) -> None:

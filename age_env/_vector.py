@@ -17,10 +17,11 @@ from age_env._limits import MAX_ENVS, MAX_RENDERED_ENVS, require_representable
 from age_env._ops import ARRAYS, Floats, Mask
 from age_env._problem import Problem, choose_problem
 from age_env._rendering import RENDER_METADATA, Replacement, check_render_mode, draw_frame
+from age_env._tape import Decision, Taped
 from age_env._transition import DEFAULT_TAIL, Items, transition
 
 
-class CodecVectorEnv(VectorEnv):
+class CodecVectorEnv(Taped, VectorEnv):
     """Takes the arguments of the single environment, and `autoreset_mode`.
 
     By default the step after an episode's last only resets (`AutoresetMode.NEXT_STEP`). With
@@ -33,6 +34,7 @@ class CodecVectorEnv(VectorEnv):
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     _codec_type: type[Codec]
+    _draws_problems = False
 
     def __init__(
         self,
@@ -89,6 +91,7 @@ class CodecVectorEnv(VectorEnv):
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         self._require_reset()
         codec, ended = self._codec, self._ended
+        b, c, t = self._b, self._c, self._t
         ages = codec.age(numbers(actions, self.num_envs, ended), self._b, self._c, ARRAYS)
         lives = self._items.draw_lives(self.np_random, self._scale, ARRAYS, self.num_envs)
         self._b, self._c, self._t, failed, duration, cost = transition(
@@ -97,6 +100,11 @@ class CodecVectorEnv(VectorEnv):
         discount = np.exp(-self.problem.discount_rate * duration)
         rewards = -cost * codec.weight(self._t, discount, ARRAYS)
         terminated = (self._t >= self._deadline) | (cost == 0)
+        self._remember(duration, failed)
+        if self._tapes:
+            weight = codec.weight(t, np.ones(self.num_envs), ARRAYS)
+            step = ages, failed & ~ended, -rewards * ~ended, weight, t == 0, terminated & ~ended
+            self._write_tapes(Decision(b, c, t, *step, self.problem, ~ended))
         for index, history in enumerate(self._histories):
             if cost[index]:
                 history.append((self._t[index], duration[index], failed[index]))
@@ -136,6 +144,9 @@ class CodecVectorEnv(VectorEnv):
         if self._histories:
             for index in indices:
                 self._histories[index].clear()
+
+    def _remember(self, duration: Floats, failed: Mask) -> None:
+        """Keep what the next observation shows of this stage."""
 
     def _require_reset(self) -> None:
         if not self._started:
