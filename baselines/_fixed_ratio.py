@@ -1,12 +1,11 @@
 """The best s for the policy that always takes the age min_age + s × typical life.
 
 The risk is not unimodal in s: it can dip, rise, and fall again towards s = ∞. So a scan finds every
-dip, each is refined, and the best is compared with 0 and ∞. The variable is w = shape × log(s), in
-which a dip is about equally wide for every shape.
+dip, each is refined, and the best is compared with 0 and ∞.
 """
 
 import math
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -21,48 +20,43 @@ from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Grid
 
 _SCAN_STEP = 0.4  # in asinh(w / 2)
-_W_TOLERANCE = 3e-3  # the risk is off by about its square
-_TIE = 1e-6  # in log risk: what the grid can tell apart
+_ZOOM = 2e-3  # the share of a dip's width to which its lowest point is found
+_TIE = 1e-6  # in log risk
 
 
-def ratio_log_age(log_ratio: float, scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
+def ratio_log_age(ratio: float, scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
+    log_ratio = math.log(ratio) if ratio else -math.inf
     return np.logaddexp(scaled.log_min_age, log_ratio + z / scaled.shape)
 
 
 @lru_cache(maxsize=64)
-def best_log_ratio(scaled: ScaledProblem) -> float:
+def best_ratio(scaled: ScaledProblem) -> float:
     grid = first_grid(scaled, Region.reached_from(*scaled.prior).axis_start, highest_z(scaled))
-    log_risk = partial(_log_risk, scaled, grid)
-    scan = _scan(scaled)
-    values = np.array([log_risk(w) for w in scan])
-    best, least = math.inf, log_risk(math.inf)
-    # Flat stretches, where the age hardly matters, hold no dips.
-    slopes = np.diff(values)
-    for at in np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] > _TIE / 10)) + 1:
-        dip = minimize_scalar(
-            log_risk,
-            bounds=scan[[at - 1, at + 1]],
-            method="bounded",
-            options={"xatol": _W_TOLERANCE},
-        )
-        if dip.fun < least - _TIE:
-            best, least = float(dip.x), dip.fun
-    if log_risk(-math.inf) < least - _TIE:
-        best = -math.inf
-    return best / scaled.shape
+    log_risk = cache(partial(_log_risk, scaled, grid))
+    candidates, scan = [math.inf, 0.0], _scan(scaled)
+    for before, ratio, after in zip([0.0, *scan], scan, scan[1:], strict=False):
+        if max(abs(log_risk(each) - log_risk(math.inf)) for each in (before, ratio)) < _TIE:
+            break  # from here on, next to no item lasts until the age
+        if log_risk(ratio) <= min(log_risk(before), log_risk(after)):
+            zoom = {"xatol": _ZOOM * (after - before)}
+            candidates.append(minimize_scalar(log_risk, bounds=(before, after), options=zoom).x)
+    least = min(map(log_risk, candidates))
+    return next(float(ratio) for ratio in candidates if log_risk(ratio) < least + _TIE)
 
 
-def _scan(scaled: ScaledProblem) -> Floats:
-    """From a hundredth of the least age that can pay, to an age that discounting hides."""
+def _scan(scaled: ScaledProblem) -> list[float]:
+    """0, and then steps in w = shape × log(s), in which all shapes have dips of like width.
+
+    They run from below the least w that a known rate calls for, to an age that discounting hides.
+    """
     k = scaled.shape
-    low = -math.log(k * scaled.failure_cost) - k * math.log(100)
+    low = -math.log(k * scaled.failure_cost) - 1
     high = max(k * math.log(longest_age(k)) - scaled.prior_z, 0) + 5
-    return 2 * np.sinh(
-        np.arange(math.asinh(low / 2), math.asinh(high / 2) + _SCAN_STEP, _SCAN_STEP)
-    )
+    steps = np.arange(math.asinh(low / 2), math.asinh(high / 2) + _SCAN_STEP, _SCAN_STEP)
+    return [0.0, *np.exp(2 * np.sinh(steps) / k)]
 
 
-def _log_risk(scaled: ScaledProblem, grid: Grid, w: float) -> float:
-    log_age = partial(ratio_log_age, w / scaled.shape, scaled)
-    table = sweep(scaled, grid, 1e-4, Rules(log_age(*grid.beliefs)))
+def _log_risk(scaled: ScaledProblem, grid: Grid, ratio: float) -> float:
+    log_age = partial(ratio_log_age, ratio, scaled)
+    table = sweep(scaled, grid, 1e-3, Rules(log_age(*grid.beliefs)))
     return math.log(table.backup(*scaled.prior).risk(log_age(*scaled.prior))[0])

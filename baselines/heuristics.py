@@ -26,7 +26,7 @@ from baselines._bellman.fixed_age import FixedAges, rate_quadrature
 from baselines._bellman.myopic import myopic
 from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem, flat_beliefs
-from baselines._fixed_ratio import best_log_ratio, ratio_log_age
+from baselines._fixed_ratio import best_ratio, ratio_log_age
 from baselines.known_rate import KnownRateSolution, solve_known_rate
 from baselines.scoring._policies import Policy
 
@@ -95,7 +95,7 @@ def _best_fixed_age(problem: Problem) -> Policy:
 
 
 def _best_fixed_ratio(problem: Problem) -> Policy:
-    return _policy(partial(ratio_log_age, best_log_ratio(ScaledProblem.of(problem))), problem)
+    return _policy(partial(ratio_log_age, best_ratio(ScaledProblem.of(problem))), problem)
 
 
 def _thompson(problem: Problem, seed: int = 0) -> Policy:

@@ -69,6 +69,25 @@ def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, pe
     assert round(100 * score.regret, digits) == percent
 
 
+@pytest.mark.parametrize(
+    ("problem", "rivals"),
+    [
+        (Problem(shape=1.5, failure_cost=1.5), [1, 3]),
+        (Problem(min_age=0.6), [1e-3, math.inf]),
+        # The least age is nearly enough, so s lies far below its usual range.
+        (Problem(1.83, 1, 5516, 1e-5, 24, 24), [0, 1.5e-4, 2.3e-4]),
+    ],
+)
+def test_best_fixed_ratio_reaches_the_ends_of_its_range(problem, rivals):
+    def risk(s):
+        least, k = problem.effective_min_age, problem.shape
+        return evaluate(problem, lambda b, c, t: least + s * (b / c) ** (1 / k)).risk
+
+    found = HEURISTICS["best_fixed_ratio"](problem)(1, 1, 0) - problem.effective_min_age
+    assert risk(found) < min(map(risk, rivals))
+    assert math.isinf(found) == (problem.failure_cost == 1.5)
+
+
 def test_thompson_draws_its_rates_from_the_belief():
     ages = HEURISTICS["thompson"](Problem())(np.full(2000, 3.0), 2.25, 0)
     rates = np.geomspace(1e-4, 30, 500)
