@@ -2,7 +2,7 @@
 
 import sys
 
-from baselines.scoring import _policies, _recording
+from baselines.scoring import _as_policy, _recording
 
-sys.modules[f"{__name__}.policies"] = _policies
+sys.modules[f"{__name__}.policies"] = _as_policy
 sys.modules[f"{__name__}.recording"] = _recording

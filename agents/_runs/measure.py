@@ -1,27 +1,15 @@
-"""Score a policy: exactly where that is possible, and by simulation where it is not."""
+"""A run's scores: the numbers that are stored, and the learning curve."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from age_env import Problem
-from baselines._shared import Score, shared_oracle
-from baselines.scoring import Policy, evaluate, simulate
+from baselines._shared import Score, score
+from baselines.scoring import Policy
 
-_FINAL_EPISODES = 4000
 _CURVE_EPISODES = 200
 _CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
-
-
-def score(name: str, problem: Problem, policy: Policy, episodes: int = _FINAL_EPISODES) -> Score:
-    try:
-        exact = evaluate(problem, policy)
-    except ValueError:
-        # It is random or depends on t. Any other fault of the policy is raised again here.
-        run = simulate(problem, policy, episodes)
-        optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
-        return Score(name, optimum * (1 + run.regret), run.regret, run.stderr, "simulate")
-    return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
 
 
 def numbers_of(result: Score) -> dict[str, Any]:

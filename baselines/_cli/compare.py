@@ -7,7 +7,8 @@ from typing import Any
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
 from baselines._output.figures import new_figure, save_figure
 from baselines._output.text import percent, print_json
-from baselines.scoring._ranking import Score, baseline_scores, print_scores
+from baselines.scoring._ranking import baseline_scores, print_scores
+from baselines.scoring._score import Score
 
 _COLOURS = {"bound": "0.7", "solve": "tab:green"}
 

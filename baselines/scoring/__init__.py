@@ -1,14 +1,18 @@
 """Regret, which is risk / optimal risk - 1, for any agent.
 
-`evaluate` is exact, for a deterministic policy of the belief. `simulate` takes any policy.
-`RecordRegret` scores an agent while it acts in an environment. `as_policy` turns an agent into a
-policy: a callable `policy(b, c, t) -> age` on NumPy arrays.
+`play` scores any agent as it acts in your own environment. A policy is a callable
+`policy(b, c, t) -> age` on NumPy arrays, and `as_policy` makes one from an agent. `evaluate` is
+exact for a deterministic policy of the belief, and `simulate` also takes one that is random or
+depends on t. `RecordRegret` reports regret during training.
 """
 
+from baselines.scoring._as_policy import as_policy
 from baselines.scoring._evaluation import Evaluation, evaluate
-from baselines.scoring._policies import Policy, as_policy
+from baselines.scoring._play import play
+from baselines.scoring._policies import Policy
 from baselines.scoring._recording import RecordRegret
-from baselines.scoring._simulation import Simulation, simulate
+from baselines.scoring._simulation import simulate
+from baselines.scoring._tally import Simulation
 
 __all__ = [
     "Evaluation",
@@ -17,5 +21,6 @@ __all__ = [
     "Simulation",
     "as_policy",
     "evaluate",
+    "play",
     "simulate",
 ]

@@ -13,8 +13,10 @@ from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
 from baselines.scoring._first_stages import FirstStages
 from baselines.scoring._grid_error import grid_error
+from baselines.scoring._memoryless import require_memoryless
 from baselines.scoring._policies import Policy, shared_oracle
 from baselines.scoring._probing import Probe
+from baselines.scoring._refusals import NeedsSimulate
 
 _TOLERANCE = 1e-5
 _USELESS_ERROR = 0.3
@@ -43,7 +45,7 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     `policy(b, c, t)` is called on flat arrays, at beliefs a little beyond those that episodes
     reach too. The grid is refined until the error is about 1e-5. A policy with jumps may stop
     short of that at the largest grid, and `error` then says by how much. A policy that is random
-    or depends on t is refused: use `simulate`.
+    or depends on t is refused: use `simulate`. One with a memory needs `play`.
     """
     risk, error = _policy_risk(problem, policy)
     oracle = shared_oracle(problem)
@@ -54,6 +56,7 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
 def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
     """The risk at the prior, and its relative error."""
     scaled = ScaledProblem.of(problem)
+    require_memoryless(problem, policy)
     probe = Probe(scaled, policy)
     grid = probe.first_grid()
     first = FirstStages.follow(problem, policy, most=1)
@@ -78,8 +81,8 @@ def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
             break
         grid = finer
     if not latest[0] < _USELESS_ERROR:
-        raise ValueError(
+        raise NeedsSimulate(
             "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
-            "Use simulate, which takes any policy."
+            "Use simulate."
         )
     return scaled.money * latest[1], latest[0]

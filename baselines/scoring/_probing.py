@@ -12,6 +12,7 @@ from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Grid
 from baselines.scoring._policies import Policy, ages_of
 from baselines.scoring._reach import Reach
+from baselines.scoring._refusals import NeedsSimulate
 
 _MOST_EXACT_LAYERS = 400
 
@@ -41,10 +42,10 @@ class Probe:
         spread = np.random.default_rng(0).random((3, z.size))
         for time in (0.0, _LAST_TIME, *(_LAST_TIME * spread ** np.array([[1], [3], [10]]))):
             if not np.allclose(self.log_ages(z, c, time), ages, rtol=0, atol=1e-6):
-                cause = "depends on t" if np.any(time) else "is random, or keeps a memory"
-                raise ValueError(
+                cause = "depends on t" if np.any(time) else "is random"
+                raise NeedsSimulate(
                     f"the policy {cause}, and evaluate needs a deterministic function of b and c. "
-                    "Use simulate, which takes any policy."
+                    "Use simulate."
                 )
 
     def first_grid(self) -> Grid:

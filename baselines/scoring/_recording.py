@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from age_env._shared import Floats, RawCodec, numbers
-from baselines.scoring._policies import base_environment, shared_oracle
+from baselines.scoring._inside import base_environment
+from baselines.scoring._policies import shared_oracle
 
 _CHANGED_ACTIONS = (
     "a wrapper inside RecordRegret changes the actions, so it would score the wrong ages. "

@@ -1,7 +1,7 @@
-"""Batched episodes of any policy: raw losses, and regret with little variance."""
+"""Batched episodes of a policy without memory: raw losses, and regret with little variance."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,31 +16,20 @@ from age_env._shared import (
     transition,
     whole_number,
 )
-from baselines.scoring._policies import Policy, ages_of, shared_oracle
+from baselines._bellman.scaled import Indices
+from baselines.scoring._advantage import advantages_of
+from baselines.scoring._memoryless import require_memoryless
+from baselines.scoring._policies import Policy, ages_of
+from baselines.scoring._progress import Progress, project_work, require_few_steps
+from baselines.scoring._tally import MOST_EPISODES, Simulation, Tally
 
-_MOST_EPISODES = 10_000_000
-_MOST_STEPS = 1e10
 # Part of what a seed means: each block of episodes has its own stream.
 _BLOCK = 8192
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """What `simulate` found.
-
-    Attributes:
-        losses: Each episode's raw discounted loss. The oracle plays no part in these.
-        regret: The low-variance estimate of risk / optimal risk - 1.
-        stderr: The standard error of `regret`; `inf` for a single episode.
-    """
-
-    losses: Floats
-    regret: float
-    stderr: float
+_FIX = "Pass fewer episodes, or use evaluate."
 
 
 def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int = 0) -> Simulation:
-    """Run episodes of AgeReplacement-v0 under any policy, random or dependent on t.
+    """Run episodes of AgeReplacement-v0 under a policy, which may be random or depend on t.
 
     One seed and one count of episodes give every policy the same items, so `losses` can be
     compared in pairs. The regret sums, over each episode, how much worse each age was than the
@@ -48,26 +37,23 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
 
     Episodes run past the environment's default end where items outlast the discount.
     The policy is called on the episodes that are still running, so a row is not the same episode
-    from call to call. For an agent with a memory, use `RecordRegret`.
+    from call to call. A policy with a memory is refused: use `play`.
     """
     require_discounting(problem)
-    episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
+    episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
     seed = whole_number("seed", seed, least=0, most=2**128)
     codec = RawCodec(problem, tail_for(problem))
-    steps = episodes * codec.end / problem.typical_life
-    if steps > _MOST_STEPS:
-        raise ValueError(
-            f"{episodes:,} episodes of this problem take about {steps:.0e} steps, past the limit "
-            f"of {_MOST_STEPS:.0e}. Pass fewer episodes, or use evaluate."
-        )
-    losses, excess = np.zeros((2, episodes))
-    starts = range(0, episodes, _BLOCK)
-    for start, random in zip(starts, np.random.default_rng(seed).spawn(len(starts)), strict=True):
-        block = slice(start, start + _BLOCK)
-        _run_block(codec, policy, random, losses[block], excess[block])
-    regrets = excess / shared_oracle(problem).risk(problem.prior_b, problem.prior_c)
-    stderr = regrets.std(ddof=1) / math.sqrt(episodes) if episodes > 1 else math.inf
-    return Simulation(losses.copy(), float(regrets.mean()), float(stderr))
+    require_few_steps(episodes * codec.end / problem.typical_life, _FIX)
+    # The check uses up a seeded policy's random numbers, so it comes last unless the run is long.
+    if episodes > 4 * _BLOCK:
+        require_memoryless(problem, policy)
+    try:
+        run = _run(codec, policy, episodes, seed)
+    except Exception:  # a memory may be the cause, as with arrays of two sizes
+        require_memoryless(problem, policy)
+        raise
+    require_memoryless(problem, policy)
+    return run
 
 
 def tail_for(problem: Problem) -> float:
@@ -76,20 +62,39 @@ def tail_for(problem: Problem) -> float:
     return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
 
 
+def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> Simulation:
+    tally, calls, steps = Tally(episodes), 0, 0
+    starts = range(0, episodes, _BLOCK)
+    streams = np.random.default_rng(seed).spawn(len(starts))
+    with Progress("simulate") as progress:
+        for start, random in zip(starts, streams, strict=True):
+            block = np.arange(start, min(start + _BLOCK, episodes))
+            for t in _run_block(codec, policy, random, block, tally):
+                calls, steps = calls + 1, steps + len(t)
+                done = (start + len(block) - len(t) + t.sum() / codec.end) / episodes
+                slowest = (start + len(block) * t.min() / codec.end) / episodes
+                progress.show(done)
+                project_work(calls, steps, done, slowest, _FIX)
+    return tally.result()
+
+
 def _run_block(
-    codec: RawCodec, policy: Policy, random: np.random.Generator, losses: Floats, excess: Floats
-) -> None:
-    problem, size = codec.problem, len(losses)
-    oracle, items = shared_oracle(problem), Items(problem)
+    codec: RawCodec, policy: Policy, random: np.random.Generator, block: Indices, tally: Tally
+) -> Iterator[Floats]:
+    """Before each step, yield the times of the episodes that are still running."""
+    problem, size = codec.problem, len(block)
+    advantages, items = advantages_of(problem), Items(problem)
     _, scale, _ = items.draw_episode(random, ARRAYS, size)
-    running = np.arange(size)
+    running, tail = np.arange(size), tail_for(problem)
     b, c, t = np.full(size, problem.prior_b), np.full(size, problem.prior_c), np.zeros(size)
     while len(running):
+        yield t
         ages = codec.age(ages_of(policy, b, c, t), b, c, ARRAYS)
-        excess[running] += np.exp(-problem.discount_rate * t) * oracle._advantage(b, c, ages)
+        episodes, weights = block[running], np.exp(-problem.discount_rate * t)
+        tally.add(episodes, weights * advantages(b, c, ages), weights, tail)
         # Ended episodes draw too, so that the others' items do not depend on the policy.
         lives = items.draw_lives(random, scale, ARRAYS, size)[running]
         b, c, t, _, _, cost = transition(problem, b, c, t, lives, ages, codec.end, ARRAYS)
-        losses[running] += cost * np.exp(-problem.discount_rate * t)
+        tally.losses[episodes] += cost * np.exp(-problem.discount_rate * t)
         going = t < codec.end
         running, b, c, t = running[going], b[going], c[going], t[going]

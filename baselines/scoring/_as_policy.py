@@ -1,0 +1,107 @@
+"""Making a policy of the belief from an agent that maps observations to actions."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from age_env import Problem
+from age_env._shared import Codec
+from baselines._bellman.scaled import flat_beliefs
+from baselines.scoring._inside import base_environment, layers
+from baselines.scoring._policies import SCORED_ON, Policy
+from baselines.scoring._refusals import NeedsPlay
+
+# Wrappers, and base classes of wrappers, that leave observations and actions alone.
+_BYSTANDERS = frozenset(
+    [
+        "Autoreset",
+        "DictInfoToList",
+        "HumanRendering",
+        "Monitor",
+        "NormalizeReward",
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+        "RenderCollection",
+        "RewardWrapper",
+        "TimeLimit",
+        "VectorRewardWrapper",
+        "_RecordsRegret",
+    ]
+)
+
+
+def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
+    """Turn an agent into a policy `policy(b, c, t) -> age`.
+
+    Args:
+        act: Maps a batch of observations, of shape (n, d), to n actions, of shape (n, 1) or (n,).
+        env: A single or batched environment of the id and problem that the agent acts in. It
+            says what observations and actions mean, and is never stepped. Its wrappers are not
+            applied: if they change observations or actions, do the same in `act`. There is a
+            warning then, since `play` does apply them.
+    """
+    if not callable(act):
+        raise ValueError(
+            f"act must be a function of a batch of observations, got a {type(act).__name__}. For "
+            "stable-baselines3, pass lambda obs: model.predict(obs, deterministic=True)[0]."
+        )
+    codec = base_environment(env)._codec
+    try:
+        codec.observe(1.0, 1.0, 0.0)
+    except ValueError as error:  # the belief does not determine what this id shows
+        raise NeedsPlay(str(error)) from None
+    ignored = [
+        type(layer).__name__
+        for layer in layers(env)
+        if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper)
+        and _BYSTANDERS.isdisjoint(kind.__name__ for kind in type(layer).__mro__)
+    ]
+    if ignored:
+        warnings.warn(
+            f"as_policy does not apply the environment's wrappers ({', '.join(ignored)}), so the "
+            "score is wrong if they change observations or actions. Use play(agent, env), or do "
+            "the same in act and pass env.unwrapped.",
+            stacklevel=2,
+        )
+    return partial(_ask_agent, act, codec)
+
+
+def _ask_agent(
+    act: Callable[[Any], ArrayLike], codec: Codec, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0
+) -> Any:
+    if (problem := SCORED_ON.get()) is not None:
+        SCORED_ON.set(None)  # one warning is enough
+        _warn_of_other_observations(codec, problem)
+    shape, (b, c, t) = flat_beliefs(b, c, t)
+    answer = act(codec.observe(b, c, t))
+    if isinstance(answer, tuple):
+        raise ValueError("act returned a tuple. Return the actions alone, as in predict(obs)[0].")
+    actions = np.asarray(answer)
+    if actions.shape not in ((len(b),), (len(b), 1)):
+        raise ValueError(
+            f"act returned shape {actions.shape} for {len(b)} observations. "
+            "It gets a batch: return one action for each row."
+        )
+    return codec.ages(actions, b, c).reshape(shape)[()]
+
+
+def _warn_of_other_observations(codec: Codec, problem: Problem) -> None:
+    if problem == codec.problem:
+        return
+    states = problem.prior_b * np.array([1.0, 100.0]), problem.prior_c, 0.0
+    there = type(codec)(replace(problem, min_age=None)).observe(*states)
+    if not np.allclose(codec.observe(*states), there, rtol=0, atol=1e-5):
+        warnings.warn(
+            f"this policy's observations are those of {codec.problem}, but it is scored on "
+            f"{problem}, where the agent would see others. Give as_policy an environment of the "
+            "problem that is scored.",
+            stacklevel=2,
+        )

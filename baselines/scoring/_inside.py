@@ -1,0 +1,117 @@
+"""Reaching the base environments inside a user's wrappers, batches and worker processes."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+from uuid import uuid4
+
+import gymnasium as gym
+from gymnasium.wrappers.utils import RunningMeanStd
+
+from age_env._shared import CodecEnv, CodecVectorEnv, Decision, Taped
+
+IDS = "AgeReplacement-v0 or its Normalized, Memory or Family form"
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """`env` and all that it wraps in this process, from the outside in."""
+    yield env
+    own = getattr(env, "__dict__", {})  # getattr would be passed on to an inner layer
+    for inner in own.get("envs") or [own[name] for name in ("venv", "env") if name in own]:
+        yield from layers(inner)
+
+
+def base_environment(env: Any) -> CodecEnv | CodecVectorEnv:
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, CodecEnv | CodecVectorEnv):
+        raise ValueError(
+            f"env must be {IDS}, from gym.make or the native gym.make_vec, got {env!r:.80}. With "
+            "a sync or async vector environment, pass each single environment instead."
+        )
+    return base
+
+
+def require_drawn_truth(tool: str, name: str, value: float | None) -> None:
+    if value is not None:
+        raise ValueError(
+            f"{tool} needs the rate drawn from the prior and the right shape, but {name} is set. "
+            "Remove it, or compare raw returns with the oracle's on the same seeds."
+        )
+
+
+class Bases:
+    """The base environments in `env`, in the order of their rows."""
+
+    def __init__(self, env: Any) -> None:
+        self._layers = list(layers(env))
+        self._local = [layer for layer in self._layers if isinstance(layer, Taped)]
+        self._workers = self._layers[-1]
+        self._token = uuid4().hex
+        self.native = any(isinstance(base, gym.vector.VectorEnv) for base in self._local)
+        if self._local:
+            ours = len(self._local) == getattr(env, "num_envs", 1) or self.native
+        else:
+            ours = hasattr(self._workers, "num_envs") and self._workers_have("_start_tape")
+        if not ours:
+            raise ValueError(
+                f"env must be {IDS}, from gym.make, gym.make_vec or a stable-baselines3 VecEnv, "
+                f"got {env!r:.80}. Other ids have no regret to estimate: compare raw returns."
+            )
+
+    def ask(self, name: str, *args: Any) -> list[Any]:
+        """Each one's attribute, or what its method returns when there are arguments."""
+        if self._local:
+            found = [getattr(base, name) for base in self._local]
+            return [method(*args) for method in found] if args else found
+        if isinstance(self._workers, gym.vector.AsyncVectorEnv):
+            return list(self._workers.call(name, *args))
+        return self._workers.env_method(name, *args) if args else self._workers.get_attr(name)
+
+    def read(self) -> list[list[Decision]]:
+        return self.ask("_read_tape", self._token)
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Tape the decisions, and hold running statistics still."""
+        with ExitStack() as undo:
+            self.ask("_start_tape", self._token)
+            undo.callback(_unless_dead, self.ask, "_stop_tape", self._token)
+            for layer in self._layers:
+                own = vars(layer)
+                switch = "training" if "ret_rms" in own else "_update_running_mean"
+                if switch in own:
+                    undo.callback(setattr, layer, switch, own[switch])
+                    setattr(layer, switch, False)
+            # In a worker only the outermost wrapper's switch can be reached.
+            for name in () if self._local else ("obs_rms", "return_rms"):
+                if self._workers_have(name):
+                    statistics = self.ask(name)
+                    undo.callback(_unless_dead, self._set_in_workers, name, statistics)
+                    self._set_in_workers(name, [_Frozen(each) for each in statistics])
+            yield
+
+    def _workers_have(self, name: str) -> bool:
+        batch = self._workers
+        reachable = isinstance(batch, gym.vector.AsyncVectorEnv) or hasattr(batch, "env_method")
+        return reachable and all(self.ask("has_wrapper_attr", name))
+
+    def _set_in_workers(self, name: str, values: list[Any]) -> None:
+        if isinstance(self._workers, gym.vector.AsyncVectorEnv):
+            self._workers.set_attr(name, values)
+        else:
+            for row, value in enumerate(values):
+                self._workers.env_method("set_wrapper_attr", name, value, indices=row)
+
+
+class _Frozen(RunningMeanStd):
+    def __init__(self, statistics: RunningMeanStd) -> None:
+        vars(self).update(vars(statistics))
+
+    def update(self, x: Any) -> None:
+        pass
+
+
+def _unless_dead(job: Any, *args: Any) -> None:
+    """A worker that has died needs no tidying, and its own error is the one to show."""
+    with suppress(EOFError, OSError, AttributeError, gym.error.Error):
+        job(*args)

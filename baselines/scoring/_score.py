@@ -1,0 +1,77 @@
+"""One score for anything that acts: exact where that is possible, and sampled where it is not."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from age_env import Problem
+from baselines.scoring._as_policy import as_policy
+from baselines.scoring._evaluation import evaluate
+from baselines.scoring._play import play
+from baselines.scoring._policies import Policy, shared_oracle
+from baselines.scoring._refusals import NeedsPlay, NeedsSimulate
+from baselines.scoring._simulation import simulate
+from baselines.scoring._stepping import predict, require_agent
+from baselines.scoring._tally import Simulation
+
+_MOST_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Score:
+    """`method` is solve, bound, evaluate, simulate or play. The last two give a standard error."""
+
+    name: str
+    risk: float
+    regret: float
+    error: float
+    method: str
+
+
+def score(name: str, problem: Problem, policy: Policy, episodes: int = 4000) -> Score:
+    """Score a `policy(b, c, t)`. One with a memory is refused, and needs `score_agent`."""
+    try:
+        return _exact(name, problem, policy)
+    except NeedsSimulate:
+        return simulated_score(name, problem, policy, episodes)
+
+
+def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int) -> Score:
+    return _sampled(name, problem, simulate(problem, policy, episodes), "simulate")
+
+
+def score_agent(
+    name: str, problem: Problem, agent: Any, env_id: str, episodes: int = 4000
+) -> Score:
+    """Score an agent, as `play` takes it, that acts in the bare `env_id`."""
+    require_agent(agent)
+    env = gym.make_vec(env_id, min(episodes, _MOST_ROWS), problem=problem)
+    act = agent
+    if hasattr(agent, "predict"):
+        act = partial(_without_state, agent, env.reset(seed=0)[0][0])
+    try:
+        return _exact(name, problem, as_policy(act, env))
+    except (NeedsPlay, NeedsSimulate):
+        return _sampled(name, problem, play(agent, env, episodes), "play")
+
+
+def _without_state(agent: Any, first_observation: np.ndarray, observations: np.ndarray) -> Any:
+    # True starts, or an agent that keeps its memory to itself would wipe it and pass for exact.
+    starts = (observations == first_observation).all(axis=1)
+    actions, state = predict(agent, observations, None, starts)
+    if state is not None:
+        raise NeedsPlay("the agent has a recurrent state. Score it with play(agent, env).")
+    return actions
+
+
+def _exact(name: str, problem: Problem, policy: Policy) -> Score:
+    exact = evaluate(problem, policy)
+    return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
+
+
+def _sampled(name: str, problem: Problem, run: Simulation, method: str) -> Score:
+    optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
+    return Score(name, optimum * (1 + run.regret), run.regret, run.stderr, method)
