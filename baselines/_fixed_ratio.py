@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 
 from age_env._shared import Floats
 from baselines._bellman.newton import Rules
-from baselines._bellman.refine import first_grid
+from baselines._bellman.refine import finer_grid, first_grid
 from baselines._bellman.region import Region, highest_z
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import longest_age
@@ -21,6 +21,7 @@ from baselines._bellman.table import Grid
 
 _SCAN_STEP = 0.4  # in asinh(w / 2)
 _ZOOM = 2e-3  # the share of a dip's width to which its lowest point is found
+_SLOW_PACE = 5e-3  # discount_rate × typical life: below it the first grid's errors pile up
 _TIE = 1e-6  # in log risk
 
 
@@ -32,6 +33,8 @@ def ratio_log_age(ratio: float, scaled: ScaledProblem, z: Floats, c: Floats) -> 
 @lru_cache(maxsize=64)
 def best_ratio(scaled: ScaledProblem) -> float:
     grid = first_grid(scaled, Region.reached_from(*scaled.prior).axis_start, highest_z(scaled))
+    if scaled.prior_z < scaled.shape * math.log(_SLOW_PACE):
+        grid = finer_grid(grid, np.ones(grid.axis.cells)) or grid
     log_risk = cache(partial(_log_risk, scaled, grid))
     candidates, scan = [math.inf, 0.0], _scan(scaled)
     for before, ratio, after in zip([0.0, *scan], scan, scan[1:], strict=False):
