@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from age_env import Problem
 from age_env._shared import PROBLEM_FIELDS, choose_problem
 from agents._runs.measure import score
@@ -24,7 +26,7 @@ from baselines._shared import (
     save_figure,
     shared_oracle,
 )
-from baselines.scoring import Policy
+from baselines.scoring import Policy, as_policy
 
 
 def register(commands: Any) -> None:
@@ -45,13 +47,14 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     agents = {folder: load_agent(folder) for folder in arguments.folders}
     problem = _problem(arguments, agents)
-    from agents.sb3._learn import policy_of
 
     policies, rows = {}, []
     for folder, agent in agents.items():
         about = agent.description
         name = f"{about['algo']} ({folder.resolve().name if len(agents) == 1 else folder})"
-        policies[name] = policy_of(agent.model, problem, about["settings"]["env_id"])
+        policies[name] = as_policy(
+            agent.agent, gym.make(about["settings"]["env_id"], problem=problem)
+        )
         rows.append(score(name, problem, policies[name]))
     baselines = baseline_scores(problem)
     scores = baselines[:2] + sorted(baselines[2:] + rows, key=lambda row: row.risk)

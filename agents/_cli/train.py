@@ -9,13 +9,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from agents._runs.measure import Curve, numbers_of, score
 from agents._runs.records import visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
 from agents._runs.settings import ALGORITHMS, checked_seed, require_training, settings_for
 from baselines._cli.arguments import add_command, add_problem_flags, problem_from
 from baselines._shared import percent, print_json, printable, shared_oracle
-from baselines.scoring import Policy
+from baselines.scoring import as_policy
 
 _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 
@@ -49,20 +51,21 @@ def run(arguments: argparse.Namespace) -> None:
         tempfile.TemporaryFile(dir=out).close()
         from tqdm import tqdm
 
-        from agents.sb3 import _learn as learn
+        from agents import _learners as learn
 
         curve = Curve(problem, settings.steps, _LOGGED_SHARES if arguments.tensorboard else (), log)
+        env = gym.make(settings.env_id, problem=problem)
         pause = 0.2 if sys.stderr.isatty() else 5
         with tqdm(total=settings.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
-            def watch(steps: int, policy: Policy) -> None:
+            def watch(steps: int, agent: Any) -> None:
                 bar.update(steps - bar.n)
-                curve.offer(steps, policy)
+                curve.offer(steps, as_policy(agent, env))
 
             model = learn.train(problem, settings, seed, watch)
             bar.update(settings.steps - bar.n)
         _save(pack(model, arguments.algo, problem, settings, seed), out, arguments.overwrite)
-        result = score(arguments.algo, problem, learn.policy_of(model, problem, settings.env_id))
+        result = score(arguments.algo, problem, as_policy(learn.agent_of(model), env))
         steps = model.num_timesteps
         log(steps, result.regret)
     if arguments.json:

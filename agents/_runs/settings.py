@@ -1,59 +1,23 @@
 """What each built-in agent trains with: one set of settings for every problem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from importlib.util import find_spec
 from types import MappingProxyType
-from typing import Any
 
 from age_env import Problem
 from age_env._shared import whole_number
+from agents._runs import track_settings
+from agents._runs.setting_types import (
+    FAMILY_ID,
+    MEMORY_ID,
+    NORMALIZED_ID,
+    RAW_ID,
+    AveragedSettings,
+    Settings,
+)
 
-NORMALIZED_ID = "AgeReplacementNormalized-v0"
-RAW_ID = "AgeReplacement-v0"
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Everything that decides a run, besides the problem and the seed. gamma is always 1.
-
-    Attributes:
-        algorithm: The stable-baselines3 class.
-        steps: The budget of environment steps. Training ends with the rollout that reaches it.
-        num_envs: The size of the batched environment.
-        learning_rate: Adam's first step size. It falls linearly to 0.
-        actor: The widths of the policy's hidden layers.
-        critic: The widths of the value function's.
-        activation: A class in `torch.nn`.
-        reward_scale: Rewards are divided by this many `risk_unit`s.
-        noise: The standard deviation of PPO's first action noise, and of all of TD3's.
-        last_noise: PPO's noise falls geometrically to this. With None, PPO learns its noise.
-        expected_stop: Weigh the next state's value by info["discount"], the chance that the
-            episode goes on, instead of by whether it did. The objective is the same.
-        options: Further arguments of the stable-baselines3 class.
-    """
-
-    algorithm: str
-    steps: int
-    num_envs: int
-    learning_rate: float
-    actor: tuple[int, ...]
-    critic: tuple[int, ...]
-    activation: str = "SiLU"
-    env_id: str = NORMALIZED_ID
-    reward_scale: float = 1.0
-    noise: float | None = None
-    last_noise: float | None = None
-    expected_stop: bool = True
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class AveragedSettings(Settings):
-    """The final weights are the mean of those in the last `averaged_share` of the run."""
-
-    averaged_share: float = 0.3
-
+__all__ = ["FAMILY_ID", "MEMORY_ID", "NORMALIZED_ID", "RAW_ID", "AveragedSettings", "Settings"]
 
 _PPO = AveragedSettings(
     "PPO",
@@ -126,14 +90,31 @@ ALGORITHMS: Mapping[str, Settings] = MappingProxyType(
         "ppo_raw": _PPO_RAW,
     }
 )
+# Each track's best agent comes first.
+TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = MappingProxyType(
+    {
+        "control": ALGORITHMS,
+        "explore": MappingProxyType(track_settings.EXPLORE),
+        "memory": MappingProxyType(track_settings.MEMORY),
+        "family": MappingProxyType(track_settings.FAMILY),
+        "raw": MappingProxyType(track_settings.RAW),
+    }
+)
 
 
-def settings_for(algo: str, steps: int | None = None) -> Settings:
-    if algo not in ALGORITHMS:
-        raise ValueError(f"unknown algorithm {algo!r}. Choose from {', '.join(ALGORITHMS)}.")
-    if steps is None:
-        return ALGORITHMS[algo]
-    return replace(ALGORITHMS[algo], steps=checked_steps(steps))
+def settings_for(algo: str, steps: int | None = None, track: str = "control") -> Settings:
+    if track not in TRACK_AGENTS:
+        raise ValueError(f"unknown track {track!r}. Choose from {', '.join(TRACK_AGENTS)}.")
+    agents = TRACK_AGENTS[track]
+    if algo not in agents:
+        homes = " or ".join(name for name, others in TRACK_AGENTS.items() if algo in others)
+        choices = f"Choose from {', '.join(agents)}"
+        raise ValueError(
+            f"{algo} cannot run on the {track} track. {choices}, or pass the track {homes}."
+            if homes
+            else f"unknown algorithm {algo!r}. {choices}."
+        )
+    return agents[algo] if steps is None else replace(agents[algo], steps=checked_steps(steps))
 
 
 def checked_steps(steps: int) -> int:
@@ -152,9 +133,11 @@ def risk_unit(problem: Problem) -> float:
     return problem.planned_cost * max(replacements, 1.0)
 
 
-def require_training() -> None:
-    if find_spec("stable_baselines3") is None:
-        raise ValueError(
-            "this needs stable-baselines3, which is not installed. "
-            "Install the train extra, from a clone: pip install '.[train]'."
-        )
+def require_training(algorithm: str = "PPO") -> None:
+    needed = ["stable_baselines3", *(["sb3_contrib"] if algorithm == "RecurrentPPO" else [])]
+    for module in needed:
+        if find_spec(module) is None:
+            raise ValueError(
+                f"this needs {module.replace('_', '-')}, which is not installed. "
+                "Install the train extra, from a clone: pip install '.[train]'."
+            )

@@ -8,6 +8,8 @@ import traceback
 from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
+
 from age_env import SCENARIOS
 from agents._runs.measure import Curve, numbers_of, score
 from agents._runs.records import Record, new_record, package_versions
@@ -16,6 +18,7 @@ from agents._runs.settings import Settings, require_training
 from agents.benchmark._beliefs import sample_ages
 from agents.benchmark._own import OwnAgent, Task
 from baselines._shared import baseline_scores, shared_oracle
+from baselines.scoring import as_policy
 
 # Agents draw from global generators, so two runs in one process must take turns.
 _TURN = threading.Lock()
@@ -81,11 +84,17 @@ class RunJob:
             steps, curve, packed = task.steps_taken, task._curve, None
         else:
             require_training()
-            from agents.sb3 import _learn as learn
+            from agents import _learners as learn
 
             curve = Curve(problem, self.recipe.steps)
-            model = learn.train(problem, self.recipe, self.seed, curve.offer)
-            policy, steps = learn.policy_of(model, problem, self.recipe.env_id), model.num_timesteps
+            env = gym.make(self.recipe.env_id, problem=problem)
+            model = learn.train(
+                problem,
+                self.recipe,
+                self.seed,
+                lambda steps, agent: curve.offer(steps, as_policy(agent, env)),
+            )
+            policy, steps = as_policy(learn.agent_of(model), env), model.num_timesteps
             packed = pack(model, self.agent, problem, self.recipe, self.seed)
         record = new_record(
             "run",

@@ -12,9 +12,10 @@ import pytest
 from scipy.stats import sem
 
 from age_env import SCENARIOS
+from agents import _learners as learn
 from agents._runs.settings import settings_for
-from agents.sb3 import _learn as learn
 from baselines.oracle import solve
+from baselines.scoring import as_policy
 
 pytestmark = pytest.mark.xdist_group("dp_against_agents")
 
@@ -57,13 +58,14 @@ def oracle_losses(factor=1.0, problem=PROBLEM):
 def losses_before_and_after(algo):
     before = []
 
-    def watch(steps, policy):
+    def watch(steps, agent):
         if steps == 0:
-            before.append(raw_losses(policy))
+            before.append(raw_losses(as_policy(agent, env)))
 
     settings = settings_for(algo, SHORT_RUNS[algo])
+    env = gym.make(settings.env_id, problem=PROBLEM)
     model = learn.train(PROBLEM, settings, 0, watch)
-    return before[0], raw_losses(learn.policy_of(model, PROBLEM, settings.env_id))
+    return before[0], raw_losses(as_policy(learn.agent_of(model), env))
 
 
 @pytest.mark.parametrize("algo", SHORT_RUNS)

@@ -7,10 +7,11 @@ import torch
 from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
+from agents import _learners as learn
 from agents._runs.measure import Curve, score
 from agents._runs.settings import NORMALIZED_ID, RAW_ID, risk_unit, settings_for
 from agents.sb3 import VecEnvAdapter
-from agents.sb3 import _learn as learn
+from baselines.scoring import as_policy
 from baselines.scoring._policies import shared_oracle
 
 BRISK = Problem(discount_rate=1.0)
@@ -72,8 +73,10 @@ def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
         model = learn.train(BRISK, settings, seed, *watch)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters())
 
-    plain = weights(1)
-    assert torch.equal(plain, weights(1, curve.offer))
+    plain, env = weights(1), gym.make(NORMALIZED_ID, problem=BRISK)
+    assert torch.equal(
+        plain, weights(1, lambda steps, agent: curve.offer(steps, as_policy(agent, env)))
+    )
     assert len(curve.points) == 1
     assert not torch.equal(plain, weights(2))
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 from age_env import Problem
-from agents.sb3 import _learn as learn
+from agents import _learners as learn
 from agents.sb3 import load_agent
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate

@@ -1,0 +1,57 @@
+"""How our PPO sees each id: the networks' input, the meaning of their output, and the reward."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from age_env import Problem
+from age_env._shared import Floats
+from agents._runs.settings import FAMILY_ID, MEMORY_ID, NORMALIZED_ID, RAW_ID, risk_unit
+
+_WIDTHS = {NORMALIZED_ID: 2, RAW_ID: 2, MEMORY_ID: 3, FAMILY_ID: 5}
+_FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
+
+
+class View:
+    """The ids that are shaped for networks already."""
+
+    def __init__(self, env_id: str, problem: Problem | None) -> None:
+        self.width = _WIDTHS[env_id]
+        self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
+
+    def features(self, observations: Any) -> Tensor:
+        return torch.tensor(observations, dtype=torch.float32)
+
+    def actions(self, outputs: Tensor, observations: Any) -> Floats:
+        return np.clip(outputs.numpy(), -1, 1)[:, None]
+
+    def discount_so_far(self, observations: Any) -> Floats:
+        """The factor on a step's reward for the time before it. A random end leaves none."""
+        return np.ones(len(observations))
+
+
+class RawView(View):
+    """Logarithms in, an age in typical lives out, and no clock: the best age ignores t."""
+
+    def __init__(self, env_id: str, problem: Problem) -> None:
+        super().__init__(env_id, problem)
+        self._shape, self._discount_rate = problem.shape, problem.discount_rate
+
+    def features(self, observations: Any) -> Tensor:
+        pace = self._discount_rate * self._typical_life(observations)
+        return super().features(np.log([pace, observations[:, 1]]).T / 2 + [1, 0])
+
+    def actions(self, outputs: Tensor, observations: Any) -> Floats:
+        return (self._typical_life(observations) * outputs.double().exp().numpy())[:, None]
+
+    def discount_so_far(self, observations: Any) -> Floats:
+        return np.exp(-self._discount_rate * observations[:, 2])
+
+    def _typical_life(self, observations: Any) -> Floats:
+        return (observations[:, 0] / observations[:, 1]) ** (1 / self._shape)
+
+
+def view_of(env_id: str, problem: Problem | None) -> View:
+    return RawView(env_id, problem) if env_id == RAW_ID and problem else View(env_id, problem)

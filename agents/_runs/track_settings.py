@@ -1,0 +1,90 @@
+"""The agents of the tracks other than control. Within a track they have one budget."""
+
+from dataclasses import replace
+
+from agents._runs.setting_types import (
+    FAMILY_ID,
+    MEMORY_ID,
+    RAW_ID,
+    SHORT_PPO,
+    ReplaySettings,
+    Settings,
+    ShortSettings,
+)
+
+_PPO = ShortSettings(
+    SHORT_PPO,
+    steps=4_000_000,
+    num_envs=512,
+    learning_rate=1.5e-2,
+    actor=(16, 16),
+    critic=(32, 32),
+    noise=1.2,
+    last_noise=0.12,
+    first_output=2.0,
+)
+_SAC = ReplaySettings(
+    "SAC",
+    steps=4_000_000,
+    num_envs=2048,
+    learning_rate=1e-2,
+    actor=(32, 32),
+    critic=(32, 32),
+    reward_scale=0.5,
+    first_output=1.0,
+    options={
+        "batch_size": 1024,
+        "gradient_steps": 2,
+        "learning_starts": 2048,
+        "tau": 0.3,
+        "ent_coef": "auto_0.02",
+        "target_entropy": -0.5,
+    },
+)
+_TD3 = ReplaySettings(
+    "TD3",
+    steps=4_000_000,
+    num_envs=2048,
+    learning_rate=1.5e-2,
+    actor=(16, 16),
+    critic=(32, 32),
+    reward_scale=0.5,
+    noise=0.2,
+    first_output=1.0,
+    options={
+        "batch_size": 1024,
+        "gradient_steps": 4,
+        "learning_starts": 2048,
+        "tau": 0.4,
+        "policy_delay": 2,
+        "target_policy_noise": 0.02,
+    },
+)
+EXPLORE: dict[str, Settings] = {"ppo": _PPO, "sac": _SAC, "td3": _TD3}
+
+_GRU = replace(_PPO, env_id=MEMORY_ID, recurrent=32, gae_lambda=0.7, noise=0.4, first_output=0.0)
+_STACK = replace(_GRU, recurrent=0, stacked=8)
+_STOCK = Settings(
+    "RecurrentPPO",
+    steps=4_000_000,
+    num_envs=512,
+    learning_rate=6e-3,
+    actor=(32,),
+    critic=(32,),
+    activation="Tanh",
+    env_id=MEMORY_ID,
+    noise=0.1,
+    expected_stop=False,
+    options={
+        "n_steps": 16,
+        "batch_size": 4096,
+        "n_epochs": 1,
+        "gae_lambda": 0.7,
+        "policy_kwargs": {"lstm_hidden_size": 16},
+    },
+)
+MEMORY: dict[str, Settings] = {"ppo_gru": _GRU, "ppo_stack": _STACK, "recurrent_ppo": _STOCK}
+
+FAMILY: dict[str, Settings] = {"ppo": replace(_PPO, env_id=FAMILY_ID, steps=10_000_000)}
+
+RAW: dict[str, Settings] = {"ppo": replace(_PPO, env_id=RAW_ID, noise=0.3, first_output=0.0)}

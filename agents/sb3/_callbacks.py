@@ -1,0 +1,76 @@
+"""What we add to a run of stable-baselines3."""
+
+from collections.abc import Callable
+from typing import Any
+
+import stable_baselines3
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
+
+from agents.sb3._vec_env import VecEnvAdapter
+
+
+class BeforeRollout(BaseCallback):
+    def __init__(self, call: Callable[[], None]) -> None:
+        super().__init__()
+        self._call = call
+
+    def _on_rollout_start(self) -> None:
+        self._call()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class AverageWeights(BaseCallback):
+    """End on the mean of the late weights. The last ones alone follow the last few failures."""
+
+    def __init__(self, since: float) -> None:
+        super().__init__()
+        self._since = since
+        self._total = torch.zeros((), dtype=torch.float64)
+        self._count = 0
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps >= self._since:
+            weights = parameters_to_vector(self.model.policy.parameters())
+            self._total = self._total + weights.detach().double()
+            self._count += 1
+
+    def _on_training_end(self) -> None:
+        if self._count:
+            mean = (self._total / self._count).float()
+            vector_to_parameters(mean, self.model.policy.parameters())
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class ExpectedStop(BaseCallback):
+    """Make the one-step target r + discount * V(next), where it was r + (not stopped) * V(next).
+
+    The normalized id goes on with probability `discount`, so the two have the same mean.
+    """
+
+    model: Any
+
+    def __init__(self, env: VecEnvAdapter) -> None:
+        super().__init__()
+        self._env = env
+
+    def _on_step(self) -> bool:
+        if isinstance(self.model, stable_baselines3.PPO):
+            info = self._env.last_info
+            reached = torch.as_tensor(info.get("final_obs", self.locals["new_obs"]))
+            with torch.no_grad():
+                values = self.model.policy.predict_values(reached).numpy().ravel()
+            # In place, before PPO stores them, as it does itself at a time limit.
+            self.locals["rewards"] += (info["discount"] - ~self.locals["dones"]) * values
+        return True
+
+    def _on_rollout_end(self) -> None:
+        if not isinstance(self.model, stable_baselines3.PPO):
+            # A rollout of SAC or TD3 is one step of the batch.
+            replay = self.model.replay_buffer
+            replay.dones[replay.pos - 1] = 1 - self._env.last_info["discount"]
