@@ -11,13 +11,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from age_env._shared import Floats
+from baselines._bellman.grid import Grid, finer_grid, first_grid
 from baselines._bellman.newton import Rules
-from baselines._bellman.refine import finer_grid, first_grid
 from baselines._bellman.region import Region, highest_z
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import longest_age
 from baselines._bellman.sweep import sweep
-from baselines._bellman.table import Grid
 
 _SCAN_STEP = 0.4  # in asinh(w / 2)
 _ZOOM = 2e-3  # the share of a dip's width to which its lowest point is found
@@ -61,5 +60,5 @@ def _scan(scaled: ScaledProblem) -> list[float]:
 
 def _log_risk(scaled: ScaledProblem, grid: Grid, ratio: float) -> float:
     log_age = partial(ratio_log_age, ratio, scaled)
-    table = sweep(scaled, grid, 1e-3, Rules(log_age(*grid.beliefs)))
+    table = sweep(scaled, grid, None, 1e-3, Rules(log_age(*grid.beliefs)))
     return math.log(table.backup(*scaled.prior).risk(log_age(*scaled.prior))[0])

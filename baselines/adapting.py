@@ -19,13 +19,13 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._shared import Floats, non_negative_number, whole_number
 from baselines._bellman.fixed_age import FixedAges
-from baselines._bellman.growing_table import GrowingTable, age_from, risk_from
+from baselines._bellman.grid import Grid
+from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
-from baselines._bellman.refine import Refined, checked_tolerance, refine
-from baselines._bellman.region import Region
+from baselines._bellman.refine import checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
-from baselines._bellman.table import Grid, Table
+from baselines._bellman.table import Table
 
 __all__ = ["AdaptingSolution", "solve_adapting"]
 
@@ -33,13 +33,17 @@ _MOST_STAGES = 500
 _LEAST_TOLERANCE = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Plan(Table):
-    """With a cap, `capped[m]` is log U_m, up to the cap less one or until it stops changing."""
+    """`futures[m]` is U_m, up to the cap less one or until it stops changing."""
 
     fixed: FixedAges
     fee: float
-    capped: tuple[Floats, ...] | None
+    cap: float
+    futures: list[Table]
+
+    def risk(self, z: Floats, c: Floats) -> Floats:
+        return self.decide(z, c, np.full(len(z), self.cap))[0]
 
     def decide(self, z: Floats, c: Floats, stages_left: Floats) -> tuple[Floats, Floats, Floats]:
         """The risk, the age, and whether to freeze it."""
@@ -47,21 +51,14 @@ class _Plan(Table):
         risk, age, freezes = np.exp(log_frozen), self.scaled.age(log_age), np.ones(len(z))
         for left in np.unique(stages_left[stages_left > 0]):
             rows = np.flatnonzero(stages_left == left)
-            future = self._future(left)
-            adapting = self.fee + risk_from(future, z[rows], c[rows])
+            future = self.futures[int(min(left, len(self.futures))) - 1]
+            adapting = self.fee + future.risk(z[rows], c[rows])
             # Without a fee adapting never loses, whatever the rounding says.
             pays = (adapting < risk[rows]) | (self.fee == 0)
             rows = rows[pays]
             risk[rows], freezes[rows] = adapting[pays], 0
-            age[rows] = age_from(future, z[rows], c[rows])
+            age[rows] = future.age(z[rows], c[rows])
         return risk, age, freezes
-
-    def _future(self, stages_left: float) -> Table:
-        if self.capped is None:
-            return self
-        return Table(
-            self.scaled, self.grid, self.capped[int(min(stages_left, len(self.capped))) - 1]
-        )
 
 
 class AdaptingSolution:
@@ -72,6 +69,7 @@ class AdaptingSolution:
     Attributes:
         problem, adapting_cost, max_stages: What was solved.
         error: The estimated relative error of the risk at the prior.
+        converged: Whether the tolerance was reached.
     """
 
     def __init__(
@@ -85,9 +83,10 @@ class AdaptingSolution:
         self.max_stages = max_stages
         self._cap = np.inf if max_stages is None else max_stages
         tolerance = checked_tolerance(tolerance, least=_LEAST_TOLERANCE)
-        solve = partial(_solve, self.adapting_cost / scaled.money, self._cap, tolerance)
+        solve = partial(_solve_on, self.adapting_cost / scaled.money, self._cap, tolerance)
         self._solution = GrowingTable(scaled, tolerance, solve)
-        self.error = max(self._solution.first.error, FixedAges.ERROR)
+        self.error = max(self._solution.error, FixedAges.ERROR)
+        self.converged = self._solution.converged
 
     def risk(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
         """The least expected total loss, fees included."""
@@ -144,28 +143,16 @@ def solve_adapting(
     return AdaptingSolution(problem, adapting_cost, max_stages, tolerance)
 
 
-def _solve(
-    fee: float, cap: float, tolerance: float, scaled: ScaledProblem, region: Region
-) -> Refined:
-    fixed = FixedAges(scaled, region)
-
-    def solve_on(grid: Grid, start: Table | None) -> Table:
-        z, c = (array.ravel() for array in grid.beliefs)
-        frozen = fixed.best(z, c)[1].reshape(len(grid.layers.c), -1)
-        if cap == np.inf:
-            rules = Rules(fee=fee, log_stop_risk=frozen if fee else None)
-            return _Plan(
-                scaled, grid, sweep(scaled, grid, tolerance, rules).log_risk, fixed, fee, None
-            )
-        capped = [frozen]
-        while len(capped) < cap:
-            adapting = fee + risk_from(Table(scaled, grid, capped[-1]), z, c)
-            capped.append(np.minimum(frozen, np.log(adapting).reshape(frozen.shape)))
-            if np.abs(capped[-1] - capped[-2]).max() * (cap - len(capped)) < tolerance / 100:
-                break
-        return _Plan(scaled, grid, capped[-1], fixed, fee, tuple(capped))
-
-    def risk(plan: Any, z: Floats, c: Floats) -> Floats:
-        return plan.decide(z, c, np.full(len(z), cap))[0]
-
-    return refine(scaled, region, tolerance, solve_on, risk)
+def _solve_on(
+    fee: float, cap: float, tolerance: float, scaled: ScaledProblem, grid: Grid, start: Any
+) -> _Plan:
+    fixed = FixedAges(scaled, grid.axis.nodes[0]) if start is None else start.fixed
+    z, c = grid.beliefs
+    frozen = fixed.best(z.ravel(), c.ravel())[1].reshape(z.shape)
+    if cap == np.inf:
+        rules = Rules(fee=fee, log_stop_risk=frozen if fee else None)
+        futures = [sweep(scaled, grid, None, tolerance, rules)]
+    else:
+        futures = list(Table(scaled, grid, frozen).sequence(cap, tolerance / 100, fee, frozen))
+    last = futures[-1].log_risk, futures[-1].unsettled
+    return _Plan(scaled, grid, *last, fixed=fixed, fee=fee, cap=cap, futures=futures)

@@ -90,7 +90,8 @@ def _policy(log_age: Callable[[ScaledProblem, Floats, Floats], Floats], problem:
 
 def _best_fixed_age(problem: Problem) -> Policy:
     scaled = ScaledProblem.of(problem)
-    log_age, _ = FixedAges(scaled, Region.reached_from(*scaled.prior)).best(*scaled.prior)
+    least_z = Region.reached_from(*scaled.prior).axis_start
+    log_age, _ = FixedAges(scaled, least_z).best(*scaled.prior)
     return _policy(partial(_constant, log_age[0]), problem)
 
 

@@ -13,20 +13,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats
 from baselines._bellman.backup import Backup
-from baselines._bellman.growing_table import (
-    AccuracyWarning,
-    GrowingTable,
-    checked_ages,
-    risk_from,
-)
+from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
-from baselines._bellman.refine import Refined, checked_tolerance, refine
-from baselines._bellman.region import Region
+from baselines._bellman.refine import AccuracyWarning, checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
-from baselines._bellman.table import Grid, Table
 
 __all__ = ["AccuracyWarning", "Oracle", "solve"]
 
@@ -46,10 +38,9 @@ class Oracle:
     def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
         tolerance = checked_tolerance(tolerance)
         self.problem = problem
-        self._scaled = ScaledProblem.of(problem)
-        self._solution = GrowingTable(self._scaled, tolerance, partial(_solve, tolerance))
-        self.error = self._solution.first.error
-        self.converged = self._solution.first.meets(tolerance)
+        solve_on = partial(sweep, tolerance=tolerance, rules=Rules())
+        self._solution = GrowingTable(ScaledProblem.of(problem), tolerance, solve_on)
+        self.error, self.converged = self._solution.error, self._solution.converged
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
         return self._solution.ages(b, c, t)
@@ -60,33 +51,20 @@ class Oracle:
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
         """R(b, c): the least expected total loss."""
-        return self._scaled.money * self._solution.ask(risk_from, b, c)
+        return self._solution.risk(b, c)
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
 
         An age below `min_age` is raised to it, as in the environments.
         """
-        return self._at_ages(Backup.risk, b, c, age)
+        return self._solution.action_risk(b, c, age)
 
     def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
-        return self._at_ages(Backup.advantage, b, c, age)
-
-    def _at_ages(self, job: Any, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
-        def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
-            return table.map(job, z, c, self._scaled.log_age(checked_ages(ages)))
-
-        return self._scaled.money * self._solution.ask(answer, b, c, age)
+        return self._solution.action_risk(b, c, age, Backup.advantage)
 
 
 def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:
     """Solve a problem to a relative error in risk of `tolerance`, from 1e-9 to 1e-2."""
     return Oracle(problem, tolerance)
-
-
-def _solve(tolerance: float, scaled: ScaledProblem, region: Region) -> Refined:
-    def solve_on(grid: Grid, start: Table | None) -> Table:
-        return sweep(scaled, grid, tolerance, Rules(), start)
-
-    return refine(scaled, region, tolerance, solve_on, risk_from)

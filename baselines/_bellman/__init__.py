@@ -1,5 +1,25 @@
-"""The Bellman backup and the sweep that every exact solver shares.
+"""The solver of the Bellman equation (Fox's 13), which every discounted baseline shares.
 
-Everything here is without units: time is in 1 / discount_rate and money in planned costs. A belief
-is (z, c) with z = log(b / c), which is shape * log(typical life). Ages and risks are logarithms.
+Time is in 1 / discount_rate and money in planned costs. A belief is (z, c), with z = log(b / c),
+which is shape * log(typical life). A stage of length x has three other measures:
+
+    w = log(x^k / b)    the variable of integration, in which the integrand is analytic
+    v = log(1 + e^w)    what the stage adds to z
+    u = c v             minus the log of the chance of surviving it
+
+With X, V and U for a stage that runs to its planned age,
+
+    Q(z, c, X) = e^(-U - X) (1 + R(z + V, c))
+               + ∫[0, U] e^(-u - x) (c2 + R(z + v - log(1 + 1 / c), c + 1)) du
+    R(z, c)    = min of Q over X from the least age to infinity.
+
+Ages and risks are held as logarithms. Read in this order:
+
+    scaled, stage, backup          one backup: the units, the integral, the best age
+    axis, c_layers, grid           the beliefs at which R is stored, and in `region` those needed
+    curves, table                  R between them
+    newton, jacobian, sweep        R on one grid
+    refine, refined_table          finer grids, until two agree
+    growing_table                  answers in the user's units
+    myopic, fixed_age              two risks that need no grid
 """

@@ -9,6 +9,7 @@ It needs no integral. Q is not unimodal, so we bracket every rise of this throug
 compare those ages with the least age and with infinity.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -16,12 +17,11 @@ import numpy as np
 
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
-from baselines._bellman.curves import Future
+from baselines._bellman.curves import Constant, Curves
 from baselines._bellman.scaled import Indices, ScaledProblem
 from baselines._bellman.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
 
 _AGE_TOLERANCE = 2e-4  # for the last step, which leaves about its square
-_MOST_ROOT_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Backup:
     axis: Axis | None
     z: Floats
     c: Floats
-    planned: Future
-    failed: Future
+    planned: Curves | Constant
+    failed: Curves | Constant
     points: int = 10
 
     def outcomes(self, log_age: Floats, rows: Indices | slice = slice(None)) -> Outcomes:
@@ -120,14 +120,14 @@ class Backup:
     def _root(
         self, rows: Indices, old: Floats, new: Floats, f_old: Floats, f_new: Floats
     ) -> Floats:
-        """Anderson-Björck on all brackets at once.
+        """Anderson-Björck on all brackets at once. Slow ones are also halved, so it always ends.
 
         SciPy's elementwise solver spends more on bookkeeping than a whole layer takes here.
         """
         tolerance = _AGE_TOLERANCE * self.scaled.shape
         roots = np.empty(len(rows))
         active: Indices = np.arange(len(rows))
-        for step in range(_MOST_ROOT_STEPS):
+        for step in itertools.count():
             guess = new - f_new * (new - old) / (f_new - f_old)
             roots[active] = guess
             # A short step alone proves nothing when the far end of the bracket is very steep.

@@ -1,20 +1,13 @@
-"""The log risk as a function of z, for each of a batch of beliefs."""
+"""The log risk as a function of z, for each of a batch of beliefs.
 
-from typing import Protocol
+`rows` says from which belief of the batch each z came.
+"""
 
 import numpy as np
 
 from age_env._shared import Floats
 from baselines._bellman.axis import STENCIL, Axis
 from baselines._bellman.scaled import Indices
-
-
-class Future(Protocol):
-    """The log risk after a stage. `rows` says from which belief of the batch each z came."""
-
-    def value(self, z: Floats, rows: Indices) -> Floats: ...
-
-    def value_and_slope(self, z: Floats, rows: Indices) -> tuple[Floats, Floats]: ...
 
 
 class Curves:

@@ -8,9 +8,9 @@ from scipy.special import gammainccinv, gammaincinv, gammaln
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
 from baselines._bellman.c_layers import KNOWN_RATE_C
-from baselines._bellman.region import Region, highest_z
+from baselines._bellman.region import highest_z
 from baselines._bellman.scaled import Indices, ScaledProblem
-from baselines._bellman.stage import longest_age, outcomes, ragged_range, stage_cost
+from baselines._bellman.stage import in_batches, longest_age, outcomes, ragged_range, stage_cost
 
 _STEP = 0.25  # in z, and in shape * log(age)
 _BATCH = 512
@@ -42,13 +42,13 @@ def _log_peak_density(c: Floats) -> Floats:
 
 
 class FixedAges:
-    """Tabulates the known-rate risk of every age, for the beliefs of a region."""
+    """Tabulates the known-rate risk of every age, for beliefs from `least_z` up."""
 
     ERROR = 1e-5  # relative, from the fixed step
 
-    def __init__(self, scaled: ScaledProblem, region: Region) -> None:
+    def __init__(self, scaled: ScaledProblem, least_z: float) -> None:
         self._scaled, k = scaled, scaled.shape
-        self._rates = _even_axis(region.axis_start, highest_z(scaled), _STEP)
+        self._rates = _even_axis(least_z, highest_z(scaled), _STEP)
         longest = max(math.log(longest_age(k)), scaled.log_min_age + 1)
         self._ages = _even_axis(scaled.log_min_age, longest, _STEP / k)
         z, c = self._rates.nodes, np.full(len(self._rates.nodes), KNOWN_RATE_C)
@@ -60,13 +60,9 @@ class FixedAges:
         self._never_failing = np.r_[1 / np.expm1(ages), 0]
         self._from_failures = np.column_stack(columns) - self._never_failing
 
-    def best(self, z: Floats, c: Floats) -> tuple[Floats, Floats]:
+    def best(self, z: Floats, c: Floats) -> Floats:
         """The best log age to keep from each belief on, and the log of its risk."""
-        log_age, log_risk = np.empty((2, len(z)))
-        for start in range(0, len(z), _BATCH):
-            rows = slice(start, start + _BATCH)
-            log_age[rows], log_risk[rows] = self._minimum(self._log_risks(z[rows], c[rows]))
-        return log_age, log_risk
+        return in_batches(lambda z, c: self._minimum(self._log_risks(z, c)), (z, c), _BATCH, 2)
 
     def _log_risks(self, z: Floats, c: Floats) -> Floats:
         """(beliefs, ages), with an infinite age last."""

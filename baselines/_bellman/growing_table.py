@@ -1,7 +1,6 @@
 """A solved table that answers for users' beliefs, and grows when they lie outside it."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env._shared import Floats
+from baselines._bellman.backup import Backup
 from baselines._bellman.c_layers import KNOWN_RATE_C
-from baselines._bellman.refine import LATER_STATES_FACTOR, Refined
+from baselines._bellman.refined_table import RefinedTable, Solve
 from baselines._bellman.region import POLICY_MARGIN, Region
-from baselines._bellman.scaled import LIMITS, ScaledProblem, flat_beliefs
+from baselines._bellman.scaled import LIMITS, ScaledProblem
 from baselines._bellman.table import Table
 
 _LEAST_PACE = 1e-7
@@ -21,38 +21,35 @@ _MOST_FAMILIES = 8
 _MOST_TABLES = 32
 
 
-class AccuracyWarning(UserWarning):
-    """A solver stopped at its largest grid before it reached the tolerance."""
-
-
 class GrowingTable:
-    """`solve(model, region)` makes a table. The first covers every episode from the prior."""
+    """The first table covers every episode from the prior. Pass it if it is at hand."""
 
     def __init__(
         self,
         scaled: ScaledProblem,
         tolerance: float,
-        solve: Callable[[ScaledProblem, Region], Refined],
+        solve: Solve,
+        first: RefinedTable | None = None,
     ) -> None:
         self.scaled, self._tolerance, self._solve = scaled, tolerance, solve
-        self.first = self._solved(scaled, Region.reached_from(*scaled.prior))
+        region = Region.reached_from(*scaled.prior)
+        self.first = first or RefinedTable(scaled, region, tolerance, solve)
+        self.error, self.converged = self.first.error, self.first.converged
         self._results = [self.first]
 
-    def _solved(self, scaled: ScaledProblem, region: Region) -> Refined:
-        result = self._solve(scaled, region)
-        if not result.meets(self._tolerance):
-            warnings.warn(
-                f"the tolerance {self._tolerance:g} was not reached on the largest grid: the "
-                f"estimated error is {result.error:.1e} at the prior and {result.later_error:.1e} "
-                f"at later beliefs (allowed {LATER_STATES_FACTOR} times the tolerance). "
-                "Pass a larger tolerance.",
-                AccuracyWarning,
-                stacklevel=5,
-            )
-        return result
-
     def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
-        return self.ask(lambda table, z, c, _: age_from(table, z, c), b, c, t, margin=POLICY_MARGIN)
+        return self.ask(lambda table, z, c, _: table.age(z, c), b, c, t, margin=POLICY_MARGIN)
+
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+        return self.scaled.money * self.ask(Table.risk, b, c)
+
+    def action_risk(
+        self, b: ArrayLike, c: ArrayLike, age: ArrayLike, job: Callable[..., Floats] = Backup.risk
+    ) -> Any:
+        def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
+            return table.map(job, z, c, self.scaled.log_age(ages))
+
+        return self.scaled.money * self.ask(answer, b, c, age)
 
     def ask(
         self, job: Callable[..., Floats], b: ArrayLike, c: ArrayLike, *more: Any, margin: float = 0
@@ -61,8 +58,8 @@ class GrowingTable:
 
         Within a `margin` around its region a table is good for ages, though less so for risks.
         """
-        shape, (flat_b, flat_c, *rest) = flat_beliefs(b, c, *more)
-        z, flat_c = self.scaled.z(flat_b, flat_c), np.minimum(flat_c, KNOWN_RATE_C)
+        shape, (z, flat_c, *rest) = self.scaled.beliefs(b, c, *more)
+        flat_c = np.minimum(flat_c, KNOWN_RATE_C)
         answers = np.empty(len(z))
         waiting = np.arange(len(z))
         results = iter(tuple(self._results))
@@ -73,7 +70,7 @@ class GrowingTable:
             answers[rows] = job(result.table, z[rows], flat_c[rows], *(x[rows] for x in rest))
         return answers.reshape(shape)[()]
 
-    def _grow(self, z: Floats, c: Floats) -> Refined:
+    def _grow(self, z: Floats, c: Floats) -> RefinedTable:
         """Solve afresh for the beliefs whose c differs from the least c by whole failures."""
         least_c = LIMITS["prior_c"][0]
         if c.min() < least_c * (1 - 1e-9):
@@ -93,22 +90,6 @@ class GrowingTable:
                 "c = prior_c + 0, 1, 2, ..., so ask for those."
             )
         scaled = replace(self.scaled, prior_z=float(z[c.argmin()]), prior_c=float(c.min()))
-        result = self._solved(scaled, Region.reached_from(z, c, pad=1.0))
+        result = RefinedTable(scaled, Region.reached_from(z, c, 1.0), self._tolerance, self._solve)
         self._results = [self.first, result, *self._results[1:_MOST_TABLES]]
         return result
-
-
-def checked_ages(ages: Floats) -> Floats:
-    if np.isnan(ages).any():
-        raise ValueError("age is NaN. Pass a number, or inf to replace only at failure.")
-    return ages
-
-
-def risk_from(table: Table, z: Floats, c: Floats) -> Floats:
-    """The least risk of one stage followed by the table."""
-    return table.map(lambda backup: backup.risk(backup.best_log_age()), z, c)
-
-
-def age_from(table: Table, z: Floats, c: Floats) -> Floats:
-    """The age that attains `risk_from`, in the problem's units."""
-    return table.scaled.age(table.map(lambda backup: backup.best_log_age(), z, c))

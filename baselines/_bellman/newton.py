@@ -11,10 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
+from baselines._bellman.grid import Grid
 from baselines._bellman.jacobian import solve_linearised
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import Outcomes, stage_cost
-from baselines._bellman.table import Grid, layer_backup
+from baselines._bellman.table import layer_backup
 
 _MOST_STEPS = 30
 _CYCLING_STEPS = 10
@@ -58,15 +59,15 @@ class LayerEquation:
         self._pinned = extrapolating_nodes(grid, index) & (self._log_ages is not None)
         self._stage: Outcomes | None = None
 
-    def solve(self, values: Floats, tolerance: float) -> Floats:
-        """The layer's log risks, from a guess at them."""
+    def solve(self, values: Floats, tolerance: float) -> tuple[Floats, Floats | float]:
+        """The layer's log risks, from a guess, and the last step's size if they never settled."""
         allowed = tolerance * 1e-3 + rounding_error(self._scaled, self._grid.axis.nodes) / 10
         for step in range(_MOST_STEPS):
             change, stage = self._newton_step(values)
-            values = _changed(values, change)
+            values = values + np.log(np.minimum(np.maximum(1 + change, 0.1), 1e3))
             size = np.abs(change)
             if np.all(np.minimum(size**2 / self._stake(values), size / 10) < allowed):
-                break
+                return values, 0.0
             # A grid too coarse for a kink makes the ages cycle. A finer one will follow.
             if step >= _CYCLING_STEPS and size.max() < 1e-3:
                 break
@@ -81,8 +82,8 @@ class LayerEquation:
             elif self._own == 0 and self._log_ages is not None and step >= _STEPS_BEFORE_RESCUE:
                 # For the ratio to a smooth curve the equation is linear: one step solves it.
                 smooth = _smoothed(self._grid.axis, self._later[0])
-                return smooth + np.log(np.maximum(1 + self._newton_step(smooth)[0], 1e-2))
-        return values
+                return smooth + np.log(np.maximum(1 + self._newton_step(smooth)[0], 1e-2)), 0.0
+        return values, size
 
     def _stake(self, values: Floats) -> Floats | float:
         """The best age only settles once the change is small against what the failures cost."""
@@ -118,10 +119,6 @@ class LayerEquation:
     def _without_learning(self, stage: Outcomes) -> Floats:
         risk = (stage_cost(self._scaled, stage) + self._fee) / stage.discounting
         return risk if self._log_stop is None else np.minimum(risk, np.exp(self._log_stop))
-
-
-def _changed(values: Floats, change: Floats) -> Floats:
-    return values + np.log(np.minimum(np.maximum(1 + change, 0.1), 1e3))
 
 
 def _within_neighbours(values: Floats, local: Floats, next_layer: Floats) -> Floats:

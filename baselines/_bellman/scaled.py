@@ -60,12 +60,17 @@ class ScaledProblem:
     def z(self, b: Floats, c: Floats) -> Floats:
         return np.log(b) - np.log(c) + self.shape * self.log_discount_rate
 
+    def beliefs(self, b: ArrayLike, c: ArrayLike, *more: ArrayLike) -> tuple[tuple, list[Floats]]:
+        """As `flat_beliefs`, with z in place of b."""
+        shape, (flat_b, flat_c, *rest) = flat_beliefs(b, c, *more)
+        return shape, [self.z(flat_b, flat_c), flat_c, *rest]
+
     def b(self, z: Floats, c: Floats) -> Floats:
         return c * np.exp(z - self.shape * self.log_discount_rate)
 
     def log_age(self, age: Floats) -> Floats:
         """Ages below the least one are raised to it, as in the environments."""
-        return np.log(np.maximum(age, self.min_age)) + self.log_discount_rate
+        return np.log(np.maximum(checked_ages(age), self.min_age)) + self.log_discount_rate
 
     def age(self, log_age: Floats) -> Floats:
         return self.min_age * np.exp(log_age - self.log_min_age)
@@ -78,6 +83,12 @@ def _check_limits(*values: float) -> None:
                 f"{name} is {value:g}, past the solver's limits of {least:g} to {most:g}. "
                 "Choose a problem within them."
             )
+
+
+def checked_ages(ages: Floats) -> Floats:
+    if np.isnan(ages).any():
+        raise ValueError("age is NaN. Pass a number, or inf to replace only at failure.")
+    return ages
 
 
 def flat_beliefs(b: ArrayLike, c: ArrayLike, *more: ArrayLike) -> tuple[tuple, list[Floats]]:

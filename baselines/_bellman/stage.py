@@ -1,13 +1,14 @@
 """The ways in which one stage can end, as a quadrature rule.
 
-The variable is w = log(x^k / b) for a stage of length x. The stage raises log b by
-v = log(1 + e^w), and the item outlives it with probability exp(-c v). In w the integrand is
-analytic, so Gauss-Legendre panels converge fast, while in x or v it has a fractional power at 0.
+In w the integrand is analytic, so Gauss-Legendre panels converge fast, while in x, u or v it has a
+fractional power at 0.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,16 @@ class Outcomes:
 
 def sum_by(groups: Indices, terms: Floats, count: int) -> Floats:
     return np.asarray(np.bincount(groups, terms, count), dtype=np.float64)
+
+
+def in_batches(
+    job: Callable[..., Any], arrays: Sequence[Floats], size: int, answers: int = 1
+) -> Floats:
+    """`job(*arrays)` as (answers, rows), run on `size` rows at a time to bound the memory."""
+    result = np.empty((answers, len(arrays[0])))
+    for start in range(0, len(arrays[0]), size):
+        result[:, start : start + size] = job(*(array[start : start + size] for array in arrays))
+    return result
 
 
 def stage_cost(scaled: ScaledProblem, stage: Outcomes) -> Floats:

@@ -5,20 +5,23 @@ import math
 import numpy as np
 
 from age_env._shared import Floats
+from baselines._bellman.grid import Grid
 from baselines._bellman.newton import LayerEquation, Rules
 from baselines._bellman.scaled import ScaledProblem
-from baselines._bellman.table import Grid, Table
+from baselines._bellman.table import Table
 
 
 def sweep(
-    scaled: ScaledProblem, grid: Grid, tolerance: float, rules: Rules, start: Table | None = None
+    scaled: ScaledProblem, grid: Grid, start: Table | None, tolerance: float, rules: Rules
 ) -> Table:
     """Solve on one grid. `start`, a solution on another grid, saves Newton steps."""
     layers = grid.layers
-    log_risk = np.empty((len(layers.c), len(grid.axis.nodes)))
-    known = np.zeros_like(log_risk) if start is None else _resampled(start, grid)
+    z = grid.beliefs[0]
+    log_risk, unsettled = np.empty((2, *z.shape))
     if start is None:
-        known[:] = rough_log_risk(scaled, grid.axis.nodes)
+        known = rough_log_risk(scaled, z)
+    else:
+        known = start.curves(layers.c).value(z, np.arange(len(z))[:, None])
     for index in reversed(range(len(layers.c))):
         weights = layers.guess(index)
         after = slice(index + 1, index + 1 + len(weights))
@@ -26,17 +29,11 @@ def sweep(
             # Extrapolation is wild across a policy's jumps, and over the first failure.
             weights, after = np.ones(len(weights[:1])), slice(index + 1, index + 2)
         guess = known[index] + weights @ (log_risk[after] - known[after])
-        log_risk[index] = LayerEquation(scaled, grid, index, log_risk[index + 1 :], rules).solve(
-            guess, tolerance
-        )
-    return Table(scaled, grid, log_risk)
+        equation = LayerEquation(scaled, grid, index, log_risk[index + 1 :], rules)
+        log_risk[index], unsettled[index] = equation.solve(guess, tolerance)
+    return Table(scaled, grid, log_risk, unsettled)
 
 
 def rough_log_risk(scaled: ScaledProblem, z: Floats) -> Floats:
     k = scaled.shape
     return math.log(scaled.failure_cost) - np.logaddexp(z / k, z - math.lgamma(k + 1))
-
-
-def _resampled(table: Table, grid: Grid) -> Floats:
-    z, c = grid.beliefs
-    return table.curves(c[:, 0]).value(z, np.arange(len(c))[:, None])

@@ -1,37 +1,21 @@
 """Log risks on a grid of beliefs, and backups from them at any belief."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from age_env._shared import Floats
-from baselines._bellman.axis import Axis
 from baselines._bellman.backup import Backup
-from baselines._bellman.c_layers import CLayers
 from baselines._bellman.curves import Curves
+from baselines._bellman.grid import Grid
 from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.stage import in_batches
 
 # Beliefs times nodes in one batch: this bounds the memory of a query.
 _BATCH = 200_000
-
-
-@dataclass(frozen=True)
-class Grid:
-    axis: Axis
-    layers: CLayers
-    points: int  # of quadrature, in each panel
-
-    @property
-    def size(self) -> int:
-        return len(self.layers.c) * len(self.axis.nodes)
-
-    @property
-    def beliefs(self) -> tuple[Floats, Floats]:
-        """z and c at every node, as (layers, nodes) arrays."""
-        z, c = np.meshgrid(self.axis.nodes, self.layers.c)
-        return z, c
 
 
 def layer_backup(
@@ -49,6 +33,7 @@ class Table:
     scaled: ScaledProblem
     grid: Grid
     log_risk: Floats  # (layers, nodes)
+    unsettled: Floats | float = 0.0  # how far each may be off because Newton's method gave up
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -70,9 +55,28 @@ class Table:
         size = max(_BATCH // self.grid.axis.cells, 1)
         if 0 < len(z) <= size:
             return job(self.backup(z, c), *more)
-        order = np.argsort(c, kind="stable")
-        result = np.empty(len(z))
-        for start in range(0, len(z), size):
-            rows = order[start : start + size]
-            result[rows] = job(self.backup(z[rows], c[rows]), *(array[rows] for array in more))
+        order, result = np.argsort(c, kind="stable"), np.empty(len(z))
+        arrays = [array[order] for array in (z, c, *more)]
+        result[order] = in_batches(lambda z, c, *more: job(self.backup(z, c), *more), arrays, size)
         return result
+
+    def risk(self, z: Floats, c: Floats) -> Floats:
+        """The least risk of one stage followed by this table."""
+        return self.map(lambda backup: backup.risk(backup.best_log_age()), z, c)
+
+    def age(self, z: Floats, c: Floats) -> Floats:
+        """The age that attains `risk`, in the problem's units."""
+        return self.scaled.age(self.map(Backup.best_log_age, z, c))
+
+    def sequence(
+        self, count: float, negligible: float, fee: float = 0.0, log_stop_risk: Any = np.inf
+    ) -> Iterator["Table"]:
+        """`count` tables from this one on, each a backup of the last. Fewer if they settle."""
+        (z, c), table, change = self.grid.beliefs, self, np.inf
+        yield table
+        # No later backup changes the table by more than the last one did.
+        while (count := count - 1) > 0 and not count * change < negligible:
+            log_risk = np.log(fee + table.risk(z.ravel(), c.ravel())).reshape(z.shape)
+            log_risk = np.minimum(log_risk, log_stop_risk)
+            change = np.abs(log_risk - table.log_risk).max()
+            yield (table := Table(self.scaled, self.grid, log_risk))

@@ -11,7 +11,6 @@ grids 1.5 times finer until three in a row agree. A query is one more backup fro
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -19,15 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import (
-    Floats,
-    TerminalLoss,
-    positive_number,
-    require_problem,
-    require_within,
-    whole_number,
-)
-from baselines.horizon._refine import refined_tables
+from age_env._shared import Floats, TerminalLoss, require_problem, require_within, whole_number
+from baselines._bellman.refine import checked_tolerance
+from baselines.horizon._refine import RefinedTables
 from baselines.horizon._stopping import Stopping
 from baselines.known_rate._checks import broadcast, numbers, require
 
@@ -58,7 +51,7 @@ def solve_horizon(
         terminal_loss: Instead of that, your own L: a function from the stopping time, a float, to
             the loss discounted to time 0. It may be negative, and have up to 32 jumps or kinks.
         tolerance: The relative error to aim for, from 1e-5 to 0.1. If the finest grid allowed
-            misses it, there is a warning, and `error` holds what was reached.
+            misses it, there is an `AccuracyWarning`, and `error` holds what was reached.
 
     The limits are 200 spares, 500 for discount_rate × horizon, and the size of the grid, which
     grows with the shape and with the log of the horizon in typical lives. That limit admits
@@ -67,23 +60,14 @@ def solve_horizon(
     """
     loss = TerminalLoss(require_problem(problem), horizon, downtime_cost, terminal_loss)
     spares = whole_number("spares", spares, most=_MAX_SPARES)
-    tolerance = positive_number("tolerance", tolerance)
-    require_within("tolerance", tolerance, _TOLERANCES, "Pass one such as 1e-3.")
+    tolerance = checked_tolerance(tolerance, *_TOLERANCES)
     require_within(
         "discount_rate × horizon",
         problem.discount_rate * loss.horizon,
         (0, _MAX_DISCOUNTING),
         "Nothing that late counts, so pass a shorter horizon.",
     )
-    solution = HorizonSolution(problem, loss, spares, tolerance)
-    if solution.error > tolerance:
-        warnings.warn(
-            f"solve_horizon reached an estimated error of {solution.error:.1e} on the finest grid "
-            f"allowed, not the tolerance of {tolerance:g}. Pass a larger tolerance, a shorter "
-            "horizon or fewer spares.",
-            stacklevel=2,
-        )
-    return solution
+    return HorizonSolution(problem, loss, spares, tolerance)
 
 
 class HorizonSolution:
@@ -100,27 +84,29 @@ class HorizonSolution:
             stocks, and start times up to half the horizon. Where the terminal loss can be
             negative, it is relative to the size of the risk plus the largest such gain. At other
             states the error can be a few times larger.
+        converged: Whether the tolerance was reached.
     """
 
     def __init__(self, problem: Problem, loss: TerminalLoss, spares: int, tolerance: float) -> None:
         self.problem, self.horizon, self.spares = problem, loss.horizon, spares
         self._loss = loss
         stopping = Stopping(loss, loss.horizon, problem.discount_rate)
-        self._tables, self.error = refined_tables(problem, stopping, spares, tolerance)
+        refined = RefinedTables(problem, stopping, spares, tolerance)
+        self._tables, self.error, self.converged = refined.table, refined.error, refined.converged
 
     def risk(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
         """V: the least expected loss from time t on, discounted to time 0."""
         running, stopping, _ = self._options(b, c, t, spares)
-        return plain_data(np.minimum(running, stopping))
+        return _unwrapped(np.minimum(running, stopping))
 
     def age(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
         """The best age if the next item runs. `inf` means no planned replacement."""
-        return plain_data(self._options(b, c, t, spares)[2])
+        return _unwrapped(self._options(b, c, t, spares)[2])
 
     def stops(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
         """Whether stopping now is best. It is true once items or time have run out."""
         running, stopping, _ = self._options(b, c, t, spares)
-        return plain_data(stopping <= running)
+        return _unwrapped(stopping <= running)
 
     def act(self, observation: ArrayLike) -> np.ndarray:
         """The optimal action in `AgeReplacementHorizon-v0`, for one observation or a batch."""
@@ -177,5 +163,5 @@ class HorizonSolution:
         return np.clip(log_b, 0, most), failures.astype(int)
 
 
-def plain_data(values: np.ndarray) -> Any:
+def _unwrapped(values: np.ndarray) -> Any:
     return values if values.ndim else values.item()

@@ -6,6 +6,7 @@ import numpy as np
 
 from age_env import Problem
 from age_env._shared import Floats
+from baselines._bellman.refine import Errors, Refinement, warn_of_misses
 from baselines.horizon._grid import Grid, make_grid, too_large
 from baselines.horizon._stopping import Stopping
 from baselines.horizon._sweep import Tables
@@ -17,26 +18,27 @@ _FEW_SPARES = 8
 _PROBED_TIME_LEFT = np.array([1, 0.97, 0.93, 0.88, 0.8, 0.65, 0.5])
 
 
-def refined_tables(
-    problem: Problem, stopping: Stopping, spares: int, tolerance: float
-) -> tuple[Tables, float]:
+class RefinedTables(Refinement):
     """The first tables whose estimated error is within the tolerance, or else the finest."""
-    changes: list[float] = []
-    previous = None
-    for grid in _grids(problem, stopping, spares):
-        tables = None  # frees the coarser ones first
-        tables = Tables(problem, stopping, grid)
-        risks = _probe(tables, stopping)
-        if previous is not None:
-            scale = np.abs(risks) + stopping.most_gain + np.finfo(float).tiny
-            changes.append(float(np.max(np.abs(risks - previous) / scale)))
-        previous = risks
+
+    def __init__(self, problem: Problem, stopping: Stopping, spares: int, tolerance: float) -> None:
+        self._stopping, self._tolerance, self._change = stopping, tolerance, math.inf
+        self._grids = _grids(problem, stopping, spares)
+        self.refine(self.finer(), lambda grid, _: Tables(problem, stopping, grid))
+        warn_of_misses(self.errors, "Pass a larger tolerance, a shorter horizon or fewer spares.")
+
+    def estimate(self, coarse: Tables | None) -> Errors:
+        before = self._change
+        if coarse is not None:
+            old, new = (_probe(tables, self._stopping) for tables in (coarse, self.table))
+            scale = np.abs(new) + self._stopping.most_gain + np.finfo(float).tiny
+            self._change = float(np.max(np.abs(new - old) / scale))
         # The error falls as the square of the step, so the earlier change also bounds it.
-        error = max(changes[-1], changes[-2] / _RATIO**2) if len(changes) > 1 else math.inf
-        if error <= tolerance:
-            break
-    assert tables is not None
-    return tables, error
+        self.error = max(self._change, before / _RATIO**2)
+        return {"the error": (self.error, self._tolerance)}
+
+    def finer(self) -> Grid | None:
+        return self._grids.pop() if self._grids else None
 
 
 def _probe(tables: Tables, stopping: Stopping) -> Floats:
@@ -49,7 +51,7 @@ def _probe(tables: Tables, stopping: Stopping) -> Floats:
 
 
 def _grids(problem: Problem, stopping: Stopping, spares: int) -> list[Grid]:
-    """Three or more grids, from a coarse one up to the finest that the budget allows."""
+    """Three or more grids, from the finest that the budget allows down to a coarse one."""
 
     def grid(fineness: float) -> Grid:
         return make_grid(problem, stopping.horizon, spares, fineness)
@@ -62,4 +64,4 @@ def _grids(problem: Problem, stopping: Stopping, spares: int) -> list[Grid]:
     # A few spares are quick to solve, and a finer start helps the states that are not probed.
     coarsest = _RATIO if spares <= _FEW_SPARES else 1
     count = max(3, int(math.log(fineness / coarsest, _RATIO)) + 1)
-    return [grid(fineness / _RATIO**step) for step in reversed(range(count))]
+    return [grid(fineness / _RATIO**step) for step in range(count)]

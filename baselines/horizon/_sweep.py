@@ -6,6 +6,7 @@ terminal loss, which keeps that kink out of the splines.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
@@ -13,6 +14,7 @@ from scipy.sparse import csr_array
 
 from age_env import Problem
 from age_env._shared import Floats
+from baselines._bellman.stage import in_batches
 from baselines.horizon._backup import Stage, best_age, log_b_gain, make_stage
 from baselines.horizon._grid import Grid, with_midpoints
 from baselines.horizon._stopping import MARGIN, Stopping
@@ -40,15 +42,11 @@ class Tables:
             table = self._tables[spares - 2]
             pair = table @ self._at_failures(table, np.array([failures, failures + 1]))
             spline = NdBSpline((self._time.t, self._log_b.t), pair, _DEGREE)
-        answers = np.empty((2, log_b.size))
         states = _AGES_AT_ONCE // (3 * self.grid.time_left.size)
-        for start in range(0, log_b.size, states):
-            block = slice(start, start + states)
-            answers[:, block] = self._back_up(spline, log_b[block], failures, time_left[block])
-        return answers
+        return in_batches(partial(self._back_up, spline, failures), (log_b, time_left), states, 2)
 
     def _back_up(
-        self, spline: NdBSpline | None, log_b: Floats, failures: int, time_left: Floats
+        self, spline: NdBSpline | None, failures: int, log_b: Floats, time_left: Floats
     ) -> tuple[Floats, Floats]:
         problem, least = self._problem, self.grid.least_time
         stretched = np.linspace(0, np.log1p(time_left / least), 3 * self.grid.time_left.size // 2)

@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import Floats, positive_number, require_problem, whole_number
-from baselines._bellman.growing_table import checked_ages
-from baselines._bellman.scaled import ScaledProblem, flat_beliefs
+from baselines._bellman.scaled import ScaledProblem, checked_ages, flat_beliefs
 from baselines._bellman.stage import softplus
 from baselines.report import _cases, _truncation
 from baselines.report._undiscounted import log_mean_duration
-from baselines.stagewise._one_stage import stage_totals, unitless
+from baselines.stagewise._one_stage import stage_totals
 from baselines.stagewise._sequences import MOST_STAGES
 
 __all__ = [
@@ -80,7 +79,7 @@ def stage_discount(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike)
 def characterize(problem: Problem, b: ArrayLike, c: ArrayLike) -> Characterization:
     """The case of Figure 2 that each belief falls in, and Theorem 3's threshold and bracket."""
     scaled = ScaledProblem.of(problem)
-    shape, (z, c) = unitless(scaled, b, c)
+    shape, (z, c) = scaled.beliefs(b, c)
     found = [_cases.characterize(scaled, *belief) for belief in zip(z + np.log(c), c, strict=True)]
     case, shortest, longest = np.array(found).reshape(-1, 3).T
     with np.errstate(over="ignore"):
@@ -107,7 +106,7 @@ def truncate(
             f"epsilon must be below both 1 and planned_cost, got {epsilon:g}. "
             f"Pass less than {limit:g}."
         )
-    shape, (z, c) = unitless(scaled, b, c)
+    shape, (z, c) = scaled.beliefs(b, c)
     if not len(z):
         raise ValueError("b and c are empty, and the bound is over them. Pass at least one belief.")
     longest = _truncation.longest_log_ages(scaled, z, c, epsilon)
@@ -134,7 +133,7 @@ def cost_per_unit_time(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayL
 
 def _stage(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
     scaled = ScaledProblem.of(problem)
-    shape, (z, c, ages) = unitless(scaled, b, c, age)
+    shape, (z, c, ages) = scaled.beliefs(b, c, age)
     return stage_totals(scaled, z, c, _log(ages) + scaled.log_discount_rate).reshape(3, *shape)
 
 

@@ -8,13 +8,18 @@ import numpy as np
 
 from age_env import Problem
 from age_env._shared import Floats
-from baselines._bellman.growing_table import age_from, risk_from
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
 from baselines.scoring._evaluation import evaluate
 from baselines.scoring._policies import Policy, shared_oracle
-from baselines.stagewise._answers import ACCURACY, OneStage
-from baselines.stagewise._sequences import grid_for_history, iterates, keep_the_age, terminate
+from baselines.stagewise._one_stage import OneStage
+from baselines.stagewise._sequences import (
+    ACCURACY,
+    grid_for_history,
+    iterates,
+    keep_the_age,
+    terminate,
+)
 
 _SCORED = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 
@@ -42,7 +47,7 @@ class Convergence:
 def convergence(problem: Problem, stages: int) -> Convergence:
     scaled, prior = ScaledProblem.of(problem), (problem.prior_b, problem.prior_c)
     grid, first = grid_for_history(scaled, 10 * ACCURACY), OneStage(scaled)
-    risks, lowers = [float(first.risk(*prior))], [float(first.lower(*prior))]
+    risks, lowers = [float(first.risk(*prior))], [float(OneStage(scaled, terminate).risk(*prior))]
 
     def scored(policy: Policy) -> Row:
         score, age = evaluate(problem, policy), policy(*np.array([*prior, 0])[:, None])
@@ -51,8 +56,8 @@ def convergence(problem: Problem, stages: int) -> Convergence:
     rows = [scored(first.ages)]
     runs = (islice(iterates(scaled, grid, last), stages - 1) for last in (keep_the_age, terminate))
     for future, lower_future in zip(*runs, strict=True):
-        risks.append(scaled.money * float(risk_from(future, *scaled.prior)[0]))
-        lowers.append(scaled.money * float(risk_from(lower_future, *scaled.prior)[0]))
+        risks.append(scaled.money * float(future.risk(*scaled.prior)[0]))
+        lowers.append(scaled.money * float(lower_future.risk(*scaled.prior)[0]))
         if len(risks) in (*_SCORED, stages):
             rows.append(scored(partial(_ages, future)))
     optimum = float(shared_oracle(problem).risk(*prior))
@@ -60,4 +65,4 @@ def convergence(problem: Problem, stages: int) -> Convergence:
 
 
 def _ages(future: Table, b: Floats, c: Floats, t: Floats) -> Floats:
-    return age_from(future, future.scaled.z(b, c), c)
+    return future.age(future.scaled.z(b, c), c)

@@ -8,7 +8,7 @@ from age_env._shared import Floats
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import inverse_softplus
 from baselines.report._cases import log_threshold, root, turning_points
-from baselines.stagewise._one_stage import cost_and_discounting
+from baselines.stagewise._one_stage import stage_totals
 
 
 def longest_log_ages(scaled: ScaledProblem, z: Floats, c: Floats, epsilon: float) -> Floats:
@@ -38,4 +38,4 @@ def least_discounting(scaled: ScaledProblem, z: Floats, c: Floats, longest: Floa
     beliefs = zip(z + np.log(c), c, strict=True)
     lowest, highest = np.array([turning_points(scaled, *belief) for belief in beliefs]).T
     log_ages = np.where(lowest < highest, lowest, longest)
-    return float(cost_and_discounting(scaled, z, c, log_ages)[1].min())
+    return float(stage_totals(scaled, z, c, log_ages)[2].min())

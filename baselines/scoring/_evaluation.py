@@ -1,16 +1,17 @@
 """A policy's risk without sampling: the Bellman equation with its ages in place of the minimum."""
 
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from age_env import Problem
+from baselines._bellman.grid import Grid, finer_grid
 from baselines._bellman.newton import Rules
-from baselines._bellman.refine import finer_grid
+from baselines._bellman.refine import Errors, Refinement
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
+from baselines._bellman.table import Table
 from baselines.scoring._first_stages import FirstStages
 from baselines.scoring._grid_error import grid_error
 from baselines.scoring._memoryless import require_memoryless
@@ -47,42 +48,51 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     short of that at the largest grid, and `error` then says by how much. A policy that is random
     or depends on t is refused: use `simulate`. One with a memory needs `play`.
     """
-    risk, error = _policy_risk(problem, policy)
+    solved = _PolicyRisk(problem, policy)
+    risk, error = solved.risk, solved.error
     oracle = shared_oracle(problem)
     ratio = risk / float(oracle.risk(problem.prior_b, problem.prior_c))
     return Evaluation(risk, ratio - 1, (error + oracle.error) * max(ratio, 1))
 
 
-def _policy_risk(problem: Problem, policy: Policy) -> tuple[float, float]:
+class _PolicyRisk(Refinement):
     """The risk at the prior, and its relative error."""
-    scaled = ScaledProblem.of(problem)
-    require_memoryless(problem, policy)
-    probe = Probe(scaled, policy)
-    grid = probe.first_grid()
-    first = FirstStages.follow(problem, policy, most=1)
-    coarse, latest = None, (math.inf, math.nan)
-    for level in itertools.count():
-        log_ages = probe.log_ages(*grid.beliefs)
-        if level == 2:  # a smooth policy is done by now, and spared these calls
-            first = FirstStages.follow(problem, policy, _MOST_FIRST_STAGES)
+
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        self._problem, self._policy, self._scaled = problem, policy, ScaledProblem.of(problem)
+        require_memoryless(problem, policy)
+        self._probe = Probe(self._scaled, policy)
+        self._grids, self._usable, self.error = 0, False, math.inf
+        self.refine(self._probe.first_grid(), self._solve)
+        if not self.error < _USELESS_ERROR:
+            raise NeedsSimulate(
+                "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
+                "Use simulate."
+            )
+
+    def _solve(self, grid: Grid, coarse: Table | None) -> Table:
+        self._log_ages = self._probe.log_ages(*grid.beliefs)
+        if self._grids in (0, 2):  # a smooth policy needs two grids, and is spared the long chain
+            most = _MOST_FIRST_STAGES if self._grids else 1
+            self._first = FirstStages.follow(self._problem, self._policy, most)
+        self._grids += 1
+        start = coarse if self._usable else None
         # A grid far too coarse for the policy can overflow. Its error then rules it out.
         with np.errstate(all="ignore"):
-            table = sweep(scaled, grid, _TOLERANCE, Rules(log_ages), coarse)
-            risk = first.risk(table)
-            in_z, in_c = grid_error(table, log_ages, first)
-            change = math.inf if coarse is None else abs(first.risk(coarse) / risk - 1)
-        error = change + float(in_z.sum()) + in_c
-        if risk > 0 and in_z.sum() + in_c < _USELESS_ERROR * 10:
-            coarse, latest = table, (error, risk)
-        else:
-            coarse, in_z = None, np.zeros_like(in_z)
-        finer = finer_grid(grid, in_z / max(_TOLERANCE / 50, in_z.max() / 300))
-        if error < _TOLERANCE or finer is None or (level > 1 and finer.size > _MOST_BELIEFS):
-            break
-        grid = finer
-    if not latest[0] < _USELESS_ERROR:
-        raise NeedsSimulate(
-            "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
-            "Use simulate."
-        )
-    return scaled.money * latest[1], latest[0]
+            return sweep(self._scaled, grid, start, _TOLERANCE, Rules(self._log_ages))
+
+    def estimate(self, coarse: Table) -> Errors:
+        with np.errstate(all="ignore"):
+            risk = self._first.risk(self.table)
+            self._in_z, in_c = grid_error(self.table, self._log_ages, self._first)
+            change = abs(self._first.risk(coarse) / risk - 1) if self._usable else math.inf
+        unresolved = float(self._in_z.sum()) + in_c
+        self._usable = risk > 0 and unresolved < _USELESS_ERROR * 10
+        if self._usable:
+            self.risk, self.error = self._scaled.money * risk, change + unresolved
+        return {"the error": (self.error, _TOLERANCE)}
+
+    def finer(self) -> Grid | None:
+        in_z = self._in_z if self._usable else np.zeros_like(self._in_z)
+        grid = finer_grid(self.table.grid, in_z / max(_TOLERANCE / 50, in_z.max() / 300))
+        return None if grid and self._grids > 2 and grid.size > _MOST_BELIEFS else grid

@@ -58,6 +58,7 @@ def grid_error(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floa
         visits = solve_linearised(
             axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
         )
+        in_c += float(np.abs(visits) @ np.broadcast_to(table.unsettled, log_risk.shape)[index])
         follow(index, z, stage, visits * planned, visits[stage.rows] * failed)
     return _JUMP_FACTOR * in_z, float(in_c)
 

@@ -7,9 +7,8 @@ import numpy as np
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
 from baselines._bellman.c_layers import CLayers
-from baselines._bellman.refine import first_grid
+from baselines._bellman.grid import Grid, first_grid
 from baselines._bellman.scaled import ScaledProblem
-from baselines._bellman.table import Grid
 from baselines.scoring._policies import Policy, ages_of
 from baselines.scoring._reach import Reach
 from baselines.scoring._refusals import NeedsSimulate

@@ -11,19 +11,20 @@ The recursion runs on finer and finer grids until two agree: within 1e-6 at the 
 other beliefs. If the largest grid is not enough, there is a warning.
 """
 
-import warnings
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import positive_number, whole_number
-from baselines._bellman.growing_table import AccuracyWarning
-from baselines._bellman.refine import Refined
+from baselines._bellman.growing_table import GrowingTable
+from baselines._bellman.refine import warn_of_misses
+from baselines._bellman.refined_table import RefinedTable
 from baselines._bellman.scaled import ScaledProblem
-from baselines.stagewise._answers import ACCURACY, ManyStages, OneStage
-from baselines.stagewise._sequences import MOST_STAGES
-from baselines.stagewise._stopping import Rule, search
+from baselines.stagewise import _sequences
+from baselines.stagewise._one_stage import OneStage
+from baselines.stagewise._stopping import search
 
 __all__ = ["StagewiseSolution", "solve_stagewise"]
 
@@ -39,20 +40,19 @@ class StagewiseSolution:
         stages: N.
         error: The estimated relative error of R_1N at the prior. It is not the distance to R.
         gap: The left side of the stopping rule at N, or None if `stages` was given.
-        converged: False if `max_stages` came before the stopping rule held.
+        converged: Whether the grid reached its tolerance, and any rule held by `max_stages`.
     """
 
     def __init__(
         self,
         problem: Problem,
         stages: int,
-        answers: OneStage | ManyStages,
+        answers: OneStage | GrowingTable,
         gap: float | None = None,
         converged: bool = True,
     ) -> None:
-        self.problem, self.stages, self.gap, self.converged = problem, stages, gap, converged
-        self.error = answers.error
-        self._answers = answers
+        self.problem, self.stages, self.gap, self._answers = problem, stages, gap, answers
+        self.error, self.converged = answers.error, converged and answers.converged
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
         return self._answers.ages(b, c, t)
@@ -70,7 +70,12 @@ class StagewiseSolution:
 
         The first call computes it, which takes about as long as the solve did.
         """
-        return self._answers.lower(b, c)
+        self._answers.scaled.beliefs(b, c)  # refuse bad beliefs before the solve, not after it
+        return self._lower.risk(b, c)
+
+    @cached_property
+    def _lower(self) -> OneStage | GrowingTable:
+        return _answers(self._answers.scaled, self.stages, last_stage=_sequences.terminate)
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """What a_1N minimises: Φ + T[age, R_1(N-1)], or Φ / (1 - δ) if N is 1.
@@ -109,31 +114,31 @@ def solve_stagewise(
             False, and there is an `AccuracyWarning`.
     """
     scaled = ScaledProblem.of(problem)
-    max_stages = whole_number("max_stages", max_stages, most=MOST_STAGES)
+    max_stages = whole_number("max_stages", max_stages, most=_sequences.MOST_STAGES)
     if rule not in (20, 21):
         raise ValueError(f"rule must be 20 or 21, the number of an equation, got {rule!r}.")
     if (stages is None) == (tolerance is None):
         raise ValueError("pass either stages, such as 20, or a tolerance, such as 1e-3, not both.")
     if tolerance is None:
-        stages = whole_number("stages", stages, most=MOST_STAGES)
+        stages = whole_number("stages", stages, most=_sequences.MOST_STAGES)
         return StagewiseSolution(problem, stages, _answers(scaled, stages))
     tolerance = positive_number("tolerance", tolerance)
     if tolerance >= 1:
         raise ValueError(f"tolerance must be below 1, got {tolerance:g}. Pass one such as 1e-3.")
-    stop, future = search(scaled, Rule(rule, tolerance, max_stages), ACCURACY)
-    converged = stop.gap < tolerance
-    if not converged:
-        warnings.warn(
-            f"rule {rule} did not hold by max_stages={max_stages}: its gap is {stop.gap:.2g}, "
-            f"against a tolerance of {tolerance:g}. Raise max_stages or the tolerance.",
-            AccuracyWarning,
-            stacklevel=2,
-        )
-    answers = _answers(scaled, stop.stages, future)
-    return StagewiseSolution(problem, stop.stages, answers, stop.gap, converged)
+    stages, gap, future = search(scaled, rule, tolerance, max_stages)
+    what = f"rule {rule} did not hold by max_stages={max_stages}, where its gap"
+    warn_of_misses({what: (gap, tolerance)}, "Raise max_stages or the tolerance.")
+    answers = _answers(scaled, stages, future)
+    return StagewiseSolution(problem, stages, answers, gap, gap <= tolerance)
 
 
 def _answers(
-    scaled: ScaledProblem, stages: int, future: Refined | None = None
-) -> OneStage | ManyStages:
-    return OneStage(scaled) if stages == 1 else ManyStages(scaled, stages, ACCURACY, future)
+    scaled: ScaledProblem,
+    stages: int,
+    first: RefinedTable | None = None,
+    last_stage: _sequences.LastStage = _sequences.keep_the_age,
+) -> OneStage | GrowingTable:
+    if stages == 1:
+        return OneStage(scaled, last_stage)
+    solve = partial(_sequences.future_of, last_stage, stages)
+    return GrowingTable(scaled, _sequences.ACCURACY, solve, first)

@@ -9,11 +9,15 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 from age_env import SCENARIOS, Problem
-from baselines._bellman import refine
+from baselines._bellman import grid, newton, refined_table
+from baselines._bellman.sweep import sweep
+from baselines._bellman.table import Table
+from baselines.adapting import solve_adapting
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
 from baselines.scoring._policies import shared_oracle
+from baselines.stagewise import solve_stagewise
 from tests.reference import problem_of, rows
 
 
@@ -160,11 +164,44 @@ def test_refuses_problems_past_its_limits(problem, tolerance, message):
 
 
 def test_says_so_when_the_tolerance_is_not_reached(monkeypatch):
-    monkeypatch.setattr(refine, "_MOST_NODES", 200)
+    monkeypatch.setattr(grid, "_MOST_NODES", 200)
     with pytest.warns(AccuracyWarning, match="not reached"):
         oracle = solve(Problem(), tolerance=1e-9)
     assert not oracle.converged
     assert oracle.error > 1e-9
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [
+        lambda: solve(Problem(), tolerance=1e-9),
+        lambda: solve_stagewise(Problem(), 2),
+        lambda: solve_stagewise(Problem(), tolerance=0.9),
+        lambda: solve_adapting(Problem(), max_stages=1),
+    ],
+)
+def test_every_solver_reports_a_miss_alike(solver, monkeypatch):
+    monkeypatch.setattr(grid, "_MOST_NODES", 20)
+    with pytest.warns(AccuracyWarning, match="at the prior is .*larger tolerance") as caught:
+        solution = solver()
+    assert (solution.converged, solution.error > 1e-4) == (False, True)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_says_so_when_newtons_method_gives_up(monkeypatch):
+    monkeypatch.setattr(grid, "_MOST_NODES", 200)
+    monkeypatch.setattr(newton, "_MOST_STEPS", 2)
+    # Every grid starts from a rough guess, and seems to agree with the last.
+    monkeypatch.setattr("baselines.oracle.sweep", lambda *on, **how: sweep(*on[:2], None, **how))
+    monkeypatch.setattr(Table, "risk", lambda table, z, c: np.ones(len(z)))
+    with pytest.warns(AccuracyWarning, match="later beliefs"):
+        assert not solve(Problem()).converged
+
+
+def test_says_so_when_the_first_age_does_not_settle(monkeypatch):
+    monkeypatch.setattr(refined_table, "_MOST_AGE_ROUNDS", 0)
+    with pytest.warns(AccuracyWarning, match="first age"):
+        assert not solve(Problem(12, 1, 1000, 1e-4, 0.1, 0.1)).converged
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import stats
 
 from baselines import report
-from baselines._bellman.growing_table import age_from, risk_from
-from baselines._bellman.refine import finer_grid, first_grid
+from baselines._bellman.grid import finer_grid, first_grid
 from baselines._bellman.region import Region, highest_z
 from baselines._bellman.scaled import ScaledProblem
 from baselines.known_rate import solve_known_rate, solve_lifetime
@@ -53,13 +52,13 @@ class Trial:
     def ages(self):
         """a_11 to a_1,10, as (N, beliefs)."""
         first = solve_stagewise(self.problem, 1).age(self.b, self.c)
-        return np.array([first, *(age_from(table, self.z, self.c) for table in self.tables)])
+        return np.array([first, *(table.age(self.z, self.c) for table in self.tables)])
 
     def policy(self, table):
-        return lambda b, c, t=0: age_from(table, self.model.z(b, c), c)
+        return lambda b, c, t=0: table.age(self.model.z(b, c), c)
 
     def lemma_5_fails(self):
-        risks = np.array([risk_from(table, self.z, self.c) for table in self.tables])
+        risks = np.array([table.risk(self.z, self.c) for table in self.tables])
         return bool((risks < self.optimum * (1 - CLOSE)).any())
 
     def ages_rise(self):
@@ -107,7 +106,7 @@ class Trial:
             grid = finer_grid(grid, np.ones(grid.axis.cells))
         ratios = []
         for table in islice(sequences.iterates(self.model, grid, last_stage), most - 1):
-            ratios.append(risk_from(table, self.z, self.c) / self.optimum)
+            ratios.append(table.risk(self.z, self.c) / self.optimum)
             if np.abs(ratios[-1] - 1).max() < CLOSE:
                 break
         return np.array(ratios), self.policy(table)

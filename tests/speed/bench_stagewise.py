@@ -1,12 +1,11 @@
 """The oracle against Appendix IV's iteration, each run to a risk within 1e-6 on `default`."""
 
-from baselines._bellman.growing_table import risk_from
 from baselines._bellman.newton import Rules
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
-from baselines.stagewise._sequences import iterates, keep_the_age, table_for
+from baselines.stagewise._sequences import future_of, iterates, keep_the_age
 from tests.reference import problem_of, rows
 from tests.speed.timing import Row, best_times
 
@@ -20,7 +19,7 @@ def measure():
     model = ScaledProblem.of(problem)
 
     def close(table):
-        return abs(risk_from(table, *model.prior)[0] / row["risk"] - 1) < TOLERANCE
+        return abs(table.risk(*model.prior)[0] / row["risk"] - 1) < TOLERANCE
 
     # The iteration is told the least N that will do, so it pays for no stopping rule.
     grid = solve(problem, TOLERANCE)._solution.first.table.grid
@@ -31,8 +30,8 @@ def measure():
         lambda: solve(problem, TOLERANCE), lambda: solve_stagewise(problem, stages), repeats=3
     )
     one_grid = best_times(
-        lambda: sweep(model, grid, TOLERANCE, Rules()),
-        lambda: table_for(model, grid, keep_the_age, stages - 1),
+        lambda: sweep(model, grid, None, TOLERANCE, Rules()),
+        lambda: future_of(keep_the_age, stages, model, grid, None),
         repeats=3,
     )
     ratio = whole[1] / whole[0]

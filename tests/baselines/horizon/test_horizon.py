@@ -14,7 +14,7 @@ from age_env import Problem
 from baselines._cli.main import main
 from baselines.horizon import _grid as grid
 from baselines.horizon import solve_horizon
-from baselines.oracle import solve
+from baselines.oracle import AccuracyWarning, solve
 from tests.reference import problem_of, rows
 
 DEFAULT = Problem()
@@ -179,8 +179,9 @@ def test_spares_never_hurt_and_units_do_not_matter(shape, failure_cost, c, log_u
 
 def test_says_so_when_it_misses_the_tolerance(monkeypatch):
     monkeypatch.setattr(grid, "_MOST_NODES", 25)
-    with pytest.warns(UserWarning, match="not the tolerance of 1e-05"):
+    with pytest.warns(AccuracyWarning, match="not the tolerance of 1e-05"):
         found = solve_horizon(DEFAULT, 2, 3, tolerance=1e-5)
+    assert not found.converged
     assert abs(first_risk(found) / 6.266 - 1) < found.error
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -10,14 +10,14 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from age_env import SCENARIOS, Problem
+from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.scaled import ScaledProblem
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import solve
 from baselines.report import characterize, stage_cost
 from baselines.scoring import evaluate
 from baselines.stagewise import solve_stagewise
-from baselines.stagewise._answers import ManyStages
-from baselines.stagewise._sequences import keep_the_age
+from baselines.stagewise._sequences import future_of, keep_the_age
 from tests.report.brute_force import BruteForce
 from tests.report.claims import CLOSE, Trial, costs_of, minimax_gap, share_of_truncation_bound
 from tests.report.sample import problems, sampled
@@ -108,7 +108,8 @@ class Counterexample:
     def __init__(self, problem):
         self.problem, self.prior = problem, (problem.prior_b, problem.prior_c)
         self.brute = BruteForce(problem)
-        self.solver = cache(lambda stages: ManyStages(ScaledProblem.of(problem), stages, 1e-8))
+        solver = partial(GrowingTable, ScaledProblem.of(problem), 1e-8)
+        self.solver = cache(lambda stages: solver(partial(future_of, keep_the_age, stages)))
 
     def confirmed(self, stages):
         if stages == 1:
