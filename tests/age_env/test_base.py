@@ -127,10 +127,11 @@ def test_a_normalized_episode_ends_with_the_discount_at_every_step():
 @pytest.mark.parametrize("env_id", BASE_IDS)
 def test_the_mean_return_is_minus_the_renewal_risk(env_id):
     law, age = stats.weibull_min(4, scale=2**-0.25), 0.6
-    planned = math.exp(-0.1 * age) * law.sf(age)
-    failure = integrate.quad(lambda x: math.exp(-0.1 * x) * law.pdf(x), 0, age)[0]
+    # Heavy discounting makes a fault in it large, and episodes short enough to play many.
+    planned = math.exp(-2 * age) * law.sf(age)
+    failure = integrate.quad(lambda x: math.exp(-2 * x) * law.pdf(x), 0, age)[0]
     risk = (planned + 10 * failure) / (1 - planned - failure)
-    envs = gym.make_vec(env_id, 10_000, true_rate=2.0)
+    envs = gym.make_vec(env_id, 150_000, true_rate=2.0, discount_rate=2.0)
     codec = envs.unwrapped._codec
     returns = first_returns(envs, lambda b, c, t: codec.actions(np.full_like(b, age), b, c))
-    assert abs(returns.mean() + risk) < 4 * standard_error(returns)
+    assert abs(returns.mean() + risk) < 4 * standard_error(returns) < 0.02 * risk

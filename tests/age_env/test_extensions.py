@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from age_env import Problem
 from tests.age_env.episodes import (
     ADAPTING,
     FLEET,
@@ -14,9 +15,9 @@ from tests.age_env.episodes import (
     cycle,
     episode,
     play,
-    standard_error,
     started,
 )
+from tests.luck import mean_loss
 
 NO_FAILURES = {"true_rate": 1e-30}
 
@@ -47,17 +48,12 @@ def test_a_fleet_step_follows_the_equations():
 
 
 def test_under_a_fixed_limit_a_fleet_loses_what_its_items_would_alone():
-    def losses(env_id, episodes, **arguments):
-        env = started(env_id, true_rate=1.0, discount_rate=2.0, **arguments)
-        totals = []
-        for _ in range(episodes):
-            totals.append(-sum(step[1] for step in episode(env, 0.9)))
-            env.reset()
-        return np.array(totals)
+    def loss(env_id, episodes, **arguments):
+        problem = Problem(discount_rate=2.0, prior_b=5, prior_c=5)
+        return mean_loss(env_id, lambda o: [0.9] * len(o), episodes, problem=problem, **arguments)
 
-    fleet, alone = losses(FLEET, 300, items=4) / 4, losses(RAW, 4000)
-    error = math.hypot(standard_error(fleet), standard_error(alone))
-    assert abs(fleet.mean() - alone.mean()) < 4 * error
+    (fleet, fleet_error), (alone, error) = loss(FLEET, 600, items=4), loss(RAW, 1000)
+    assert abs(fleet / 4 - alone) < 4 * math.hypot(fleet_error / 4, error) < 0.03 * alone
 
 
 def test_the_largest_fleet_runs():

@@ -1,11 +1,10 @@
-import gymnasium as gym
-import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
 from baselines.adapting import solve_adapting
 from baselines.heuristics import HEURISTICS
 from baselines.scoring._policies import shared_oracle
+from tests.luck import mean_loss
 from tests.reference import problem_of, rows
 
 HEURISTIC_ROWS = {row["name"]: row for row in rows("heuristics")}
@@ -40,23 +39,13 @@ def test_a_high_cap_is_no_cap_and_used_stages_count_against_it():
 
 @pytest.mark.parametrize("max_stages", [None, 2])
 def test_its_simulated_loss_is_the_risk_that_it_predicts(max_stages):
-    problem, episodes = Problem(planned_cost=2, failure_cost=10, discount_rate=0.5), 3000
-    settings = {"adapting_cost": 0.02, "max_stages": max_stages}
+    problem = Problem(5, 2, 20, 0.3, prior_b=0.1, prior_c=0.1)
+    settings = {"adapting_cost": 0.15, "max_stages": max_stages}
     solution = solve_adapting(problem, **settings)
-    envs = [
-        gym.make("AgeReplacementAdapting-v0", problem=problem, **settings) for _ in range(episodes)
-    ]
-    observations = np.array([env.reset(seed=seed)[0] for seed, env in enumerate(envs)])
-    losses, fees, running = np.zeros(episodes), 0.0, list(range(episodes))
-    while running:
-        for index, action in zip(running[:], solution.act(observations[running]), strict=True):
-            observations[index], reward, ended, _, info = envs[index].step(action)
-            losses[index] -= reward
-            fees += info["fee"]
-            if ended:
-                running.remove(index)
-    assert fees > 0, "the problem should be one in which adapting pays"
-    assert abs(losses.mean() - solution.risk(0.25, 0.25)) < 4 * losses.std() / np.sqrt(episodes)
+    arguments = {"problem": problem, **settings}
+    loss, error = mean_loss("AgeReplacementAdapting-v0", solution.act, 1500, **arguments)
+    assert not solution.freezes(0.1, 0.1), "adapting should pay, so that there is a fee to miss"
+    assert abs(loss - solution.risk(0.1, 0.1)) < 4 * error < settings["adapting_cost"] / 2
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 import json
 
-import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -12,6 +11,7 @@ from baselines.fleet import FoxRule
 from baselines.fleet._episodes import estimate_risk
 from baselines.scoring._policies import shared_oracle
 from baselines.scoring._tabulated import Tabulated
+from tests.luck import mean_loss
 from tests.reference import rows
 
 SHORT = Problem(discount_rate=1.0)
@@ -59,19 +59,9 @@ def test_the_estimate_and_its_error_are_right_where_the_risk_is_known():
 
 def test_the_rule_loses_in_its_environment_what_it_predicts():
     rule = FoxRule(SHORT)
-    envs = gym.make_vec("AgeReplacementFleet-v0", 600, problem=SHORT, items=3)
-    observations, _ = envs.reset(seed=0)
-    losses, running = np.zeros(600), np.arange(600)
-    while len(running):
-        ended = []
-        for index, action in zip(running, rule.act(observations[running]), strict=True):
-            observations[index], reward, terminated, _, _ = envs.envs[index].step(action)
-            losses[index] -= reward
-            ended.append(terminated)
-        running = running[~np.array(ended)]
+    loss, error = mean_loss("AgeReplacementFleet-v0", rule.act, 600, problem=SHORT, items=3)
     predicted = rule.simulate(3)
-    error = np.hypot(losses.std(ddof=1) / np.sqrt(600), predicted.stderr)
-    assert abs(losses.mean() - predicted.risk) < 4 * error
+    assert abs(loss - predicted.risk) < 4 * np.hypot(error, predicted.stderr) < 0.015 * loss
 
 
 def test_act_takes_one_observation_too():

@@ -10,9 +10,11 @@ from baselines._cli.main import main
 from baselines._wrong_shape import compare_shapes
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import solve
+from baselines.scoring import evaluate
 
-# The typical life is 2, so that the prior really has to be carried between shapes.
-PROBLEM = Problem(shape=4, discount_rate=0.4, prior_b=3 * 2**4, prior_c=3)
+# The typical life is 2, so that the prior really has to be carried between shapes. The prior
+# is vague, so that the policies lie far apart.
+PROBLEM = Problem(shape=4, discount_rate=0.4, prior_b=0.5 * 2**4, prior_c=0.5)
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +35,7 @@ def test_the_right_shape_costs_the_oracle_nothing_and_a_wrong_one_does(results):
 
 @pytest.mark.parametrize("name", ["best_fixed_age", "run_to_failure"])
 def test_a_fixed_age_loses_what_quadrature_says(results, name):
-    truth = replace(PROBLEM, shape=2, prior_b=3 * 2**2)
+    truth = replace(PROBLEM, shape=2, prior_b=0.5 * 2**2)
     age = HEURISTICS[name](PROBLEM)(PROBLEM.prior_b, PROBLEM.prior_c, 0.0)
 
     def risk_at(rate):
@@ -41,16 +43,22 @@ def test_a_fixed_age_loses_what_quadrature_says(results, name):
         failure, _ = integrate.quad(lambda x: 2 * rate * x * np.exp(-0.4 * x - rate * x**2), 0, age)
         return (planned + 10 * failure) / (1 - planned - failure)
 
-    rates = stats.gamma(3, scale=1 / 12)
-    optimum = solve(truth, tolerance=1e-4).risk(12, 3)
+    rates = stats.gamma(0.5, scale=1 / 2)
+    optimum = solve(truth, tolerance=1e-4).risk(2, 0.5)
     exact = rates.expect(risk_at, lb=1e-9, ub=rates.isf(1e-12)) / optimum - 1
     extra = by_name(results[0])[name]
     assert results[0].optimal_risk == pytest.approx(optimum, rel=1e-4)
     assert abs(extra.extra_loss - exact) < extra.high - extra.low  # about four standard errors
 
 
+@pytest.mark.parametrize("name", ["myopic", "best_fixed_ratio"])
+def test_under_the_right_shape_the_extra_loss_is_the_regret(results, name):
+    extra, exact = by_name(results[1])[name], evaluate(PROBLEM, HEURISTICS[name](PROBLEM)).regret
+    assert abs(extra.extra_loss - exact) < extra.high - extra.low < 0.02
+
+
 def test_the_command_gives_the_same_in_another_unit_of_time(results, capsys, tmp_path):
-    hours = f"--discount-rate {0.4 / 8760!r} --prior-b {48 * 8760**4} --prior-c 3 --episodes 4000"
+    hours = f"--discount-rate {0.4 / 8760!r} --prior-b {8 * 8760**4} --prior-c 0.5 --episodes 4000"
     plot = tmp_path / "shape.svg"
     assert main([*f"wrong-shape {hours} --true-shape 2 --json --plot".split(), str(plot)]) == 0
     (result,) = json.loads(capsys.readouterr().out)["results"]

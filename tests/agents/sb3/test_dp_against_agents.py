@@ -16,6 +16,7 @@ from agents import _learners as learn
 from agents._runs.settings import settings_for
 from baselines.oracle import solve
 from baselines.scoring import as_policy
+from tests.luck import TERMS, mean_and_error, surprises
 
 pytestmark = pytest.mark.xdist_group("dp_against_agents")
 
@@ -24,7 +25,7 @@ EPISODES = 4000
 SHORT_RUNS = {"ppo": 400_000, "sac": 30_000, "td3": 30_000}
 
 
-def raw_losses(policy, problem=PROBLEM):
+def raw_losses(policy, problem=PROBLEM, luck=None):
     """One seed for all policies, so that episode i meets the same items under each."""
     env = gym.make_vec("AgeReplacement-v0", EPISODES, problem=problem)
     states, _ = env.reset(seed=0)
@@ -32,7 +33,9 @@ def raw_losses(policy, problem=PROBLEM):
     while running.any():
         ages = np.ones(EPISODES)
         ages[running] = policy(*states[running].T)
-        states, rewards, ended, _, _ = env.step(ages[:, None])
+        before, (states, rewards, ended, _, _) = states, env.step(ages[:, None])
+        if luck is not None:
+            luck[running] += surprises(problem, before[running], states[running])
         losses[running] -= rewards[running]
         running &= ~ended
     return losses
@@ -93,7 +96,11 @@ def test_the_oracle_beats_clearly_scaled_ages(factor):
 def test_the_oracle_loses_what_it_predicts(name):
     problem = SCENARIOS[name]
     risk = oracle_of(problem).risk(problem.prior_b, problem.prior_c)
-    assert as_predicted(oracle_losses(1.0, problem), risk)
+    luck = np.zeros((EPISODES, TERMS))
+    losses = raw_losses(oracle_of(problem), problem, luck)
+    loss, error = mean_and_error(losses, luck)
+    assert as_predicted(losses, risk)
+    assert abs(loss - risk) < 4 * error < 0.01 * risk
 
 
 def test_an_oracle_with_spoiled_ages_is_caught_by_every_check():

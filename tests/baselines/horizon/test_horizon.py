@@ -1,4 +1,3 @@
-import copy
 import json
 import math
 import pickle
@@ -15,6 +14,7 @@ from baselines._cli.main import main
 from baselines.horizon import _grid as grid
 from baselines.horizon import solve_horizon
 from baselines.oracle import AccuracyWarning, solve
+from tests.luck import mean_loss
 from tests.reference import problem_of, rows
 
 DEFAULT = Problem()
@@ -108,19 +108,9 @@ def test_a_long_horizon_with_many_spares_approaches_the_oracle():
     ],
 )
 def test_its_mean_loss_in_the_environment_is_its_risk(problem, task):
-    found, episodes = solve_horizon(problem, **task), 2000
-    envs = [gym.make("AgeReplacementHorizon-v0", problem=problem, **task).unwrapped]
-    envs += [copy.deepcopy(envs[0]) for _ in range(99)]
-    losses = np.zeros(episodes)
-    for start in range(0, episodes, len(envs)):
-        states = {i: env.reset(seed=start + i)[0] for i, env in enumerate(envs)}
-        while states:
-            for i, action in zip(list(states), found.act(list(states.values())), strict=True):
-                states[i], reward, done, _, _ = envs[i].step(action)
-                losses[start + i] -= reward
-                if done:
-                    del states[i]
-    assert abs(losses.mean() - first_risk(found)) < 4 * losses.std() / math.sqrt(episodes)
+    found = solve_horizon(problem, **task)
+    loss, error = mean_loss("AgeReplacementHorizon-v0", found.act, 2000, problem=problem, **task)
+    assert abs(loss - first_risk(found)) < 4 * error + found.error * loss < 0.005 * loss
 
 
 @pytest.mark.parametrize("deadline", [1.1, 1.25, 4 / 3])
