@@ -10,13 +10,15 @@ from typing import Any
 
 from age_env._shared import whole_number
 from agents._cli.report import document
-from agents._runs.settings import ALGORITHMS, require_training
+from agents._runs.settings import require_training
+from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
 from agents.benchmark._cluster import connect, run_on_cluster
 from agents.benchmark._jobs import Failed, Job, RunJob
 from agents.benchmark._plan import plan
 from agents.benchmark._pool import run_locally
-from agents.benchmark._store import keep, keep_failure, prepare, read_results
+from agents.benchmark._results import read_results
+from agents.benchmark._store import keep, keep_failure, prepare
 from agents.benchmark._tables import as_terminal
 from baselines._cli.arguments import add_command
 from baselines._shared import percent, print_json, printable
@@ -26,14 +28,15 @@ def register(commands: Any) -> None:
     summary = "Run scenarios × algorithms × seeds, and print the table. Run it again to resume."
     parser = add_command(commands, "benchmark", summary, run)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="results folder")
+    parser.add_argument("--track", choices=TRACKS, default=CONTROL.name, help="(default: control)")
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    for name, choices in (("scenario", protocol.SCENARIO_NAMES), ("algo", ALGORITHMS)):
+    for name, kind in (("scenario", "scenarios"), ("algo", "agents")):
+        offered = "; ".join(f"{t.name}: {', '.join(getattr(t, kind))}" for t in TRACKS.values())
         parser.add_argument(
             f"--{name}s",
             f"--{name}",
-            choices=choices,
             metavar="NAME",
-            help=f"some of {', '.join(choices)} (default: all)",
+            help=f"some of the track's (default: all). {offered}",
             **several,
         )
     seeds = " ".join(map(str, protocol.SEEDS))
@@ -60,23 +63,23 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    own = arguments.agent or ()
-    jobs = plan(arguments.scenarios, arguments.algos, arguments.seeds, own, arguments.quick)
+    own, track = arguments.agent or (), TRACKS[arguments.track]
+    jobs = plan(arguments.scenarios, arguments.algos, arguments.seeds, own, arguments.quick, track)
     workers = _cores() if arguments.workers is None else arguments.workers
     workers = whole_number("--workers", workers, most=4096)
     local = arguments.scheduler is None
-    if local and any(isinstance(job, RunJob) and job.agent in ALGORITHMS for job in jobs):
+    if local and any(isinstance(job, RunJob) and job.agent in track.agents for job in jobs):
         require_training()
     with nullcontext() if local else connect(arguments.scheduler) as client:
         to_do = prepare(arguments.out, jobs, arguments.quick)
         _say(f"{len(to_do)} jobs to do, {len(jobs) - len(to_do)} already done")
         failures = _work(to_do, arguments.out, client, workers)
-    results = read_results(arguments.out)
+    results = read_results(arguments.out, track.name)
     if arguments.json:
         failed = [{"job": name, "cause": cause} for name, cause in failures.items()]
-        print_json({**document(results), "failed": failed})
+        print_json({**document([results]), "failed": failed})
     elif results.runs:
-        print(as_terminal(results))
+        print(as_terminal([results]))
     if failures:
         _say(
             f"age-rl: error: {len(failures)} of {len(to_do)} jobs failed: {', '.join(failures)}. "
@@ -97,7 +100,7 @@ def _work(jobs: Sequence[Job], out: Path, client: Any, workers: int) -> dict[str
                 news = f"FAILED: {outcome.cause}"
             else:
                 keep(out, job, outcome)
-                regret = outcome.record.get("regret")
+                regret = outcome.records[0].get("regret")
                 news = "done" if regret is None else f"regret {percent(regret)}"
             _say(f"[{count}/{len(jobs)}] {job.name}: {news}")
     return failures

@@ -1,11 +1,12 @@
 """`age-rl report`: the table and the plots of stored results."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.benchmark._plots import plot_curves, plot_policies
-from agents.benchmark._store import Results, read_together
+from agents.benchmark._plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._results import Results, read_together
 from agents.benchmark._summary import summarize
 from agents.benchmark._tables import FORMATS
 from baselines._cli.arguments import add_command, add_plot_flag, plot_path
@@ -15,45 +16,53 @@ _RUN_KEYS = ("scenario", "agent", "seed", "steps", "risk", "regret", "error", "m
 
 
 def register(commands: Any) -> None:
-    summary = "Print the table of stored benchmark results, and plot them. Needs no PyTorch."
+    summary = "Print stored benchmark results, one table a track, and plot them. Needs no PyTorch."
     parser = add_command(commands, "report", summary, run)
     parser.add_argument(
         "folders",
         nargs="+",
         type=Path,
         metavar="DIR",
-        help="a folder from age-rl benchmark. Several make one table",
+        help="a folder from age-rl benchmark. Several are joined",
     )
     parser.add_argument("--format", choices=FORMATS, help="(default: terminal)")
     add_plot_flag(parser, "regret against steps")
-    parser.add_argument(
-        "--plot-policies",
-        type=plot_path,
-        metavar="FILE",
-        help="draw each learned policy beside the optimal one",
-    )
+    for name, shows in (
+        ("summary", "each agent against the floor and the optimum, across tracks"),
+        ("policies", "the learned policies beside the optimal one"),
+    ):
+        parser.add_argument(f"--plot-{name}", type=plot_path, metavar="FILE", help=f"draw {shows}")
 
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.json and arguments.format:
         raise ValueError("--json and --format were both given. Pass only one of them.")
-    results = read_together(arguments.folders)
-    if not results.runs:
+    tracks = read_together(arguments.folders)
+    if not any(results.runs or results.failed for results in tracks):
         raise ValueError("no run has finished there yet. Run age-rl benchmark to resume.")
     if arguments.json:
-        print_json(document(results))
+        print_json(document(tracks))
     else:
-        print(FORMATS[arguments.format or "terminal"](results))
-    if arguments.plot:
-        plot_curves(results, arguments.plot)
-    if arguments.plot_policies:
-        plot_policies(results, arguments.plot_policies)
+        print(FORMATS[arguments.format or "terminal"](tracks))
+    for path, plot in (
+        (arguments.plot, plot_curves),
+        (arguments.plot_summary, plot_summary),
+        (arguments.plot_policies, plot_policies),
+    ):
+        if path:
+            plot(tracks, path)
 
 
-def document(results: Results) -> dict[str, Any]:
+def document(tracks: Sequence[Results]) -> dict[str, Any]:
     return {
-        "protocol": results.protocol,
-        "quick": results.quick,
-        "table": summarize(results),
-        "runs": [{key: run[key] for key in _RUN_KEYS} for run in results.runs],
+        "protocol": tracks[0].protocol,
+        "quick": tracks[0].quick,
+        "table": [cell for results in tracks for cell in summarize(results)],
+        "runs": [
+            {key: run[key] for key in _RUN_KEYS}
+            | {"track": results.track, "departures": run.get("departures", [])}
+            for results in tracks
+            for run in results.runs
+        ],
+        "failed_runs": [run | {"track": each.track} for each in tracks for run in each.failed],
     }

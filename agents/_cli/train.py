@@ -53,14 +53,16 @@ def run(arguments: argparse.Namespace) -> None:
 
         from agents import _learners as learn
 
-        curve = Curve(problem, settings.steps, _LOGGED_SHARES if arguments.tensorboard else (), log)
+        curve = Curve(
+            [problem], settings.steps, _LOGGED_SHARES if arguments.tensorboard else (), log
+        )
         env = gym.make(settings.env_id, problem=problem)
         pause = 0.2 if sys.stderr.isatty() else 5
         with tqdm(total=settings.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
             def watch(steps: int, agent: Any) -> None:
                 bar.update(steps - bar.n)
-                curve.offer(steps, as_policy(agent, env))
+                curve.offer(steps, as_policy(agent, env), settings.env_id)
 
             model = learn.train(problem, settings, seed, watch)
             bar.update(settings.steps - bar.n)

@@ -1,15 +1,76 @@
-"""A run's scores: the numbers that are stored, and the learning curve."""
+"""Score whatever a run trained, and the simple rules beside it."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from statistics import fmean
 from typing import Any
 
-from age_env import Problem
-from baselines._shared import Score, score
-from baselines.scoring import Policy
+import gymnasium as gym
 
+from age_env import Problem
+from agents._runs.memoryless import fit_memoryless
+from agents._runs.tracks import Track
+from baselines._shared import Score, baseline_scores, score, score_agent
+from baselines.scoring import Policy, as_policy
+
+_FINAL_EPISODES = 4000
 _CURVE_EPISODES = 200
 _CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
+_SHARES_FOR_MANY_PROBLEMS = (1 / 8, 1 / 2)
+# The others would take minutes on the family's problems, and are far behind these.
+_FAMILY_HEURISTICS = ("myopic", "certainty_equivalent", "best_fixed_ratio")
+
+
+def is_policy(actor: Any) -> bool:
+    """Whether this is a `policy(b, c, t)`, and not an agent, which takes observations."""
+    try:
+        signature = inspect.signature(actor)
+        signature.bind("b", "c", "t")
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function
+        return True
+    first, *later = signature.parameters.values()
+    needs_more = any(each.default is each.empty for each in later[:1])
+    return needs_more or (
+        not hasattr(actor, "predict") and (first.name == "b" or first.kind is first.VAR_POSITIONAL)
+    )
+
+
+def belief_policy(problem: Problem, actor: Any, env_id: str) -> Policy:
+    """The policy of an agent that is a function of the belief."""
+    if is_policy(actor):
+        return actor
+
+    def act(observations: Any) -> Any:
+        return actor.predict(observations, deterministic=True)[0]
+
+    return as_policy(act if hasattr(actor, "predict") else actor, gym.make(env_id, problem=problem))
+
+
+def measure(
+    name: str, problem: Problem, actor: Any, env_id: str, episodes: int = _FINAL_EPISODES
+) -> Score:
+    """Score a policy, or an agent that acts in the bare id."""
+    if is_policy(actor):
+        return score(name, problem, actor, episodes)
+    return score_agent(name, problem, actor, env_id, episodes)
+
+
+def mean_score(scores: Sequence[Score]) -> Score:
+    """One policy's mean over problems. The mean error bounds that of the mean regret."""
+    means = {key: fmean(vars(s)[key] for s in scores) for key in ("risk", "regret", "error")}
+    roughest = max(scores, key=lambda each: each.method in ("simulate", "play"))
+    return Score(scores[0].name, method=roughest.method, **means)
+
+
+def floor_scores(track: Track, problem: Problem) -> list[Score]:
+    """The bound, the oracle, and the simple rules that a track's table shows."""
+    scores = baseline_scores(problem, _FAMILY_HEURISTICS if track.draws_problems else None)
+    if track.hides_belief:
+        scores.append(measure(track.floor, problem, fit_memoryless(problem), track.env_id))
+    return scores[:2] + sorted(scores[2:], key=lambda each: each.risk)
 
 
 def numbers_of(result: Score) -> dict[str, Any]:
@@ -17,22 +78,26 @@ def numbers_of(result: Score) -> dict[str, Any]:
 
 
 class Curve:
-    """The regret at fixed shares of a step budget. It tells the learner nothing."""
+    """The mean regret at fixed shares of a step budget. It tells the learner nothing."""
 
     def __init__(
         self,
-        problem: Problem,
+        problems: Sequence[Problem],
         budget: int,
-        shares: Sequence[float] = _CURVE_SHARES,
-        log: Callable[[int, float], None] = lambda steps, regret: None,
+        shares: Sequence[float] | None = None,
+        log: Callable[[int, float], None] | None = None,
     ) -> None:
+        if shares is None:
+            shares = _CURVE_SHARES if len(problems) == 1 else _SHARES_FOR_MANY_PROBLEMS
         self.points: list[dict[str, Any]] = []
-        self._problem, self._log = problem, log
+        self.problems, self._log = tuple(problems), log
         self._due = [share * budget for share in shares]
 
-    def offer(self, steps: int, policy: Policy) -> None:
+    def offer(self, steps: int, actor: Any, env_id: str) -> None:
         if self._due and steps >= self._due[0]:
             self._due = [due for due in self._due if due > steps]
-            regret = score("", self._problem, policy, _CURVE_EPISODES).regret
+            scores = [measure("", each, actor, env_id, _CURVE_EPISODES) for each in self.problems]
+            regret = mean_score(scores).regret
             self.points.append({"steps": steps, "regret": regret})
-            self._log(steps, regret)
+            if self._log:
+                self._log(steps, regret)

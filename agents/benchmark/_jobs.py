@@ -1,32 +1,27 @@
-"""The units of work. A job touches no file: it returns all that is to be stored."""
+"""The units of work. A job stores nothing: it returns all that is to be stored."""
 
-import contextlib
-import sys
-import threading
 import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
-from age_env import SCENARIOS
-from agents._runs.measure import Curve, numbers_of, score
+from agents._runs.measure import Curve, belief_policy, floor_scores, mean_score, measure, numbers_of
 from agents._runs.records import Record, new_record, package_versions
 from agents._runs.saved import PackedAgent, pack
 from agents._runs.settings import Settings, require_training
+from agents._runs.tracks import CONTROL, Track
 from agents.benchmark._beliefs import sample_ages
-from agents.benchmark._own import OwnAgent, Task
-from baselines._shared import baseline_scores, shared_oracle
-from baselines.scoring import as_policy
-
-# Agents draw from global generators, so two runs in one process must take turns.
-_TURN = threading.Lock()
+from agents.benchmark._own import OwnAgent
+from agents.benchmark._task import Task
+from baselines._shared import shared_oracle
 
 
 @dataclass(frozen=True)
 class Finished:
-    record: Record
+    """`records` has one for each of the job's `paths`."""
+
+    records: list[Record]
     agent: PackedAgent | None = None
 
 
@@ -36,92 +31,151 @@ class Failed:
     details: str = ""
 
 
+def place(track: Track, scenario: str) -> str:
+    """Where in a results folder a scenario's files are."""
+    return scenario if track == CONTROL else f"{track.name}/{scenario}"
+
+
 @dataclass(frozen=True)
 class BaselinesJob:
-    """Score the heuristics on one scenario."""
+    """Score the simple rules on one scenario."""
 
+    track: Track
     scenario: str
 
     @property
     def name(self) -> str:
-        return f"{self.scenario}/baselines"
+        return f"{place(self.track, self.scenario)}/baselines"
 
-    def perform(self) -> Finished:
-        problem = SCENARIOS[self.scenario]
-        record = new_record(
+    @property
+    def paths(self) -> list[str]:
+        return [self.name]
+
+    def perform(self, scratch: Path) -> Finished:
+        tables = [floor_scores(self.track, each) for each in self.track.problems(self.scenario)]
+        names = [score.name for score in tables[0]]
+        problem = self.track.training_problem(self.scenario)
+        record = _record(
             "baselines",
+            self.track,
+            {},
             scenario=self.scenario,
             problem=problem,
-            scores=baseline_scores(problem),
-            ages=sample_ages(problem, shared_oracle(problem)),
+            scores=[mean_score([s for t in tables for s in t if s.name == n]) for n in names],
+            ages=problem and sample_ages(problem, shared_oracle(problem)),
             versions=package_versions(),
         )
-        return Finished(record)
+        return Finished([record])
+
+
+@dataclass(frozen=True)
+class _Trained:
+    actor: Any
+    env_id: str
+    steps: int
+    curve: Curve
+    packed: PackedAgent | None = None
+    departures: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class RunJob:
-    """Train one agent on one scenario from one seed, and score its final policy."""
+    """Train one agent from one seed, and score it. Only `family` has several scenarios a run."""
 
-    scenario: str
+    track: Track
+    scenarios: tuple[str, ...]
     agent: str
     seed: int
     recipe: Settings | OwnAgent
 
     @property
+    def paths(self) -> list[str]:
+        return [f"{place(self.track, each)}/{self.agent}-{self.seed}" for each in self.scenarios]
+
+    @property
     def name(self) -> str:
-        return f"{self.scenario}/{self.agent}-{self.seed}"
+        return self.paths[0]
 
     @property
     def settings(self) -> Any:
         return self.recipe.settings if isinstance(self.recipe, OwnAgent) else self.recipe
 
-    def perform(self) -> Finished:
-        problem, start = SCENARIOS[self.scenario], time.process_time()
-        if isinstance(self.recipe, OwnAgent):
-            task = Task(problem, self.seed, self.recipe.steps)
-            policy = self.recipe.train(task)
-            steps, curve, packed = task.steps_taken, task._curve, None
-        else:
-            require_training()
-            from agents import _learners as learn
+    def perform(self, scratch: Path) -> Finished:
+        start, recipe = time.process_time(), self.recipe
+        trained = self._own(recipe, scratch) if isinstance(recipe, OwnAgent) else self._ours(recipe)
+        records = [self._scored(trained, scenario) for scenario in self.scenarios]
+        seconds = round(time.process_time() - start, 1)
+        return Finished([record | {"cpu_seconds": seconds} for record in records], trained.packed)
 
-            curve = Curve(problem, self.recipe.steps)
-            env = gym.make(self.recipe.env_id, problem=problem)
-            model = learn.train(
-                problem,
-                self.recipe,
-                self.seed,
-                lambda steps, agent: curve.offer(steps, as_policy(agent, env)),
-            )
-            policy, steps = as_policy(learn.agent_of(model), env), model.num_timesteps
-            packed = pack(model, self.agent, problem, self.recipe, self.seed)
-        record = new_record(
+    def _own(self, recipe: OwnAgent, scratch: Path) -> _Trained:
+        problem = self.track.training_problem(self.scenarios[0])
+        task = Task(problem, self.seed, recipe.steps, self.track.name)
+        actor = recipe.train(task, scratch)
+        task._ledger.require_within_budget()
+        departures = task._ledger.notes("departures")
+        return _Trained(actor, task._id_for(actor), task.steps_taken, task._curve, None, departures)
+
+    def _ours(self, settings: Settings) -> _Trained:
+        require_training(settings.algorithm)
+        from agents import _learners as learn
+
+        problem, env_id = self.track.training_problem(self.scenarios[0]), settings.env_id
+        curve = Curve(self.track.problems(self.scenarios[0]), settings.steps)
+
+        def actor(agent: Any) -> Any:
+            # The control track's protocol scores policies, so `ppo_raw` gets simulate, not play.
+            if problem and self.track == CONTROL:
+                return belief_policy(problem, agent, env_id)
+            return agent
+
+        model = learn.train(
+            problem, settings, self.seed, lambda at, agent: curve.offer(at, actor(agent), env_id)
+        )
+        packed = pack(model, self.agent, problem, settings, self.seed, self.track.name)
+        return _Trained(actor(learn.agent_of(model)), env_id, model.num_timesteps, curve, packed)
+
+    def _scored(self, trained: _Trained, scenario: str) -> Record:
+        actor, env_id = trained.actor, trained.env_id
+        scores = [measure(self.agent, p, actor, env_id) for p in self.track.problems(scenario)]
+        score, problem = mean_score(scores), self.track.training_problem(scenario)
+        additions: Record = {"departures": trained.departures} if trained.departures else {}
+        ages = None
+        if problem is None or score.method == "play":
+            additions["regrets"] = [each.regret for each in scores]
+        else:
+            ages = sample_ages(problem, belief_policy(problem, actor, env_id))
+        on_curve = self.track.problems(scenario) == trained.curve.problems
+        return _record(
             "run",
-            scenario=self.scenario,
+            self.track,
+            additions,
+            scenario=scenario,
             agent=self.agent,
             seed=self.seed,
-            steps=steps,
-            **numbers_of(score(self.agent, problem, policy)),
-            curve=curve.points,
-            ages=sample_ages(problem, policy),
+            steps=trained.steps,
+            **numbers_of(score),
+            curve=trained.curve.points if on_curve else [],
+            ages=ages,
             problem=problem,
             settings=self.settings,
             versions=package_versions(),
-            cpu_seconds=round(time.process_time() - start, 1),
         )
-        return Finished(record, packed)
+
+
+def _record(kind: str, track: Track, additions: Record, **content: Any) -> Record:
+    """`additions` are what format version 1 has no place for."""
+    if track == CONTROL and not additions:
+        return new_record(kind, **content)
+    return new_record(kind, version=2, track=track.name, **content, **additions)
 
 
 Job = BaselinesJob | RunJob
 Outcome = Finished | Failed
 
 
-def attempt(job: Job) -> Outcome:
-    """What a worker calls. A fault comes back as text, since an exception may not pickle."""
-    # What an agent prints must stay out of the table and the JSON.
-    with _TURN, contextlib.redirect_stdout(sys.stderr):
-        try:
-            return job.perform()
-        except (Exception, SystemExit) as error:
-            return Failed(f"{type(error).__name__}: {error}", traceback.format_exc())
+def attempt(job: Job, scratch: Path) -> Outcome:
+    """A fault comes back as text, since an exception may not pickle."""
+    try:
+        return job.perform(scratch)
+    except (Exception, SystemExit) as error:
+        return Failed(f"{type(error).__name__}: {error}", traceback.format_exc())

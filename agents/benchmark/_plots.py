@@ -1,4 +1,4 @@
-"""Learning curves, and learned policies beside the optimal one."""
+"""The summary across tracks, learning curves, and learned policies beside the optimal one."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,39 +7,74 @@ from typing import Any
 import numpy as np
 
 from age_env import SCENARIOS, Problem
+from age_env._shared import Floats
 from agents._runs.records import Record
+from agents._runs.tracks import TRACKS
 from agents.benchmark._beliefs import FAILURES, typical_lives
-from agents.benchmark._store import Results
-from agents.benchmark._summary import agents_in, heuristics_on, runs_of, scenarios_in
+from agents.benchmark._results import Results
+from agents.benchmark._summary import agents_in, heuristics_on, runs_of, scenarios_in, summarize
 from baselines._shared import new_figure, save_figure
-from baselines.heuristics import HEURISTICS
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
-_DASHES = dict(
-    zip(HEURISTICS, ["-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2))], strict=False),
-)
 _FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
+_MARKERS = "osD^vP<>Xp*"
 
 
-def plot_curves(results: Results, path: Path) -> None:
-    scenarios = scenarios_in(results)
-    columns = min(len(scenarios), 3)
-    figure, panels = new_figure(-(-len(scenarios) // columns), columns, (4.4, 3.9))
-    for axes, scenario in zip(panels, scenarios, strict=False):
-        for index, agent in enumerate(agents_in(results)):
+def plot_summary(tracks: Sequence[Results], path: Path) -> None:
+    """A row for each scenario of each track. An agent in the green part beats the floor."""
+    rows = [(results.track, name) for results in tracks for name in scenarios_in(results)]
+    figure, panels = new_figure(panel=(9, 1.9 + 0.36 * len(rows)))
+    axes, agents = panels[0], _all_agents(tracks)
+    for results in tracks:
+        ours, floor = agents_in(results), TRACKS[results.track].floor
+        for cell in summarize(results):
+            if (key := (cell.track, cell.scenario)) not in rows:
+                continue
+            x, y = 100 * max(cell.regret, 0), rows.index(key)
+            if cell.policy == floor:
+                axes.barh(y, x, 0.8, color="#d9edd3")
+                axes.vlines(x, y - 0.4, y + 0.4, color="black", label="the track's floor")
+            elif cell.policy in ours:
+                index = agents.index(cell.policy)
+                shift = 0.6 * ((ours.index(cell.policy) + 0.5) / len(ours) - 0.5)
+                style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "ms": 5}
+                axes.plot(x, y + shift, ls="", label=cell.policy, **style)
+    for y in range(1, len(rows)):
+        axes.axhline(y - 0.5, color="0.4" if rows[y][0] != rows[y - 1][0] else "0.92", lw=0.8)
+    axes.axvline(0, color="tab:green", lw=2, label="optimum")
+    axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yticks(range(len(rows)), [f"{track}: {name}" for track, name in rows])
+    axes.set(xlabel="median regret, %", ylim=(len(rows) - 0.5, -0.5), xlim=(-0.004, None))
+    axes.set_title("Agents in the green part beat the simple rule")
+    _finish(figure, panels, path, 5)
+
+
+def plot_curves(tracks: Sequence[Results], path: Path) -> None:
+    pairs = [(results, name) for results in tracks for name in scenarios_in(results)]
+    columns, agents = min(len(pairs), 3), _all_agents(tracks)
+    figure, panels = new_figure(
+        -(-len(pairs) // columns), columns, (4.4, 3.9 if columns < 3 else 3)
+    )
+    for axes, (results, scenario) in zip(panels, pairs, strict=False):
+        for index, agent in enumerate(agents):
             _draw_curves(axes, runs_of(results, agent, scenario), agent, f"C{index}")
-        for score in heuristics_on(results, scenario):
-            regret = max(100 * score["regret"], _LEAST_REGRET)
-            dashes = _DASHES.get(score["name"], "-")
-            axes.axhline(regret, color="0.35", lw=1, ls=dashes, label=score["name"])
-        axes.set(xscale="log", yscale="log", title=scenario, xlabel="steps", ylabel="regret, %")
+        floor = TRACKS[results.track].floor
+        for rule in heuristics_on(results, scenario):
+            if rule["name"] == floor:
+                height = max(100 * rule["regret"], _LEAST_REGRET)
+                axes.axhline(height, color="black", lw=1, ls="--")
+                where = axes.get_yaxis_transform()
+                axes.text(0.02, height, floor, transform=where, va="bottom", fontsize="small")
+        title = f"{results.track}: {scenario}"
+        axes.set(xscale="log", yscale="log", title=title, xlabel="steps", ylabel="regret, %")
         low, high = axes.get_ylim()
         if high < 100 * low:
             axes.set_yticks([tick for tick in _FINE_TICKS if low <= tick <= high])
         axes.yaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
-    _finish(figure, panels, path, 2 * columns - 1 + (columns == 1))
+    _finish(figure, panels, path, 3 * columns)
 
 
 def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None:
@@ -58,41 +93,76 @@ def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None
         axes.plot(*np.median(curves, axis=0).T, "o-", color=colour, ms=3, lw=1.8, label=agent)
 
 
-def plot_policies(results: Results, path: Path) -> None:
-    scenarios, agents = scenarios_in(results), agents_in(results)
-    whole = [agent for agent in agents if all(runs_of(results, agent, s) for s in scenarios)]
-    # A row for each scenario, and after them the agents that ran on only some.
-    pairs = [(agent, scenario) for scenario in scenarios for agent in whole]
-    pairs += [(a, s) for a in agents if a not in whole for s in scenarios if runs_of(results, a, s)]
-    columns = len(whole) or min(len(pairs), 3)
-    figure, panels = new_figure(-(-len(pairs) // columns), columns, (max(3.4, 7 / columns), 2.4))
-    for axes, (agent, scenario) in zip(panels, pairs, strict=False):
-        optimal = results.baselines.get(scenario, {}).get("ages")
-        learned = [run["ages"] for run in runs_of(results, agent, scenario)]
-        draw_policies(axes, SCENARIOS[scenario], optimal, learned)
-        axes.set_title(f"{agent} on {scenario}", fontsize="medium")
-    _finish(figure, panels, path, 2)
+def plot_policies(tracks: Sequence[Results], path: Path) -> None:
+    """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
+    pairs = [
+        (results, name)
+        for results in tracks
+        for name in scenarios_in(results)
+        if any(run["ages"] for run in results.runs if run["scenario"] == name)
+    ]
+    if not pairs:
+        raise ValueError(
+            "none of these agents is a function of the belief on one problem, so no ages are "
+            "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."
+        )
+    figure, panels = new_figure(len(pairs), len(FAILURES), (3.7, 2.7))
+    for row, (results, scenario) in zip(panels.reshape(len(pairs), -1), pairs, strict=True):
+        lines = []
+        if optimal := results.baselines.get(scenario, {}).get("ages"):
+            lines.append((optimal, {"label": "optimal", "color": "0.75", "lw": 5}))
+        for index, agent in enumerate(_all_agents(tracks)):
+            if runs := [run for run in runs_of(results, agent, scenario) if run["ages"]]:
+                middle = sorted(runs, key=lambda run: run["regret"])[len(runs) // 2]
+                lines.append((middle["ages"], {"label": agent, "color": f"C{index}"}))
+        problem = SCENARIOS[scenario]
+        for column, (axes, lives) in enumerate(zip(row, _lives(problem), strict=True)):
+            heights = _heights(axes, problem, [ages[column] for ages, _ in lines], lives)
+            for height, (_, style) in zip(heights, lines, strict=True):
+                axes.plot(lives, height, **style)
+            title = f"{results.track}: {scenario}, {_failures(FAILURES[column])}"
+            axes.set_title(title, fontsize="medium")
+    _finish(figure, panels, path, 6)
 
 
 def draw_policies(axes: Any, problem: Problem, optimal: Any, learned: Sequence[Any]) -> None:
-    """Draw tables from `sample_ages`, in which None is an infinite age."""
-    lives = typical_lives(problem) * problem.typical_life
+    """Draw tables from `sample_ages` in one panel."""
+    lives = _lives(problem)
     lines = [("learned", ages, {"lw": 1.1, "ls": "--"}) for ages in learned]
     if optimal is not None:
         lines.insert(0, ("optimal", optimal, {"lw": 3.5, "alpha": 0.45}))
-    tables = np.array([ages for _, ages, _ in lines], float)
-    ratios = np.where(np.isnan(tables), np.inf, tables) / lives
-    if ratios.max() > 3:
-        ratios = 1 - 1 / (1 + ratios)
-        axes.set_yticks(list(_RATIO_TICKS), list(_RATIO_TICKS.values()))
-    for (kind, _, style), table in zip(lines, ratios, strict=True):
+    heights = _heights(axes, problem, [ages for _, ages, _ in lines], lives)
+    for (kind, _, style), table in zip(lines, heights, strict=True):
         for index, failures in enumerate(FAILURES):
-            label = f"{kind}, {failures} failure{'s' * (failures != 1)}"
+            label = f"{kind}, {_failures(failures)}"
             axes.plot(lives[index], table[index], color=f"C{index}", label=label, **style)
+
+
+def _lives(problem: Problem) -> Floats:
+    return typical_lives(problem) * problem.typical_life
+
+
+def _failures(count: int) -> str:
+    return f"{count} failure{'s' * (count != 1)}"
+
+
+def _heights(axes: Any, problem: Problem, ages: Any, lives: Floats) -> Floats:
+    """Set up the axes for these ages, among which None is infinite, and say where to draw them."""
+    ratios = np.nan_to_num(np.array(ages, float), nan=np.inf, posinf=np.inf) / lives
     axes.set(xscale="log", xlabel="typical life of the belief", ylabel="age / typical life")
     ticks = problem.typical_life * np.array([0.5, 1, 2, 5])
+    ticks = ticks[ticks >= 0.999 * lives.min()]
     axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.minorticks_off()
+    if ratios.max() <= 3:
+        return ratios
+    axes.set_yticks(list(_RATIO_TICKS), list(_RATIO_TICKS.values()))
+    return 1 - 1 / (1 + ratios)
+
+
+def _all_agents(tracks: Sequence[Results]) -> list[str]:
+    """An agent's place here picks its colour."""
+    return list(dict.fromkeys(agent for results in tracks for agent in agents_in(results)))
 
 
 def _finish(figure: Any, panels: Any, path: Path, legend_columns: int) -> None:

@@ -1,20 +1,24 @@
 """From runs to the numbers of the table: medians, interquartile means and their intervals."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from age_env import SCENARIOS
 from age_env._shared import Floats
 from agents._runs.records import Record
-from agents._runs.settings import ALGORITHMS
-from agents.benchmark._protocol import SCENARIO_NAMES
-from agents.benchmark._store import Results
+from agents._runs.tracks import CONTROL, TRACKS
+from agents.benchmark._results import Results
+from baselines._shared import score
+from baselines.heuristics import HEURISTICS
 
 OVERALL = "IQM"
 
 _RESAMPLES = 9999
+_METHODS = ("evaluate", "simulate", "play")  # from the most exact
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,10 @@ class Cell:
         low: The lower end of the 95% bootstrap interval. None with fewer than two seeds.
         high: Its upper end.
         error: The largest scoring error among the runs.
-        method: "simulate" if any of the runs was simulated, and otherwise "evaluate".
+        method: "play" or "simulate" if any of the runs was sampled so, and otherwise "evaluate".
+        steps: The most steps that one of the runs took. None for a heuristic.
+        failed: The runs that failed, and are missing from the number.
+        departures: What the runs changed of the protocol, set apart by spaces.
     """
 
     policy: str
@@ -39,16 +46,20 @@ class Cell:
     high: float | None
     error: float
     method: str
+    track: str
+    steps: int | None
+    failed: int
+    departures: str
 
 
 def scenarios_in(results: Results) -> list[str]:
-    found = {run["scenario"] for run in results.runs} | set(results.baselines)
-    return [name for name in SCENARIO_NAMES if name in found]
+    found = {run["scenario"] for run in results.runs + results.failed} | set(results.baselines)
+    return [name for name in TRACKS[results.track].scenarios if name in found]
 
 
 def agents_in(results: Results) -> list[str]:
-    found = {run["agent"] for run in results.runs}
-    return [name for name in ALGORITHMS if name in found] + sorted(found - set(ALGORITHMS))
+    found, ours = {run["agent"] for run in results.runs}, TRACKS[results.track].agents
+    return [name for name in ours if name in found] + sorted(found - set(ours))
 
 
 def runs_of(results: Results, agent: str, scenario: str) -> list[Record]:
@@ -57,8 +68,20 @@ def runs_of(results: Results, agent: str, scenario: str) -> list[Record]:
 
 
 def heuristics_on(results: Results, scenario: str) -> list[Record]:
-    scores = results.baselines[scenario]["scores"] if scenario in results.baselines else []
-    return [score for score in scores if score["method"] in ("evaluate", "simulate")]
+    """From the best to the worst."""
+    if scenario not in results.baselines:
+        return []
+    scores = [s for s in results.baselines[scenario]["scores"] if s["method"] in _METHODS]
+    # The first release did not have this floor, so its folders lack it.
+    if results.track == CONTROL.name and all(s["name"] != CONTROL.floor for s in scores):
+        scores.append(_control_floor(scenario))
+    return sorted(scores, key=lambda each: each["regret"])
+
+
+@cache
+def _control_floor(scenario: str) -> Record:
+    problem = SCENARIOS[scenario]
+    return asdict(score(CONTROL.floor, problem, HEURISTICS[CONTROL.floor](problem)))
 
 
 def summarize(results: Results) -> list[Cell]:
@@ -69,14 +92,19 @@ def summarize(results: Results) -> list[Cell]:
         for agent in agents_in(results)
     }
     for scenario in scenarios:
-        for score in heuristics_on(results, scenario):
-            scores.setdefault(score["name"], {})[scenario] = [score]
+        for rule in heuristics_on(results, scenario):
+            scores.setdefault(rule["name"], {})[scenario] = [rule]
     cells = []
     for policy, groups in scores.items():
-        cells += [_cell(policy, name, [group], _median) for name, group in groups.items()]
-        if len(groups) == len(scenarios):
-            cells.append(_cell(policy, OVERALL, list(groups.values()), interquartile_mean))
+        cells += [_cell(results, policy, name, [group]) for name, group in groups.items()]
+        if len(groups) == len(scenarios) and OVERALL in columns_of(results):
+            cells.append(_cell(results, policy, OVERALL, list(groups.values())))
     return cells
+
+
+def columns_of(results: Results) -> list[str]:
+    """The family's two groups ask different questions, and are not pooled."""
+    return scenarios_in(results) + [OVERALL] * (not TRACKS[results.track].draws_problems)
 
 
 def interquartile_mean(*strata: Floats, axis: int = -1) -> Any:
@@ -99,13 +127,12 @@ def _median(values: Floats, axis: int = -1) -> Any:
     return np.median(values, axis=axis)
 
 
-def _cell(
-    policy: str, scenario: str, groups: Sequence[list[Record]], statistic: Callable[..., Any]
-) -> Cell:
+def _cell(results: Results, policy: str, scenario: str, groups: Sequence[list[Record]]) -> Cell:
     # Imported here because it takes longer than most commands do.
     from scipy.stats import bootstrap
 
-    strata = [np.array([score["regret"] for score in group], float) for group in groups]
+    statistic: Callable[..., Any] = interquartile_mean if scenario == OVERALL else _median
+    strata = [np.array([each["regret"] for each in group], float) for group in groups]
     low = high = None
     if min(map(len, strata)) > 1:
         # SciPy resamples each sample on its own, which stratifies by scenario.
@@ -113,15 +140,19 @@ def _cell(
             strata, statistic, n_resamples=_RESAMPLES, method="percentile", random_state=0
         )
         low, high = map(float, found.confidence_interval)
-    scores = [score for group in groups for score in group]
-    simulated = any(score["method"] == "simulate" for score in scores)
+    scores = [each for group in groups for each in group]
+    failed = [run["scenario"] for run in results.failed if run["agent"] == policy]
     return Cell(
         policy,
         scenario,
-        sum("seed" in score for score in scores),
+        sum("seed" in each for each in scores),
         float(statistic(*strata)),
         low,
         high,
-        max(score["error"] for score in scores),
-        "simulate" if simulated else "evaluate",
+        max(each["error"] for each in scores),
+        max((each["method"] for each in scores), key=lambda m: m in _METHODS and _METHODS.index(m)),
+        results.track,
+        max((round(each["steps"]) for each in scores if "seed" in each), default=None),
+        len(failed) if scenario == OVERALL else failed.count(scenario),
+        " ".join(sorted({name for each in scores for name in each.get("departures", ())})),
     )

@@ -1,89 +1,132 @@
-"""The results table for a terminal, in Markdown and as CSV."""
+"""The results tables, one a track: for a terminal, in Markdown and as CSV."""
 
 import csv
 import io
-from collections.abc import Callable, Mapping
-from dataclasses import astuple, fields
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, fields
+from functools import partial
 
-from agents.benchmark._store import Results
-from agents.benchmark._summary import OVERALL, Cell, scenarios_in, summarize
+from agents._runs.tracks import CONTROL, TRACKS
+from agents.benchmark._protocol import SEEDS
+from agents.benchmark._results import Results
+from agents.benchmark._summary import OVERALL, Cell, columns_of, summarize
 from baselines._shared import table
 
 
-def as_terminal(results: Results) -> str:
-    columns, grid = _grid(results)
-    rows = []
-    for policy, cells in grid.items():
-        rows.append([policy, _runs(cells), *map(_regret, cells)])
-        if any(intervals := [_interval(cell) for cell in cells]):
-            rows.append(["", "", *intervals])
-    return f"{table(['Regret, %', 'Runs', *columns], rows)}\n\n{_notes(results, grid)}"
+def _as_text(tracks: Sequence[Results], markdown: bool) -> str:
+    parts, every = [], []
+    for results in tracks:
+        cells = summarize(results)
+        alone = len(tracks) == 1 and results.track == CONTROL.name
+        title = "Regret, %" if alone else f"{results.track}: regret, %"
+        headers = [title, "Runs", "Steps", *columns_of(results)]
+        rows = _rows(results, cells, markdown)
+        parts.append(table(headers, rows, "pipe" if markdown else "simple"))
+        parts.append("\n".join(_track_notes(results, cells, "`" * markdown)))
+        every += cells
+    return "\n\n".join(part for part in [*parts, _notes(tracks[0], every)] if part)
 
 
-def as_markdown(results: Results) -> str:
-    columns, grid = _grid(results)
-    rows = [
-        [f"`{policy}`", _runs(cells), *(f"{_regret(c)} {_interval(c)}".strip() for c in cells)]
-        for policy, cells in grid.items()
-    ]
-    return f"{table(['Regret, %', 'Runs', *columns], rows, 'pipe')}\n\n{_notes(results, grid)}"
-
-
-def as_csv(results: Results) -> str:
-    """One row for each cell. Regrets are fractions."""
+def as_csv(tracks: Sequence[Results]) -> str:
+    """One row for each cell. Regrets are fractions, and empty where every run failed."""
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Cell))
-    writer.writerows(astuple(cell) for cell in summarize(results))
+    writer = csv.DictWriter(text, [field.name for field in fields(Cell)], lineterminator="\n")
+    writer.writeheader()
+    for results in tracks:
+        cells = summarize(results)
+        writer.writerows(asdict(cell) for cell in cells)
+        for (policy, scenario), failed in _wholly_failed(results, cells).items():
+            where = {"track": results.track, "policy": policy, "scenario": scenario}
+            writer.writerow({**where, "runs": 0, "failed": failed})
     return text.getvalue().rstrip("\n")
 
 
-FORMATS: Mapping[str, Callable[[Results], str]] = {
+as_terminal = partial(_as_text, markdown=False)
+as_markdown = partial(_as_text, markdown=True)
+FORMATS: Mapping[str, Callable[[Sequence[Results]], str]] = {
     "terminal": as_terminal,
     "markdown": as_markdown,
     "csv": as_csv,
 }
 
-_Grid = dict[str, list[Cell | None]]
+
+def _wholly_failed(results: Results, cells: list[Cell]) -> Counter[tuple[str, str]]:
+    scored = {(cell.policy, cell.scenario) for cell in cells}
+    pairs = ((run["agent"], run["scenario"]) for run in results.failed)
+    return Counter(pair for pair in pairs if pair not in scored)
 
 
-def _grid(results: Results) -> tuple[list[str], _Grid]:
-    columns = [*scenarios_in(results), OVERALL]
-    cells = {(cell.policy, cell.scenario): cell for cell in summarize(results)}
-    return columns, {name: [cells.get((name, column)) for column in columns] for name, _ in cells}
+def _rows(results: Results, cells: list[Cell], markdown: bool) -> list[list[str]]:
+    regrets = dict.fromkeys(_wholly_failed(results, cells), "failed")
+    regrets |= {(cell.policy, cell.scenario): _regret(cell) for cell in cells}
+    intervals = {(cell.policy, cell.scenario): _interval(cell) for cell in cells}
+    rows = []
+    for policy in dict.fromkeys(policy for policy, _ in regrets):
+        own = [cell for cell in cells if cell.policy == policy and cell.scenario != OVERALL]
+        counts = [cell.runs for cell in own]
+        # One run on the family track fills both columns.
+        runs = max(counts, default=0) if TRACKS[results.track].draws_problems else sum(counts)
+        effort = [str(runs), f"{max(cell.steps or 0 for cell in own):,}"] if runs else ["", ""]
+        keys = [(policy, column) for column in columns_of(results)]
+        above, below = ([texts.get(key, "") for key in keys] for texts in (regrets, intervals))
+        if markdown:
+            both = (f"{x} {y}".strip() for x, y in zip(above, below, strict=True))
+            rows.append([f"`{policy}`", *effort, *both])
+        else:
+            rows += [[policy, *effort, *above]] + [["", "", "", *below]] * any(below)
+    return rows
 
 
-def _number(regret: float) -> str:
+def rounded_percent(regret: float) -> str:
     size = abs(100 * regret)
     decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
     return f"{100 * regret:z.{decimals}f}"
 
 
-def _regret(cell: Cell | None) -> str:
-    return "" if cell is None else _number(cell.regret) + "†" * (cell.method == "simulate")
+def _regret(cell: Cell) -> str:
+    marks = {"†": cell.method != "evaluate", "‡": cell.departures, "!": cell.failed}
+    return rounded_percent(cell.regret) + "".join(mark for mark in marks if marks[mark])
 
 
-def _interval(cell: Cell | None) -> str:
-    if cell is None or cell.low is None or cell.high is None:
+def _interval(cell: Cell) -> str:
+    if cell.low is None or cell.high is None:
         return ""
-    return f"({_number(cell.low)}, {_number(cell.high)})"
+    return f"({rounded_percent(cell.low)}, {rounded_percent(cell.high)})"
 
 
-def _runs(cells: list[Cell | None]) -> str:
-    return str(sum(cell.runs for cell in cells[:-1] if cell) or "")
+def _track_notes(results: Results, cells: list[Cell], quote: str) -> list[str]:
+    track, lines = TRACKS[results.track], []
+    if track.hides_belief:
+        lines.append(f"The rules other than {quote}{track.floor}{quote} are told the belief.")
+    if track.draws_problems:
+        lines.append("A run's score is its mean regret over the group's problems.")
+    for policy in dict.fromkeys(cell.policy for cell in cells if cell.departures):
+        changed = {name for c in cells if c.policy == policy for name in c.departures.split()}
+        lines.append(f"‡ {quote}{policy}{quote} left the protocol: {', '.join(sorted(changed))}.")
+    if results.failed:
+        names = ("{scenario}/{agent}-{seed}".format_map(run) for run in results.failed)
+        lines.append(f"! Failed, and left out: {', '.join(quote + n + quote for n in names)}.")
+    short = [
+        f"{quote}{cell.policy}{quote} on {cell.scenario} ({cell.runs})"
+        for cell in cells
+        if 0 < cell.runs < len(SEEDS) and cell.scenario != OVERALL and not results.quick
+    ]
+    if short:
+        lines.append(f"Fewer than the protocol's {len(SEEDS)} seeds: {', '.join(short)}.")
+    return lines
 
 
-def _notes(results: Results, grid: _Grid) -> str:
+def _notes(results: Results, cells: list[Cell]) -> str:
     kind = "Quick runs, not comparable with the protocol's" if results.quick else "Protocol"
     lines = [
         f"{kind} version {results.protocol}. A scenario's cell is the median over seeds.",
         "IQM is the interquartile mean over all. Brackets hold 95% stratified bootstrap intervals.",
     ]
-    for method, words in (
-        ("evaluate", "Scores come from evaluate, with errors"),
-        ("simulate", "† From simulate, as the policy is random or sees t, with standard errors"),
+    for exact, words in (
+        (True, "Scores come from evaluate, with errors"),
+        (False, "† Sampled by simulate or play, with standard errors"),
     ):
-        errors = [c.error for cells in grid.values() for c in cells if c and c.method == method]
-        if errors:
+        if errors := [cell.error for cell in cells if (cell.method == "evaluate") == exact]:
             lines.append(f"{words} of at most {100 * max(errors):.2g} points.")
     return "\n".join(lines)

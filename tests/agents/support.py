@@ -53,6 +53,36 @@ def agent_file(path, body="pass"):
     return path
 
 
+def rival_agents(folder):
+    """Two agents, each with a config.py of its own that also remembers earlier runs."""
+    for name, age in (("alpha", 0.5), ("beta", 0.7)):
+        (folder / name).mkdir()
+        (folder / name / "config.py").write_text(f"AGE, RUNS = {age}, []")
+        (folder / name / f"{name}.py").write_text(
+            "import config\n"
+            "def train(task):\n"
+            "    config.RUNS.append(task.seed)\n"
+            "    return lambda b, c, t: config.AGE * len(config.RUNS)\n"
+        )
+        yield folder / name / f"{name}.py"
+
+
+WITH_CHILDREN = """
+import multiprocessing
+
+def work(task):
+    env = task.make_env()
+    for seed in range(7):
+        env.reset(seed=seed)
+        env.step([0.0])
+
+def train(task):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.map(work, [task, task])
+    return lambda b, c, t: 0.5
+"""
+
+
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+from age_env import Problem
 from agents._cli.main import main as age_rl
+from agents.benchmark import Task
 from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
 from tests.released.snapshot import BELIEFS, public_names, rollout
@@ -35,6 +37,9 @@ def assert_same(seen, expected, name):
 @pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_public_names_keep_their_parameters(folder):
     today = public_names()
+    # The default is now the track's id, which is the released one unless a track is named.
+    assert Task(Problem(), 0, 1).make_env().spec.id == "AgeReplacementNormalized-v0"
+    today["agents.benchmark.Task.make_env"][2][2] = "'AgeReplacementNormalized-v0'"
     for name, released in json.loads((folder / "names.json").read_text()).items():
         assert name in today
         if released is not None:

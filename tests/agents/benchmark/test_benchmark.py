@@ -4,13 +4,14 @@ import signal
 import subprocess
 from collections import Counter
 
-import numpy as np
 import psutil
 import pytest
 
 from age_env import SCENARIOS, Problem
-from agents.benchmark import SCENARIO_NAMES, Task, read_results
-from agents.benchmark._jobs import Failed, RunJob, attempt
+from agents._runs.tracks import CONTROL
+from agents.benchmark import SCENARIO_NAMES, read_results
+from agents.benchmark._isolation import run_isolated
+from agents.benchmark._jobs import Failed, RunJob
 from agents.benchmark._own import OwnAgent
 from agents.benchmark._plan import plan
 from baselines.scoring import evaluate
@@ -35,10 +36,10 @@ def runs_in(jobs):
 
 def test_the_protocol_is_six_scenarios_by_three_algorithms_by_five_seeds_and_two_variants():
     runs = runs_in(plan())
-    assert set(SCENARIO_NAMES) == set(SCENARIOS)
+    assert set(SCENARIO_NAMES) == set(SCENARIOS) - {"explore", "bold"}
     counts = Counter(job.agent for job in runs)
     assert counts == {"ppo": 30, "sac": 30, "td3": 30, "ppo_plain": 5, "ppo_raw": 5}
-    assert {job.scenario for job in runs if job.agent == "ppo_raw"} == {"default"}
+    assert {job.scenarios for job in runs if job.agent == "ppo_raw"} == {("default",)}
 
 
 def test_subsets_run_what_they_name_once():
@@ -151,6 +152,10 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
     ("flags", "words"),
     [
         (["--scenarios", "nope"], "cheap_failure"),
+        (["--track", "nope"], "memory"),
+        (["--track", "memory", "--algos", "sac"], "pass --track control or explore"),
+        (["--track", "raw", "--scenarios", "bold"], "Choose from default, vague"),
+        (["--scenarios", "bold"], "pass --track explore"),
         (["--seeds", "-1"], "seed must be"),
         (["--workers", "0"], "--workers must be"),
         (["--agent", "absent.py"], "not a .py file"),
@@ -180,31 +185,16 @@ def test_mistakes_are_refused_before_anything_is_written(
         ("def train(task): return lambda b, c, t: b * float('nan')", "returned NaN"),
     ],
 )
-def test_a_faulty_agent_fails_with_its_cause(source, words, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
+def test_a_faulty_agent_fails_with_its_cause(source, words, tmp_path):
     recipe = OwnAgent(str(tmp_path / "on_no_disk.py"), source.encode(), 100)
-    outcome = attempt(RunJob("default", "mine", 0, recipe))
+    outcome = run_isolated(RunJob(CONTROL, ("default",), "mine", 0, recipe))
     assert isinstance(outcome, Failed)
     assert words in outcome.cause
 
 
-def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
-    task = Task(Problem(), seed=0, steps=20)
-    single, batch = task.make_env(), task.make_env(10, "AgeReplacement-v0")
-    single.reset(seed=0)
-    batch.reset(seed=0)
-    single.step([0.0])
-    for _ in range(2):
-        batch.step(np.ones((10, 1)))
-    assert task.steps_taken == 21
-    with pytest.raises(ValueError, match="past its budget of 20"):
-        batch.step(np.ones((10, 1)))
-
-
-def test_the_example_agent_learns(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    recipe = OwnAgent.read(ROOT / "examples/own_agent.py", steps=2_000_000)
-    record = attempt(RunJob("default", "own_agent", 0, recipe)).record
-    assert record["steps"] == 2_000_000
+def test_the_example_agent_learns():
+    recipe = OwnAgent.read(ROOT / "examples/own_agent.py", 2_000_000, CONTROL)
+    (record,) = run_isolated(RunJob(CONTROL, ("default",), "own_agent", 0, recipe)).records
+    assert 2_000_000 <= record["steps"] < 2_000_250  # the step of the batch that gets there
     untrained = evaluate(Problem(), lambda b, c, t: 0.01 + (b / c) ** 0.25)
     assert record["regret"] < untrained.regret / 3

@@ -1,13 +1,22 @@
-"""A real Dask scheduler and two workers, all on loopback."""
+"""A real Dask scheduler and worker, on loopback."""
 
 import json
-import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from agents.benchmark import read_results
-from tests.agents.support import agent_file, refusal, started_folder, strict_json, wait_for
+from tests.agents.support import (
+    WITH_CHILDREN,
+    agent_file,
+    refusal,
+    rival_agents,
+    started_folder,
+    strict_json,
+    wait_for,
+)
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -20,19 +29,20 @@ def scheduler(tmp_path):
 
     def start(*words):
         command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
-        processes.append(subprocess.Popen(command, cwd=elsewhere))
+        processes.append(psutil.Popen(command, cwd=elsewhere))
 
     try:
         start("scheduler", "--port", "0", "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("\n}"))
         address = json.loads(file.read_text())["address"]
-        for _ in range(2):
-            # Two threads, as `dask worker` gives by default: runs must not share a generator.
-            start("worker", address, "--nthreads", "2", "--no-nanny", "--local-directory", ".")
+        # As `dask worker` does by default: with several threads, and as a nanny's daemon.
+        start("worker", address, "--nthreads", "2", "--local-directory", ".")
         yield address
     finally:
         for process in reversed(processes):
-            process.kill()
+            for each in [process, *process.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
             process.wait()
 
 
@@ -51,6 +61,22 @@ def test_a_seed_gives_the_same_result_on_a_cluster(scheduler, tmp_path, monkeypa
     assert len(found["here"]) == 5
     assert found["there"] == found["here"]
     assert (tmp_path / "there/weights/default/ppo-2/model.zip").exists()
+
+
+@pytest.mark.filterwarnings("ignore:waiting for a worker")
+def test_runs_on_a_cluster_are_kept_apart(scheduler, tmp_path, capsys):
+    tries = tmp_path / "tries"
+    fatal = f"import os\nopen({str(tries)!r}, 'a').write('x')\nos._exit(9)"
+    files = [agent_file(tmp_path / "fatal.py", fatal), *rival_agents(tmp_path)]
+    (tmp_path / "parent.py").write_text(WITH_CHILDREN)
+    flags = ("--agent", *files, tmp_path / "parent.py", "--seeds", 0, "--scheduler", scheduler)
+    out = started_folder(tmp_path / "out")
+    printed = strict_json(capsys, "benchmark", "--quick", *flags, "--out", out, status=1)
+    assert [each["job"] for each in printed["failed"]] == ["default/fatal-0"]
+    assert tries.read_text() == "x"
+    runs = {run["agent"]: run for run in read_results(out).runs}
+    assert [runs[name]["ages"][0][0] for name in ("alpha", "beta")] == [0.5, 0.7]
+    assert runs["parent"]["steps"] == 14
 
 
 def test_an_address_that_makes_no_sense_gets_one_line(tmp_path, capsys):

@@ -21,7 +21,7 @@ def folder(tmp_path):
 
 
 def made_up(**regrets):
-    score = {"agent": "a", "error": 0.0, "method": "evaluate"}
+    score = {"agent": "a", "error": 0.0, "steps": 1, "method": "evaluate"}
     runs = [
         {**score, "scenario": scenario, "seed": seed, "regret": regret}
         for scenario, values in regrets.items()
@@ -52,6 +52,8 @@ def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
         ({"curve": [{"steps": 1}]}, "curve.regret is missing or wrong"),
         ({"ages": [[1.0]]}, "ages is missing or wrong"),
         ({"agent": "=1+1"}, "agent is missing or wrong"),
+        ({"departures": ["=1+1"]}, "departures is missing or wrong"),
+        ({"track": "raw"}, "not from the control track"),
         ({"seed": 3}, "another run than its name says"),
         ({"scenario": "vague"}, "not the scenario default"),
         ({"settings": {}}, "other settings"),
@@ -101,10 +103,52 @@ def test_every_format_gives_the_same_median(capsys):
         assert "Quick runs" in out
 
 
-def test_report_draws_both_plots(tmp_path):
-    curves, policies = tmp_path / "curves.png", tmp_path / "policies.png"
-    assert age_rl("report", EXAMPLE, "--plot", curves, "--plot-policies", policies) == 0
-    assert min(imread(curves).std(), imread(policies).std()) > 0.05
+@pytest.mark.parametrize("flag", ["--plot", "--plot-policies", "--plot-summary"])
+def test_report_draws(flag, tmp_path):
+    assert age_rl("report", EXAMPLE, flag, tmp_path / "plot.png") == 0
+    assert imread(tmp_path / "plot.png").std() > 0.05
+
+
+def test_a_folder_of_the_first_release_gets_the_floor_and_each_agents_steps(capsys):
+    cells = {cell["policy"]: cell for cell in strict_json(capsys, "report", EXAMPLE)["table"]}
+    assert cells["best_fixed_ratio"]["regret"] == pytest.approx(0.0117, abs=5e-5)
+    assert cells["ppo"]["steps"] == read_results(EXAMPLE).runs[-1]["steps"]
+
+
+@pytest.mark.parametrize("style", ["terminal", "markdown"])
+def test_a_table_shows_failed_seeds_and_marked_runs(style, folder, capsys):
+    for name in ("ppo-2", "my-hope-0"):
+        (folder / f"default/{name}.log").write_text("KeyError")
+    edit(folder / "default/own_agent-1.json", departures=["true_rate"], format_version=2)
+    assert age_rl("report", folder, "--format", style) == 0
+    out = capsys.readouterr().out.replace("`", "").replace("|", " ")
+    rows = {line.split()[0]: line for line in out.splitlines() if line.strip()}
+    assert "!" in rows["ppo"]
+    assert "failed" in rows["my-hope"]
+    assert "‡" in rows["own_agent"]
+    assert "default/my-hope-0, default/ppo-2" in rows["!"]
+    assert "own_agent left the protocol: true_rate" in rows["‡"]
+
+
+def test_csv_and_json_show_them_too(folder, capsys):
+    for name in ("ppo-2", "hope-0"):
+        (folder / f"default/{name}.log").write_text("KeyError")
+    edit(folder / "default/own_agent-1.json", departures=["true_rate"], format_version=2)
+    age_rl("report", folder, "--format", "csv")
+    rows = {row["policy"]: row for row in csv.DictReader(capsys.readouterr().out.splitlines())}
+    assert [rows[name]["failed"] for name in ("ppo", "hope", "own_agent")] == ["1", "1", "0"]
+    assert rows["own_agent"]["departures"] == "true_rate"
+    printed = strict_json(capsys, "report", folder)
+    assert [(run["agent"], run["seed"]) for run in printed["failed_runs"]] == [
+        ("hope", 0),
+        ("ppo", 2),
+    ]
+
+
+def test_a_table_says_where_seeds_are_missing(folder, capsys):
+    edit(folder / "benchmark.json", quick=False)
+    age_rl("report", folder)
+    assert "5 seeds: ppo on default (2), own_agent on default (2)" in capsys.readouterr().out
 
 
 def test_folders_join_in_one_table_only_where_that_mixes_nothing(folder, tmp_path, capsys):

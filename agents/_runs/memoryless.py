@@ -1,0 +1,66 @@
+"""The memory track's floor: a rule that looks at the last stage alone, fitted on raw losses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from age_env import Problem
+from age_env._shared import ARRAYS, Floats, Items, Mask, end_time, transition
+
+_ROUNDS, _PAIRS, _KEPT, _EPISODES = 80, 6, 3, 500
+_START = np.array([0.0, 0.02, 1.0, -0.7, 0.5])
+# Changes after a survival add up over many stages, so that line is searched more finely.
+_FIRST_SPREAD = np.array([0.25, 0.01, 0.015, 0.15, 0.15])
+_LAST_SPREAD_SHARE = 0.3
+_TAIL = 0.005
+_SEED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class MemorylessRule:
+    """An agent for the memory id. Ages and durations are in typical lives of the prior.
+
+    `lines` holds the first log age, and then the intercept and the slope of the next log age on
+    the last log duration: after a survival, and after a failure.
+    """
+
+    lines: Floats
+
+    def __call__(self, observations: Floats) -> Floats:
+        log_duration, failed, start = np.asarray(observations, float).T
+        later = _next_log_age(self.lines[None], 0, log_duration, failed > 0)
+        log_age = np.where(start > 0, self.lines[0], later)
+        return np.tanh(log_age / 4)[:, None]  # the inverse of the id's map from actions to ages
+
+
+def fit_memoryless(problem: Problem) -> MemorylessRule:
+    """The cross-entropy method, on new episodes each round. The oracle takes no part."""
+    random, lines, path = np.random.default_rng(_SEED), _START, []
+    for shrink in np.geomspace(1, _LAST_SPREAD_SHARE, _ROUNDS):
+        changes = shrink * _FIRST_SPREAD * random.normal(size=(_PAIRS, len(lines)))
+        candidates = lines + np.r_[changes, -changes]
+        best = np.argsort(_total_losses(problem, candidates, random))[:_KEPT]
+        lines = candidates[best].mean(axis=0)
+        path.append(lines)
+    return MemorylessRule(np.mean(path[-_ROUNDS // 4 :], axis=0))
+
+
+def _total_losses(problem: Problem, candidates: Floats, random: np.random.Generator) -> Floats:
+    """All candidates meet the same items, so most of the noise cancels in their ranking."""
+    items, end, unit = Items(problem), end_time(problem, _TAIL), problem.typical_life
+    _, scales, _ = items.draw_episode(random, ARRAYS, _EPISODES)
+    rule, episode = np.divmod(np.arange(len(candidates) * _EPISODES), _EPISODES)
+    log_age, t, totals = candidates[rule, 0], np.zeros(len(rule)), np.zeros(len(candidates))
+    while len(rule):
+        lives = items.draw_lives(random, scales, ARRAYS, _EPISODES)[episode]
+        ages = problem.effective_min_age + unit * np.exp(np.minimum(log_age, 50))
+        _, _, t, failed, duration, cost = transition(problem, 0, 0, t, lives, ages, np.inf, ARRAYS)
+        totals += np.bincount(rule, cost * np.exp(-problem.discount_rate * t), len(totals))
+        log_age = _next_log_age(candidates, rule, np.log(duration / unit), failed)
+        rule, episode, t, log_age = (each[t < end] for each in (rule, episode, t, log_age))
+    return totals
+
+
+def _next_log_age(rules: Floats, rule: Any, log_duration: Floats, failed: Mask) -> Floats:
+    return rules[rule, 1 + 2 * failed] + rules[rule, 2 + 2 * failed] * log_duration

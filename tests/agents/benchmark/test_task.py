@@ -1,0 +1,140 @@
+"""Every step of an own agent is counted, and every change to its task is recorded."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from age_env import Problem
+from agents._runs.measure import is_policy
+from agents.benchmark import Task
+from baselines.scoring import as_policy
+
+RAW = "AgeReplacement-v0"
+
+
+def departures(task):
+    return task._ledger.notes("departures")
+
+
+def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
+    task = Task(Problem(), seed=0, steps=20)
+    single, batch = task.make_env(), task.make_env(10, RAW)
+    single.reset(seed=0)
+    batch.reset(seed=0)
+    single.step([0.0])
+    for _ in range(2):
+        batch.step(np.ones((10, 1)))
+    assert task.steps_taken == 21
+    with pytest.raises(ValueError, match="past its budget of 20"):
+        batch.step(np.ones((10, 1)))
+
+
+@given(st.sampled_from([None, "sync"]), st.integers(1, 5), st.integers(0, 99))
+def test_only_steps_that_run_an_item_are_charged(mode, size, seed):
+    task = Task(Problem(discount_rate=1), seed=0, steps=1000)
+    batch = task.make_env(size, vectorization_mode=mode)
+    batch.reset(seed=seed)
+    paid = sum(np.count_nonzero(batch.step(np.zeros((size, 1)))[1]) for _ in range(30))
+    assert task.steps_taken == paid < 30 * size
+    assert departures(task) == []
+
+
+@pytest.mark.parametrize(
+    "clone",
+    [
+        copy.deepcopy,
+        lambda env: copy.deepcopy(env.unwrapped),
+        lambda e: pickle.loads(pickle.dumps(e)),
+    ],
+)
+@pytest.mark.parametrize("size", [None, 3])
+def test_steps_in_copies_are_counted(clone, size):
+    task = Task(Problem(), seed=0, steps=1000)
+    env = task.make_env(size)
+    env.reset(seed=0)
+    action = np.zeros(env.action_space.shape)
+    in_copy = clone(env).step(action)[1]
+    assert task.steps_taken == (size or 1)
+    assert np.array_equal(env.step(action)[1], in_copy)
+
+
+def test_steps_in_other_processes_are_counted():
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    task = Task(Problem(), seed=0, steps=1000)
+    theirs = SubprocVecEnv([task.make_env, lambda: task.make_env(true_rate=2)], "fork")
+    ours = task.make_env(3, vectorization_mode="async")
+    for batch in (theirs, ours):
+        batch.reset()
+        batch.step(np.zeros((batch.num_envs, 1), np.float32))
+        batch.close()
+    assert task.steps_taken == 5
+    assert departures(task) == ["true_rate"]
+
+
+@pytest.mark.parametrize("size", [None, 2])
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"true_rate": 2.0}, ["true_rate"]),
+        ({"true_shape": 2.0, "tail": 0.5}, ["tail", "true_shape"]),
+        ({"failure_cost": 3}, ["failure_cost"]),
+        ({"problem": Problem(shape=2)}, ["shape"]),
+        ({"env_id": f"age_env:{RAW}"}, ["env_id"]),
+        ({"env_id": "age_env:AgeReplacementNormalized-v0", "failure_cost": 10}, []),
+        ({"true_rate": None, "render_mode": "rgb_array"}, []),
+    ],
+)
+def test_changes_to_the_task_are_recorded(options, expected, size):
+    task = Task(Problem(), seed=0, steps=1000)
+    task.make_env(size, **options)
+    assert departures(task) == expected
+
+
+def test_an_assignment_is_recorded_too():
+    task = Task(Problem(), seed=0, steps=1000)
+    env = task.make_env()
+    env.unwrapped.true_rate = 2.0
+    env.reset(seed=0)
+    env.step([0.0])
+    assert departures(task) == ["true_rate"]
+
+
+@pytest.mark.parametrize("size", [None, 2])
+def test_training_on_a_chosen_problem_leaves_the_family_protocol(size):
+    task = Task(None, seed=0, steps=1000, track="family")
+    env = task.make_env(size)
+    env.reset(seed=0)
+    env.step(np.zeros(env.action_space.shape))
+    assert departures(task) == []
+    task.make_env(size, shape=3)
+    assert departures(task) == ["problem"]
+
+
+def test_the_memory_track_never_hands_over_the_belief():
+    task = Task(Problem(), seed=0, steps=1000, track="memory")
+    assert task.make_env().reset(seed=0)[0].tolist() == [0, 0, 1]
+    with pytest.raises(ValueError, match="hides the belief"):
+        task.make_env(env_id=RAW)
+    with pytest.raises(ValueError, match="hides the belief"):
+        task.checkpoint(lambda b, c, t: pytest.fail("it was told"))
+
+
+def test_policies_are_told_from_agents():
+    class Predicts:
+        def predict(self, observation, state=None, episode_start=None, deterministic=False): ...
+
+    policies = [
+        lambda b, c, t: 1,
+        lambda x, y, z=0: 1,
+        lambda b, *_: 1,
+        lambda *state: 1,
+        as_policy(np.tanh, Task(Problem(), 0, 1).make_env()),
+    ]
+    agents = [lambda observations: 0, lambda obs, gain=1, shift=0: 0, Predicts()]
+    assert all(map(is_policy, policies))
+    assert not any(map(is_policy, agents))

@@ -1,0 +1,149 @@
+"""Own agents on every track, and runs kept apart."""
+
+import shutil
+import sys
+from collections import Counter
+from statistics import fmean
+
+import numpy as np
+import pytest
+
+from age_env import SCENARIOS, Problem
+from age_env._family import FAMILY_RANGES
+from agents._runs import tracks
+from agents._runs.family import FAMILY_PROBLEMS
+from agents._runs.memoryless import MemorylessRule
+from agents._runs.tracks import TRACKS
+from agents.benchmark import Task, read_results
+from agents.benchmark._jobs import RunJob
+from agents.benchmark._own import OwnAgent
+from agents.benchmark._plan import plan
+from baselines.scoring import evaluate
+from tests.agents.support import (
+    EXAMPLE,
+    ROOT,
+    age_rl,
+    contents,
+    rival_agents,
+    started_folder,
+    strict_json,
+)
+from tests.reference import problem_of, rows
+
+# It rebuilds the belief from what a mechanic sees, and sets 0.47 typical lives.
+REMEMBERS = """
+import numpy as np
+
+class Agent:
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        log_duration, failed, start = np.asarray(observation, float).T
+        b, c = (0, 0) if state is None else state
+        b = np.where(start > 0, 0.25, b + np.exp(4 * log_duration))
+        c = np.where(start > 0, 0.25, c + failed)
+        return np.tanh(np.log(0.47 * (b / c) ** 0.25 - 0.01) / 4)[:, None], (b, c)
+
+def train(task):
+    return Agent()
+"""
+
+
+def runs_in(track):
+    return [job for job in plan(track=TRACKS[track]) if isinstance(job, RunJob)]
+
+
+@pytest.mark.parametrize("track", ["explore", "memory", "family", "raw"])
+def test_within_a_new_track_every_agent_has_the_same_budget_and_id(track):
+    found = {(job.recipe.steps, job.recipe.env_id) for job in runs_in(track)}
+    assert found == {(10_000_000 if track == "family" else 4_000_000, TRACKS[track].env_id)}
+
+
+def test_the_family_trains_once_a_seed_and_the_stock_recurrent_agent_on_one_scenario():
+    assert [job.scenarios for job in runs_in("family")] == [("test", "beyond")] * 5
+    counts = Counter(job.agent for job in runs_in("memory"))
+    assert counts == {"ppo_gru": 15, "ppo_stack": 15, "recurrent_ppo": 5}
+
+
+@pytest.mark.parametrize(("group", "inside"), [("test", True), ("beyond", False)])
+def test_the_familys_problems_are_those_of_the_reference(group, inside):
+    assert list(FAMILY_PROBLEMS[group]) == [
+        problem_of(r) for r in rows("tracks") if r["name"] == group
+    ]
+    for problem in FAMILY_PROBLEMS[group]:
+        ranges = FAMILY_RANGES.items()
+        assert all(low <= getattr(problem, name) <= high for name, (low, high) in ranges) == inside
+
+
+def test_each_run_has_its_own_modules(tmp_path, capsys):
+    out = started_folder(tmp_path / "out")
+    flags = ("--quick", "--agent", *rival_agents(tmp_path), "--workers", 1, "--out", out)
+    assert age_rl("benchmark", *flags) == 0
+    assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.5, 0.7, 0.7]
+
+
+def test_an_agent_with_a_memory_joins_a_released_folder(tmp_path, capsys):
+    out = shutil.copytree(EXAMPLE, tmp_path / "out")
+    (out / "memory/default").mkdir(parents=True)
+    shutil.copy(ROOT / "results/tracks/memory/default/baselines.json", out / "memory/default")
+    before = contents(out)
+    (tmp_path / "mine.py").write_text(REMEMBERS)
+    flags = ("--track", "memory", "--quick", "--agent", tmp_path / "mine.py", "--seeds", 0)
+    (run,) = strict_json(capsys, "benchmark", *flags, "--out", out)["runs"]
+    exact = evaluate(Problem(), lambda b, c, t: 0.47 * (b / c) ** 0.25).regret
+    assert run["method"] == "play"
+    assert abs(run["regret"] - exact) < 4 * run["error"] < 0.2 * exact
+    assert before.items() <= contents(out).items()
+    assert read_results(out) == read_results(EXAMPLE)
+    assert [each["agent"] for each in read_results(out, "memory").runs] == ["mine"]
+    assert age_rl("report", out) == 0
+    titles = [line.split(":")[0] for line in capsys.readouterr().out.splitlines() if "%  " in line]
+    assert titles == ["control", "memory"]
+
+
+def own_run(track, scenarios, source, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", [*sys.path])
+    monkeypatch.delitem(sys.modules, "_own_agent", raising=False)
+    recipe = OwnAgent(str(tmp_path / "mine.py"), source.encode(), 100)
+    return RunJob(TRACKS[track], scenarios, "mine", 0, recipe).perform(tmp_path).records
+
+
+def test_a_family_run_scores_its_mean_over_each_group(tmp_path, monkeypatch):
+    few = {group: problems[:2] for group, problems in FAMILY_PROBLEMS.items()}
+    monkeypatch.setattr(tracks, "FAMILY_PROBLEMS", few)
+    source = "def train(task): return lambda observations: 0 * observations[:, :1] - 1 / 3"
+    records = own_run("family", ("test", "beyond"), source, tmp_path, monkeypatch)
+    for record, problems in zip(records, few.values(), strict=True):
+        exact = [
+            evaluate(p, lambda b, c, t, k=p.shape: 0.01 + 0.5 * (b / c) ** (1 / k)).regret
+            for p in problems
+        ]
+        assert record["regrets"] == pytest.approx(exact, abs=1e-4)
+        assert record["regret"] == pytest.approx(fmean(exact), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("track", "body", "marks"),
+    [("raw", "pass", None), ("control", "task.make_env(env_id='AgeReplacement-v0')", ["env_id"])],
+)
+def test_an_agent_is_scored_in_the_id_that_it_knows(track, body, marks, tmp_path, monkeypatch):
+    source = f"def train(task):\n {body}\n return lambda observations: 0 * observations[:, 0] + 0.5"
+    (record,) = own_run(track, ("default",), source, tmp_path, monkeypatch)
+    assert record["risk"] == pytest.approx(evaluate(Problem(), lambda b, c, t: 0.5).risk)
+    assert (record.get("departures"), record["format_version"]) == (marks, 2)
+
+
+def test_the_rule_without_memory_follows_its_lines():
+    env = Task(SCENARIOS["default"], 0, 100, "memory").make_env()
+    rule = MemorylessRule(np.array([-0.5, 0.1, 0.9, -0.7, 0.5]))
+    observation, _ = env.reset(seed=0)
+    wanted, seen = -0.5, []
+    for _ in range(60):
+        observation, _, over, _, info = env.step(rule(observation[None])[0])
+        if not info["failed"]:
+            assert info["duration"] == pytest.approx(0.01 + np.exp(wanted), rel=1e-5)
+        seen.append(info["failed"])
+        intercept, slope = (-0.7, 0.5) if info["failed"] else (0.1, 0.9)
+        wanted = intercept + slope * np.log(info["duration"])
+        if over:
+            (observation, _), wanted = env.reset(), -0.5
+    assert any(seen)
+    assert not all(seen)
