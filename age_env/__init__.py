@@ -24,7 +24,7 @@ def _register(name: str, entry_point: str, vector_entry_point: str | None = None
 _register("", "_single:AgeReplacementEnv", "_vector:AgeReplacementVectorEnv")
 _register("Normalized", "_single:NormalizedEnv", "_vector:NormalizedVectorEnv")
 _register("Memory", "_memory:MemoryEnv", "_memory:MemoryVectorEnv")
-_register("Family", "_family_envs:FamilyEnv", "_family_envs:FamilyVectorEnv")
+_register("Family", "_family:FamilyEnv", "_family:FamilyVectorEnv")
 _register("Fleet", "_fleet:FleetEnv")
 _register("Adapting", "_adapting:AdaptingEnv")
 _register("Horizon", "_horizon:HorizonEnv")

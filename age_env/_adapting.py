@@ -1,21 +1,23 @@
 """A fee for each adaptive stage, and the option to freeze one age (Section 7 of Fox's report)."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from age_env._actions import numbers
 from age_env._checks import non_negative_number, whole_number
-from age_env._codecs import END_NAME, RawCodec, age_and_switch_box, state_bounds
+from age_env._codecs import Coded, RawCodec, age_and_switch_box, state_bounds
 from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._limits import MAX_COUNT, MOST_FAILURES, require_representable
+from age_env._info import NO_STAGE
+from age_env._limits import MAX_COUNT, MOST_FAILURES
 from age_env._ops import FLOATS
+from age_env._settings import Setting
 from age_env._transition import DEFAULT_TAIL, transition
 
 
-class AdaptingEnv(EpisodeEnv):
+class AdaptingEnv(Coded, EpisodeEnv):
     """`AgeReplacementAdapting-v0`: pay to choose each item's age, or freeze one age for ever.
 
     Each step runs one item, as in `AgeReplacement-v0`. Let A = log(1 / tail) / discount_rate.
@@ -49,6 +51,13 @@ class AdaptingEnv(EpisodeEnv):
         Also those of `AgeReplacement-v0`.
     """
 
+    adapting_cost, max_stages = Setting(), Setting()
+    _codec_type = RawCodec
+    _IN_FORCE: ClassVar = {**Coded._IN_FORCE, "_fee": "adapting_cost", "_cap": "max_stages"}
+    _BLANK_INFO: ClassVar = {**NO_STAGE, "fee": 0.0}
+    _fee: float
+    _cap: int | None
+
     def __init__(
         self,
         *,
@@ -57,46 +66,45 @@ class AdaptingEnv(EpisodeEnv):
         tail: float = DEFAULT_TAIL,
         **shared: Any,
     ) -> None:
+        self._store(adapting_cost=adapting_cost, max_stages=max_stages, _tail=tail)
         super().__init__(**shared)
-        problem = self.problem
-        self.adapting_cost = non_negative_number("adapting_cost", adapting_cost)
-        if max_stages is not None:
-            max_stages = whole_number("max_stages", max_stages, least=0, most=MAX_COUNT)
-        self.max_stages = max_stages
-        self._codec = RawCodec(problem, tail)
-        end = self._codec.end
-        require_representable(problem, self._items.shape, end, END_NAME)
-        high = np.array([*state_bounds(problem, end), max_stages or MOST_FAILURES, end])
-        self.observation_space = Box(0.0, high, dtype=np.float64)
-        self.action_space = age_and_switch_box(self._codec.min_age, end)
         self._stages, self._frozen_age = 0, 0.0
+
+    def _configure(self) -> tuple[Box, Box]:
+        super()._configure()
+        cap, end = self.max_stages, self._codec.end
+        if cap is not None:
+            cap = whole_number("max_stages", cap, least=0, most=MAX_COUNT)
+        fee = non_negative_number("adapting_cost", self.adapting_cost)
+        self._store(adapting_cost=fee, max_stages=cap)
+        high = np.array([*state_bounds(self.problem, end), cap or MOST_FAILURES, end])
+        return Box(0.0, high, dtype=np.float64), age_and_switch_box(self._codec.min_age, end)
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
         wanted, freeze = numbers(action, 2).tolist()
-        age = self._frozen_age or self._codec.age(wanted, self._b, self._c, FLOATS)
+        age = self._frozen_age or self._live_codec.age(wanted, self._b, self._c, FLOATS)
         fee = 0.0
-        if self._frozen_age or freeze > 0 or self._stages == self.max_stages:
+        if self._frozen_age or freeze > 0 or self._stages == self._cap:
             self._frozen_age = age
         else:
             self._stages += 1
-            fee = self.adapting_cost
+            fee = self._fee
         loss = self._loss_now(fee)
-        life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
+        life = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = transition(
-            self.problem, self._b, self._c, self._t, life, age, self._codec.end, FLOATS
+            self._problem, self._b, self._c, self._t, life, age, self._live_codec.end, FLOATS
         )
         self._record(duration, failed, cost)
         loss += self._loss_now(cost)
-        discount = math.exp(-self.problem.discount_rate * duration)
-        step = self._outcome(-loss, self._t >= self._codec.end, failed, duration, cost, discount)
-        step[4]["fee"] = fee
-        return step
+        discount = math.exp(-self._problem.discount_rate * duration)
+        over, more = self._t >= self._live_codec.end, {"fee": np.float64(fee)}
+        return self._outcome(-loss, over, failed, duration, cost, discount, more)
 
     def _begin(self, clock: float) -> None:
         self._stages, self._frozen_age = 0, 0.0
 
     def _observe(self) -> Observation:
-        frozen_age = min(self._frozen_age, self._codec.end)
+        frozen_age = min(self._frozen_age, self._live_codec.end)
         return np.array((self._b, self._c, self._t, self._stages, frozen_age))

@@ -32,3 +32,9 @@ def whole_number(name: str, value: object, *, most: int, least: int = 1) -> int:
     if int(value) > most:
         raise ValueError(f"{name} is {int(value):,}, past the limit of {most:,}. Pass less.")
     return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return value

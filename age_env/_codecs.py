@@ -2,16 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from age_env._actions import numbers
-from age_env._limits import MOST_FAILURES, require_within
+from age_env._limits import MOST_FAILURES, require_representable, require_within
 from age_env._ops import ARRAYS, Floats, Ops, Values
 from age_env._problem import Problem
+from age_env._settings import Configurable
 from age_env._transition import DEFAULT_TAIL, end_time
 
 END_NAME = "the end time log(1/tail)/discount_rate"
@@ -22,6 +23,7 @@ class Codec(ABC):
     """`observe`, `ages` and `actions` take arrays; the methods with `ops` take floats as well."""
 
     dtype: type[np.floating[Any]]
+    CONSTANTS: ClassVar[tuple[str, ...]] = ("end", "min_age", "top")  # all that the problem fixes
 
     def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
         self.problem = problem
@@ -99,6 +101,7 @@ class RawCodec(Codec):
 
 class NormalizedCodec(Codec):
     dtype = np.float32
+    CONSTANTS: ClassVar[tuple[str, ...]] = (*Codec.CONSTANTS, "_shift")
 
     def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
         super().__init__(problem, tail)
@@ -134,6 +137,23 @@ class NormalizedCodec(Codec):
     def deadline(self, clock: Values) -> Values:
         # An exponential time has no memory: it falls in a stage with probability 1 - discount.
         return clock / self.problem.discount_rate
+
+
+class Coded(Configurable):
+    """An environment that a codec describes. `_codec` is that of the episodes to come."""
+
+    _IN_FORCE: ClassVar = {**Configurable._IN_FORCE, "_live_codec": "_codec"}
+    _codec_type: type[Codec]
+    _live_codec: Codec
+
+    def _configure(self) -> tuple[Box, Box]:
+        return self._configure_codec(self._codec_type, self.problem)
+
+    def _configure_codec(self, codec_type: type[Codec], problem: Problem) -> tuple[Box, Box]:
+        self._configure_items(problem)
+        self._codec = codec_type(problem, self._tail)
+        require_representable(problem, self._items.shape, self._codec.end, END_NAME)
+        return self._codec.spaces()
 
 
 def top_age(end: float) -> float:

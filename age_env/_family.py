@@ -1,61 +1,82 @@
-"""The problems of `AgeReplacementFamily-v0`, and a batch's problems when each row has its own."""
+"""The id that draws a new problem at each reset."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from gymnasium.spaces import Box
 
-from age_env._ops import Floats
-from age_env._problem import Problem
-
-FAMILY_RANGES = {
-    "shape": (1.5, 8.0),
-    "failure_cost": (3.0, 100.0),
-    "discount_rate": (0.02, 0.5),
-    "prior_c": (0.05, 2.0),  # and prior_b, which equals it
-}
-_PLANNED_COST, _MIN_AGE = 1.0, 0.01
-_LOG_LOW, _LOG_HIGH = np.log(list(FAMILY_RANGES.values())).T
+from age_env._codecs import Codec, Coded
+from age_env._family_problems import EXTREMES, draw_problems
+from age_env._problem import PROBLEM_FIELDS
+from age_env._single import CodecEnv
+from age_env._track_codecs import DrawnCodec, FamilyCodec
+from age_env._transition import Items
+from age_env._vector import CodecVectorEnv
 
 
-@dataclass(frozen=True, eq=False)
-class Problems:
-    """The fields of `Problem` as arrays. `problems[row]` is that row's `Problem`."""
+class _Family(Coded):
+    _codec_type = FamilyCodec
 
-    shape: Floats
-    planned_cost: Floats
-    failure_cost: Floats
-    discount_rate: Floats
-    prior_b: Floats
-    prior_c: Floats
-    effective_min_age: Floats
+    def __init__(self, *args: Any, **arguments: Any) -> None:
+        named = any(arguments.get(name) is not None for name in ("problem", "scenario"))
+        self._draws_problems = not (named or arguments.keys() & set(PROBLEM_FIELDS))
+        super().__init__(*args, **arguments)
 
-    def __len__(self) -> int:
-        return len(self.shape)
-
-    def __getitem__(self, row: int) -> Problem:
-        return Problem(*(float(field[row]) for field in vars(self).values()))
-
-    @property
-    def typical_life(self) -> Floats:
-        return (self.prior_b / self.prior_c) ** (1 / self.shape)
-
-    def replacing(self, rows: NDArray[np.intp], others: "Problems") -> "Problems":
-        fields = np.array(list(vars(self).values()))
-        fields[:, rows] = list(vars(others).values())
-        return Problems(*fields)
+    def _configure(self) -> tuple[Box, Box]:
+        if not self._draws_problems:
+            return super()._configure()
+        for problem in EXTREMES:
+            spaces = self._configure_codec(DrawnCodec, problem)
+        return spaces
 
 
-def draw_problems(random: np.random.Generator, size: int) -> Problems:
-    """Each takes four uniform numbers, in the order of `FAMILY_RANGES`."""
-    logs = _LOG_LOW + (_LOG_HIGH - _LOG_LOW) * random.random((size, len(FAMILY_RANGES)))
-    shape, failure_cost, discount_rate, prior = np.exp(logs.T, order="C")
-    planned_cost, min_age = np.full(size, _PLANNED_COST), np.full(size, _MIN_AGE)
-    return Problems(shape, planned_cost, failure_cost, discount_rate, prior, prior, min_age)
+class FamilyEnv(_Family, CodecEnv):
+    """`AgeReplacementFamily-v0`: one agent for many problems.
+
+    Let η0 be the prior's typical life.
+
+    Observation:
+        Five numbers in float32: the two of `AgeReplacementNormalized-v0`, and then the logarithms
+        of shape, failure_cost / planned_cost and discount_rate * η0. Each logarithm is shifted and
+        scaled so that its range below becomes -1 to 1.
+
+    Start:
+        A problem is drawn, each field log-uniformly: shape in [1.5, 8], failure_cost in [3, 100],
+        discount_rate in [0.02, 0.5] and prior_b = prior_c in [0.05, 2]. planned_cost is 1 and
+        min_age is 0.01. The rate is then drawn from its prior. `problem` holds the latest draw.
+
+    Action, reward, end and info:
+        Those of `AgeReplacementNormalized-v0`.
+
+    Arguments:
+        Those of `AgeReplacement-v0`. Given `problem`, `scenario` or any field of a problem, the
+        environment keeps that problem, and a seed gives the items of the other ids.
+    """
+
+    def _enact(self) -> None:
+        if self._draws_problems and self._started:
+            problem = draw_problems(self.np_random, 1)[0]
+            self._store(problem=problem)
+            self._codec = DrawnCodec(problem, self._tail)
+            self._configure_items(problem)
+        super()._enact()
 
 
-def family_corners() -> list[Problem]:
-    """The drawn problems with the shortest and the longest episodes, for checking arguments."""
-    shape = FAMILY_RANGES["shape"][1]
-    rates = FAMILY_RANGES["discount_rate"]
-    return [Problem(shape=shape, discount_rate=rate, min_age=_MIN_AGE) for rate in rates]
+class FamilyVectorEnv(_Family, CodecVectorEnv):
+    """`AgeReplacementFamily-v0`, batched. See `CodecVectorEnv` for autoreset and seeding.
+
+    While it draws problems, `problem[row]` is the problem of that row's episode.
+    """
+
+    def _enact(self) -> None:
+        super()._enact()
+        if self._draws_problems:
+            self._spread()
+            self._store(problem=self._live_codec.problem)
+
+    def _next_rules(self, size: int, random: np.random.Generator) -> tuple[Codec, Items]:
+        if not self._draws_problems:
+            return super()._next_rules(size, random)
+        problems: Any = draw_problems(random, size)
+        items = Items(problems, self.true_rate, self.true_shape)
+        return DrawnCodec.of_rows(problems, self._tail), items

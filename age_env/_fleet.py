@@ -1,18 +1,20 @@
 """Several items at once that share one rate (Section 5 of Fox's report)."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from age_env._actions import one_number
 from age_env._checks import whole_number
-from age_env._codecs import END_NAME, RawCodec, age_box, state_bounds
+from age_env._codecs import Coded, RawCodec, state_bounds
 from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._limits import MAX_ITEMS, require_representable
+from age_env._info import NO_STAGE
+from age_env._limits import MAX_ITEMS
 from age_env._ops import FLOATS, Floats, Ops, Values
 from age_env._problem import Problem
+from age_env._settings import Fixed
 from age_env._transition import DEFAULT_TAIL, transition
 
 
@@ -42,7 +44,7 @@ def fleet_transition(
     return b, c, t, failed, duration, cost, item
 
 
-class FleetEnv(EpisodeEnv):
+class FleetEnv(Coded, EpisodeEnv):
     """`AgeReplacementFleet-v0`: `items` items run side by side, and all teach about one rate.
 
     Each step replaces one item. Let A = log(1 / tail) / discount_rate. With items=1, a seed gives
@@ -76,39 +78,40 @@ class FleetEnv(EpisodeEnv):
         Also those of `AgeReplacement-v0`.
     """
 
+    items = Fixed()
+    _codec_type = RawCodec
+    _BLANK_INFO: ClassVar = {**NO_STAGE, "item": -1}
+
     def __init__(self, *, items: int = 4, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
+        self._store(items=whole_number("items", items, most=MAX_ITEMS), _tail=tail)
         super().__init__(**shared)
-        problem = self.problem
-        self.items = whole_number("items", items, most=MAX_ITEMS)
-        self._codec = RawCodec(problem, tail)
-        end = self._codec.end
-        require_representable(problem, self._items.shape, end, END_NAME)
-        most_b, most_c, most_t = state_bounds(problem, end, self.items)
-        high = np.array([most_b, most_c, most_t] + [most_t] * self.items)
-        self.observation_space = Box(0.0, high, dtype=np.float64)
-        self.action_space = age_box(self._codec.min_age, end)
         self._new_items = range(0)
+
+    def _configure(self) -> tuple[Box, Box]:
+        _, actions = super()._configure()
+        most_b, most_c, most_t = state_bounds(self.problem, self._codec.end, self.items)
+        high = np.array([most_b, most_c, most_t] + [most_t] * self.items)
+        return Box(0.0, high, dtype=np.float64), actions
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        limit = self._codec.age(one_number(action), self._b, self._c, FLOATS)
+        limit = self._live_codec.age(one_number(action), self._b, self._c, FLOATS)
         # Drawn only now, so that a lone item uses the random stream as AgeReplacement-v0 does.
         for item in self._new_items:
-            self._lives[item] = self._items.draw_lives(self.np_random, self._scale, FLOATS)
+            self._lives[item] = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
         state = self._b, self._c, self._t, self._ages, self._lives
-        outcome = fleet_transition(self.problem, *state, limit, self._codec.end, FLOATS)
+        outcome = fleet_transition(self._problem, *state, limit, self._live_codec.end, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = map(float, outcome[:-1])
         item = int(outcome[-1])
         self._ages += duration
         self._record(self._ages[item], bool(failed), cost)
         self._ages[item] = 0.0
         self._new_items = range(item, item + 1)
-        over = self._t >= self._codec.end or cost == 0
-        discount = math.exp(-self.problem.discount_rate * duration)
-        step = self._outcome(-self._loss_now(cost), over, bool(failed), duration, cost, discount)
-        step[4]["item"] = item
-        return step
+        over = self._t >= self._live_codec.end or cost == 0
+        discount = math.exp(-self._problem.discount_rate * duration)
+        reward = -self._loss_now(cost)
+        return self._outcome(reward, over, bool(failed), duration, cost, discount, {"item": item})
 
     def _begin(self, clock: float) -> None:
         self._ages, self._lives = np.zeros(self.items), np.zeros(self.items)

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from age_env._episode import Observation, Step
-from age_env._ops import ARRAYS, FLOATS, Floats, Mask
+from age_env._ops import ARRAYS, FLOATS, Floats, Indices, Mask
 from age_env._single import CodecEnv
 from age_env._track_codecs import MemoryCodec
 from age_env._vector import CodecVectorEnv
@@ -35,18 +34,18 @@ class MemoryEnv(CodecEnv):
     """
 
     _codec_type = MemoryCodec
-    _codec: MemoryCodec
+    _live_codec: MemoryCodec
 
     def _begin(self, clock: float) -> None:
         super()._begin(clock)
         self._seen: tuple[float, ...] = MemoryCodec.START
 
     def _outcome(
-        self, reward: float, over: bool, failed: bool, duration: float, cost: float, discount: float
+        self, reward: float, over: bool, failed: bool, duration: float, *rest: Any, **more: Any
     ) -> Step:
         if self._running:
-            self._seen = self._codec.last_stage(duration, failed, FLOATS)
-        return super()._outcome(reward, over, failed, duration, cost, discount)
+            self._seen = self._live_codec.last_stage(duration, failed, FLOATS)
+        return super()._outcome(reward, over, failed, duration, *rest, **more)
 
     def _observe(self) -> Observation:
         return np.array(self._seen, np.float32)
@@ -56,19 +55,20 @@ class MemoryVectorEnv(CodecVectorEnv):
     """`AgeReplacementMemory-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
 
     _codec_type = MemoryCodec
-    _codec: MemoryCodec
+    _live_codec: MemoryCodec
 
     def __init__(self, num_envs: int = 1, **shared: Any) -> None:
         super().__init__(num_envs, **shared)
         self._seen = np.zeros((self.num_envs, 3), np.float32)
 
-    def _remember(self, duration: Floats, failed: Mask) -> None:
-        for column, feature in enumerate(self._codec.last_stage(duration, failed, ARRAYS)):
+    def _remember(self, duration: Floats, failed: Mask, cost: Floats) -> None:
+        super()._remember(duration, failed, cost)
+        for column, feature in enumerate(self._live_codec.last_stage(duration, failed, ARRAYS)):
             self._seen[:, column] = feature
 
-    def _restart(self, indices: NDArray[np.intp], random: np.random.Generator) -> None:
-        super()._restart(indices, random)
-        self._seen[indices] = MemoryCodec.START
+    def _restart(self, rows: Indices, random: np.random.Generator) -> None:
+        super()._restart(rows, random)
+        self._seen[rows] = MemoryCodec.START
 
     def _observe(self) -> Observation:
         return self._seen.copy()

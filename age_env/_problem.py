@@ -81,8 +81,12 @@ SCENARIOS: Mapping[str, Problem] = MappingProxyType(
 PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
 
 
+class UnknownArgumentError(TypeError, ValueError):
+    """Also Python's own error for a wrong keyword, which libraries catch to retry without it."""
+
+
 def choose_problem(
-    problem: Problem | None = None, scenario: str | None = None, **changes: Any
+    problem: Problem | Mapping[str, Any] | None = None, scenario: str | None = None, **changes: Any
 ) -> Problem:
     """Start from a problem, a scenario or the defaults, and change the given fields."""
     if problem is not None and scenario is not None:
@@ -91,10 +95,13 @@ def choose_problem(
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
             raise ValueError(f"unknown scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
         problem = SCENARIOS[scenario]
+    if isinstance(problem, Mapping):  # what a Problem in a spec becomes in JSON
+        problem, changes = None, {**problem, **changes}
     for name in changes:
         if name not in PROBLEM_FIELDS:
-            raise ValueError(
-                f"unknown argument {name!r}. A problem's fields are {', '.join(PROBLEM_FIELDS)}."
+            raise UnknownArgumentError(
+                f"unknown argument {name!r}: __init__() got an unexpected keyword argument "
+                f"{name!r}. A problem's fields are {', '.join(PROBLEM_FIELDS)}."
             )
     return replace(Problem() if problem is None else require_problem(problem), **changes)
 

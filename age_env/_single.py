@@ -6,51 +6,44 @@ from typing import Any
 import numpy as np
 
 from age_env._actions import one_number
-from age_env._codecs import END_NAME, Codec, NormalizedCodec, RawCodec
+from age_env._codecs import Coded, NormalizedCodec, RawCodec
 from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._limits import require_representable
 from age_env._ops import FLOATS
 from age_env._tape import Decision, Taped
 from age_env._transition import DEFAULT_TAIL, transition
 
 
-class CodecEnv(Taped, EpisodeEnv):
-    _codec_type: type[Codec]
-    _draws_problems = False
-
+class CodecEnv(Taped, Coded, EpisodeEnv):
     def __init__(self, *, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
+        self._tail = tail
         super().__init__(**shared)
-        problem = self.problem
-        self._codec = self._codec_type(problem, tail)
-        require_representable(problem, self._items.shape, self._codec.end, END_NAME)
-        self.observation_space, self.action_space = self._codec.spaces()
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        codec, b, c, t = self._codec, self._b, self._c, self._t
+        codec, b, c, t = self._live_codec, self._b, self._c, self._t
         age = codec.age(one_number(action), b, c, FLOATS)
-        life = self._items.draw_lives(self.np_random, self._scale, FLOATS)
+        life = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
         self._b, self._c, self._t, failed, duration, cost = transition(
-            self.problem, b, c, t, life, age, codec.end, FLOATS
+            self._problem, b, c, t, life, age, codec.end, FLOATS
         )
         if self.render_mode:
             self._record(duration, failed, cost)
-        discount = math.exp(-self.problem.discount_rate * duration)
+        discount = math.exp(-self._problem.discount_rate * duration)
         reward = -cost * codec.weight(self._t, discount, FLOATS)
         over = self._t >= self._deadline or cost == 0
         if self._tapes:
             weight = codec.weight(t, 1.0, FLOATS)
             self._write_tapes(
-                Decision(b, c, t, age, failed, -reward, weight, t == 0, over, self.problem)
+                Decision(b, c, t, age, failed, -reward, weight, t == 0, over, self._problem)
             )
         return self._outcome(reward, over, failed, duration, cost, discount)
 
     def _begin(self, clock: float) -> None:
-        self._deadline: float = self._codec.deadline(clock)
+        self._deadline: float = self._live_codec.deadline(clock)
 
     def _observe(self) -> Observation:
-        codec = self._codec
+        codec = self._live_codec
         return np.array(codec.features(self._b, self._c, self._t, FLOATS), codec.dtype)
 
 
@@ -91,6 +84,7 @@ class AgeReplacementEnv(CodecEnv):
         true_rate: Use this rate instead of drawing one.
         true_shape: Draw lifetimes with this shape, while the belief still assumes `shape`.
         render_mode: "rgb_array" draws the replacements so far and the belief about the lifetime.
+        uniform_info: Give `info` the same keys on every step and at reset, all NumPy scalars.
     """
 
     _codec_type = RawCodec

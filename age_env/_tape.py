@@ -5,9 +5,9 @@ from itertools import count
 from types import MappingProxyType
 from typing import NamedTuple
 
-from age_env._family import Problems
 from age_env._ops import Values
 from age_env._problem import Problem
+from age_env._rows import Problems
 
 
 class Decision(NamedTuple):
@@ -20,7 +20,7 @@ class Decision(NamedTuple):
         loss: Minus the reward, as it was before any wrapper.
         weight: What the step's advantage counts for: exp(-discount_rate * t) on the raw id, else 1.
         first: Whether this is its episode's first step.
-        last: Whether the environment itself ended the episode. A wrapper's time limit is not seen.
+        last: Whether the environment itself ended the episode. Truncation does not count.
         problem: The problem in force. A batch whose rows differ gives `Problems`, of which
             `problem[row]` is a `Problem`.
         active: False for the rows of a batch that only reset. Their other fields mean nothing.

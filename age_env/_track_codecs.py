@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from age_env._actions import numbers
 from age_env._codecs import FEATURE_BOUND, NormalizedCodec
-from age_env._family import FAMILY_RANGES, Problems
+from age_env._family_problems import FAMILY_RANGES
 from age_env._limits import require_within
 from age_env._ops import ARRAYS, FLOATS, Floats, Ops, Values
 from age_env._problem import Problem
+from age_env._rows import Problems
 from age_env._transition import DEFAULT_TAIL
 
 
 class MemoryCodec(NormalizedCodec):
     START = (0.0, 0.0, 1.0)
+    CONSTANTS = (*NormalizedCodec.CONSTANTS, "_unit")
 
     def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
         super().__init__(problem, tail)
@@ -48,18 +50,20 @@ class MemoryCodec(NormalizedCodec):
 
 
 class FamilyCodec(NormalizedCodec):
+    CONSTANTS = (*NormalizedCodec.CONSTANTS, "_wear", "_stakes", "_pace")
+
     def __init__(self, problem: Problem, tail: float = DEFAULT_TAIL) -> None:
         super().__init__(problem, tail)
         ratio = problem.failure_cost / problem.planned_cost
         require_within("failure_cost / planned_cost", ratio, (1, 1e30), "Change either.")
         require_within("shape", problem.shape, (1, 1e12), "Pass one within them.")
-        self._description = _describe(problem, FLOATS)
+        self._wear, self._stakes, self._pace = _describe(problem, FLOATS)
 
     def spaces(self) -> tuple[Box, Box]:
         return Box(-FEATURE_BOUND, FEATURE_BOUND, (5,), np.float32), super().spaces()[1]
 
     def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
-        return super().features(b, c, t, ops) + self._description
+        return *super().features(b, c, t, ops), self._wear, self._stakes, self._pace
 
 
 class DrawnCodec(FamilyCodec):
@@ -72,8 +76,8 @@ class DrawnCodec(FamilyCodec):
         codec.end = -math.log(tail) / problems.discount_rate
         codec.top = np.minimum(codec.end, codec.end.astype(np.float32))
         codec._shift = np.log(problems.discount_rate) / 2 + 1
-        codec._description = _describe(problems, ARRAYS)
-        return codec  # type: ignore[no-any-return]
+        codec._wear, codec._stakes, codec._pace = _describe(problems, ARRAYS)
+        return codec
 
     def observe(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> NDArray[Any]:
         raise ValueError(

@@ -1,20 +1,26 @@
 """stable-baselines3's VecEnv interface over a batched Gymnasium environment."""
 
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from age_env._shared import positive_number
 
+_SEPARATE = "For separate environments, use stable-baselines3's make_vec_env."
+
 
 class VecEnvAdapter(VecEnv):
     """Let stable-baselines3 train on `gym.make_vec(id, n, autoreset_mode=SAME_STEP)`.
 
     Rewards are divided by `reward_scale`, which leaves the best policy as it is. For speed, an
-    info holds only `terminal_observation` and `TimeLimit.truncated`, at the end of an episode.
+    info holds only `terminal_observation`, `TimeLimit.truncated` and `episode`, at the end of an
+    episode. `episode` is what `Monitor` reports, with the return before it is divided.
     `last_info` holds the whole batched info of the latest step.
     """
 
@@ -28,10 +34,18 @@ class VecEnvAdapter(VecEnv):
         self.last_info: dict[str, Any] = {}
         self.reward_scale = positive_number("reward_scale", reward_scale)
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata = {**env.metadata, **self.metadata}
+        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
+        self._made = time.time()
 
     def reset(self) -> np.ndarray:
-        observations, _ = self.env.reset(seed=self._seeds[0])
+        options, *others = self._options
+        self._reset_options()
+        if not all(data_equivalence(options, other, exact=True) for other in others):
+            raise ValueError(f"the batch takes one set of options for all rows. {_SEPARATE}")
+        observations, _ = self.env.reset(seed=self._seeds[0], options=options or None)
         self._reset_seeds()
+        self._returns[:] = self._lengths[:] = 0
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -42,12 +56,23 @@ class VecEnvAdapter(VecEnv):
         ended = terminated | truncated
         self.last_info = info
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for index in np.flatnonzero(ended):
-            infos[index] = {
-                "terminal_observation": info["final_obs"][index],
-                "TimeLimit.truncated": not terminated[index],
-            }
+        self._returns += rewards
+        self._lengths += 1
+        rows = ended.nonzero()[0]
+        if rows.size:
+            elapsed = time.time() - self._made
+            columns = rows, ~terminated[rows], self._returns[rows], self._lengths[rows]
+            for row, cut, total, length in zip(*(each.tolist() for each in columns), strict=True):
+                infos[row] = {
+                    "terminal_observation": info["final_obs"][row],
+                    "TimeLimit.truncated": cut,
+                    "episode": {"r": total, "l": length, "t": elapsed},
+                }
+            self._returns[rows] = self._lengths[rows] = 0
         return observations, (rewards / self.reward_scale).astype(np.float32), ended, infos
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return list(self.env.render() or [None] * self.num_envs)
 
     def close(self) -> None:
         self.env.close()
@@ -56,7 +81,12 @@ class VecEnvAdapter(VecEnv):
         return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise ValueError("the batch has no separate environments. Set the attribute on `.env`.")
+        base = self.env.unwrapped
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"the batch has one {attr_name} for all rows. {_SEPARATE}")
+        if not hasattr(type(base), attr_name) and attr_name not in vars(base):
+            raise ValueError(f"the batch has no {attr_name}. Set the attribute on `.env`.")
+        setattr(base, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
         raise ValueError("the batch has no separate environments. Call the method on `.env`.")

@@ -174,7 +174,8 @@ def test_the_action_of_a_resetting_environment_is_ignored(env_id):
         ({"num_envs": 2.5}, "num_envs must be a whole number"),
         ({"num_envs": 10**12}, "past the limit of 1,000,000"),
         ({"num_envs": 100, "render_mode": "rgb_array"}, "past the limit of 64"),
-        ({"autoreset_mode": AutoresetMode.DISABLED}, "autoreset_mode"),
+        ({"autoreset_mode": "Never"}, "autoreset_mode .* 'Disabled'"),
+        ({"max_episode_steps": 0}, "max_episode_steps must be a whole number"),
         ({"shape": 900}, "past the limit"),
     ],
 )

@@ -1,11 +1,17 @@
-"""Steps a second of the base ids, against CartPole-v1 in the same run."""
+"""Steps a second of the environments, against CartPole-v1 in the same run."""
 
 import gymnasium as gym
 
 import age_env  # noqa: F401
 from tests.speed.timing import Row, best_times
 
-IDS = ("CartPole-v1", "AgeReplacement-v0", "AgeReplacementNormalized-v0")
+SINGLE_RATIOS = {"AgeReplacement-v0": 1.0, "AgeReplacementNormalized-v0": None}
+VECTOR_RATIOS = {
+    "AgeReplacement-v0": 1.2,
+    "AgeReplacementNormalized-v0": 1.2,
+    "AgeReplacementMemory-v0": 1.2,
+    "AgeReplacementFamily-v0": 0.7,
+}
 SINGLE_STEPS = 20_000
 NUM_ENVS = 4096
 VECTOR_STEPS = 500
@@ -44,15 +50,12 @@ def vector_job(env_id):
 
 def measure():
     for form, make_job, steps, required in (
-        ("`gym.make`", single_job, SINGLE_STEPS, 1.0),
-        (f"`gym.make_vec` of {NUM_ENVS:,}", vector_job, VECTOR_STEPS * NUM_ENVS, 1.2),
+        ("`gym.make`", single_job, SINGLE_STEPS, SINGLE_RATIOS),
+        (f"`gym.make_vec` of {NUM_ENVS:,}", vector_job, VECTOR_STEPS * NUM_ENVS, VECTOR_RATIOS),
     ):
-        cartpole, *ours = best_times(*map(make_job, IDS), repeats=9)
-        for env_id, seconds in zip(IDS[1:], ours, strict=True):
+        cartpole, *ours = best_times(*map(make_job, ("CartPole-v1", *required)), repeats=9)
+        for (env_id, least), seconds in zip(required.items(), ours, strict=True):
             ratio = cartpole / seconds
-            work = f"{form}, `{env_id}`"
             measured = f"{ratio:.2f}× CartPole's rate ({steps / seconds / 1e6:.2f}M steps/s)"
-            if env_id == "AgeReplacement-v0":
-                yield Row(work, measured, f"{required:g}×", ratio >= required)
-            else:
-                yield Row(work, measured)
+            target = (f"{least:g}×", ratio >= least) if least else ()
+            yield Row(f"{form}, `{env_id}`", measured, *target)
