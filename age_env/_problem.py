@@ -96,7 +96,7 @@ def choose_problem(
             raise ValueError(f"unknown scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
         problem = SCENARIOS[scenario]
     if isinstance(problem, Mapping):  # what a Problem in a spec becomes in JSON
-        problem, changes = None, {**problem, **changes}
+        changes, problem = {**problem, **changes}, None
     for name in changes:
         if name not in PROBLEM_FIELDS:
             raise UnknownArgumentError(

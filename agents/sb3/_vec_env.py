@@ -72,7 +72,8 @@ class VecEnvAdapter(VecEnv):
         return observations, (rewards / self.reward_scale).astype(np.float32), ended, infos
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return list(self.env.render() or [None] * self.num_envs)
+        frames: Any = self.env.render()
+        return list(frames or [None] * self.num_envs)
 
     def close(self) -> None:
         self.env.close()
