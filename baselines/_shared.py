@@ -2,6 +2,7 @@
 
 from baselines._output.figures import literal, new_figure, save_figure
 from baselines._output.text import percent, plain_data, print_json, printable, table
+from baselines.scoring._diagnosis import visits_of
 from baselines.scoring._policies import ages_of, shared_oracle
 from baselines.scoring._ranking import baseline_scores, print_scores
 from baselines.scoring._score import Score, score, score_agent

@@ -5,6 +5,7 @@ they end would be biased.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from age_env import Problem
 from age_env._shared import Decision, Floats, Mask
 from baselines._bellman.scaled import Indices
-from baselines.scoring._advantage import Advantages, advantages_of
+from baselines.scoring._advantage import Advantages
 from baselines.scoring._progress import Progress
 from baselines.scoring._tally import Tally
 
@@ -25,7 +26,7 @@ _FIELDS = ("b", "c", "t", "age", "weight", "loss", "first", "last", "active")
 class Steps(NamedTuple):
     """Scored steps of one problem. `regret` is each one's share, with its weight applied."""
 
-    advantages: Advantages
+    problem: Problem
     episode: Indices
     b: Floats
     c: Floats
@@ -49,6 +50,7 @@ class Ledger:
         self._problem_of = np.zeros(episodes, np.intp)
         # For each episode's problem: the discount rate, and the age below which one is tiny.
         self._rate, self._tiny = np.zeros((2, episodes))
+        self._advantages = lru_cache(maxsize=64)(Advantages)
         self._held: list[Floats] = []
         self._steps_held = 0
 
@@ -119,10 +121,9 @@ class Ledger:
             for count, index in enumerate(present):
                 progress.show(count / len(present))
                 episode, (b, c, age, weight) = episodes[which == index], held[1:, which == index]
-                advantages = advantages_of(problems[index])
-                regret = weight * advantages(b, c, age)
+                regret = weight * self._advantages(problems[index])(b, c, age)
                 self.tally.add(episode, regret, weight, self._tails[episode % len(self._tails)])
-                self._observe(Steps(advantages, episode, b, c, age, weight, regret))
+                self._observe(Steps(problems[index], episode, b, c, age, weight, regret))
 
 
 def require_few_problems(count: int) -> None:

@@ -17,7 +17,7 @@ from age_env._shared import (
     whole_number,
 )
 from baselines._bellman.scaled import Indices
-from baselines.scoring._advantage import advantages_of
+from baselines.scoring._advantage import Advantages
 from baselines.scoring._memoryless import require_memoryless
 from baselines.scoring._policies import Policy, ages_of
 from baselines.scoring._progress import Progress, project_work, require_few_steps
@@ -63,13 +63,13 @@ def tail_for(problem: Problem) -> float:
 
 
 def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> Simulation:
-    tally, calls, steps = Tally(episodes), 0, 0
+    advantages, tally, calls, steps = Advantages(codec.problem), Tally(episodes), 0, 0
     starts = range(0, episodes, _BLOCK)
     streams = np.random.default_rng(seed).spawn(len(starts))
     with Progress("simulate") as progress:
         for start, random in zip(starts, streams, strict=True):
             block = np.arange(start, min(start + _BLOCK, episodes))
-            for t in _run_block(codec, policy, random, block, tally):
+            for t in _run_block(codec, policy, random, block, advantages, tally):
                 calls, steps = calls + 1, steps + len(t)
                 done = (start + len(block) - len(t) + t.sum() / codec.end) / episodes
                 slowest = (start + len(block) * t.min() / codec.end) / episodes
@@ -79,11 +79,16 @@ def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> Simulatio
 
 
 def _run_block(
-    codec: RawCodec, policy: Policy, random: np.random.Generator, block: Indices, tally: Tally
+    codec: RawCodec,
+    policy: Policy,
+    random: np.random.Generator,
+    block: Indices,
+    advantages: Advantages,
+    tally: Tally,
 ) -> Iterator[Floats]:
     """Before each step, yield the times of the episodes that are still running."""
     problem, size = codec.problem, len(block)
-    advantages, items = advantages_of(problem), Items(problem)
+    items = Items(problem)
     _, scale, _ = items.draw_episode(random, ARRAYS, size)
     running, tail = np.arange(size), tail_for(problem)
     b, c, t = np.full(size, problem.prior_b), np.full(size, problem.prior_c), np.zeros(size)

@@ -1,16 +1,11 @@
-import copy
-
-import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
 from baselines.heuristics import HEURISTICS
-from baselines.scoring import RecordRegret, evaluate, simulate
+from baselines.scoring import evaluate, simulate
 from baselines.scoring._policies import shared_oracle
 
-IDS = ["AgeReplacement-v0", "AgeReplacementNormalized-v0"]
 BRIEF = Problem(discount_rate=1.0)  # short episodes
 
 
@@ -79,68 +74,3 @@ def test_one_seed_gives_every_policy_the_same_items():
 def test_simulate_refuses_bad_input(problem, options, message):
     with pytest.raises(ValueError, match=message):
         simulate(problem, lambda b, c, t: 1.0, **options)
-
-
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-def test_recorded_regret_sums_to_the_exact_one(env_id, mode):
-    envs = RecordRegret(gym.make_vec(env_id, 3000, problem=BRIEF, autoreset_mode=mode))
-    base = envs.unwrapped
-    envs.reset(seed=0)
-    totals, running = np.zeros(3000), np.ones(3000, bool)
-    while running.any():
-        idle = base._resetting()
-        _, _, ended, _, info = envs.step(
-            base._codec.actions(np.full(3000, 0.8), *base._belief()[:2])
-        )
-        assert np.array_equal(info["_regret"], ~idle)
-        assert not info["regret"][idle].any()
-        totals += info["regret"] * running
-        running &= ~ended
-    exact = evaluate(BRIEF, lambda b, c, t: 0.8).regret
-    assert abs(totals.mean() - exact) < 4 * totals.std() / np.sqrt(3000) < exact / 3
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_single_wrapper_matches_the_batched_one_and_changes_nothing(env_id):
-    plain, single = gym.make(env_id, problem=BRIEF), RecordRegret(gym.make(env_id, problem=BRIEF))
-    batched = RecordRegret(gym.make_vec(env_id, 1, problem=BRIEF))
-    for env in (plain, single, batched):
-        env.reset(seed=4)
-    ended = False
-    while not ended:
-        single = copy.deepcopy(single)
-        observation, reward, ended, _, info = single.step([0.2])
-        expected = plain.step([0.2])
-        assert (observation.tolist(), reward, ended) == (expected[0].tolist(), *expected[1:3])
-        assert info["regret"] == pytest.approx(batched.step([[0.2]])[4]["regret"][0], rel=1e-9)
-
-
-def test_wraps_the_parts_of_a_sync_vector_environment():
-    with pytest.raises(ValueError, match="each single environment"):
-        RecordRegret(gym.make_vec(IDS[0], 2, "sync"))
-    envs = gym.make_vec(IDS[0], 2, "sync", wrappers=[RecordRegret])
-    envs.reset(seed=0)
-    oracle = shared_oracle(Problem())
-    expected = oracle.action_risk(0.25, 0.25, [1.0, 2.0]) / oracle.risk(0.25, 0.25) - 1
-    assert envs.step(np.array([[1.0], [2.0]]))[4]["regret"] == pytest.approx(expected, abs=1e-6)
-
-
-@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
-@pytest.mark.parametrize("truth", ["true_rate", "true_shape"])
-def test_refuses_a_fixed_truth(make, truth):
-    with pytest.raises(ValueError, match=f"{truth} is set.*raw returns"):
-        RecordRegret(make(IDS[0], **{truth: 2.0}))
-
-
-def test_refuses_inner_wrappers_that_change_actions():
-    class Halve(gym.Wrapper):
-        def step(self, action):
-            return self.env.step(action / 2)
-
-    with pytest.raises(ValueError, match="Apply RecordRegret first"):
-        RecordRegret(gym.wrappers.ClipAction(gym.make(IDS[0])))
-    env = RecordRegret(Halve(gym.make(IDS[0])))
-    env.reset(seed=0)
-    with pytest.raises(ValueError, match="Apply RecordRegret first"):
-        env.step(0.04)

@@ -1,0 +1,90 @@
+"""Where an agent's regret is lost: each step's share, summed by direction and by failures seen."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from age_env import Problem
+from age_env._shared import Floats, RawCodec, whole_number
+from baselines.scoring._ledger import Steps
+from baselines.scoring._play import run_episodes
+from baselines.scoring._policies import Policy, shared_oracle
+from baselines.scoring._tabulated import Tabulated
+from baselines.scoring._tally import Simulation, standard_error
+from baselines.scoring._visits import COUNTS, Survey
+
+_MOST_EPISODES = 1_000_000
+_STEPS_WORTH_A_TABLE = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis(Simulation):
+    """What `play` finds, and two splits of `regret` that each add up to it.
+
+    Attributes:
+        too_early: The regret of the steps whose age was below the best one.
+        too_late: The regret of the other steps.
+        by_failures: Entry n is the regret of the steps taken after exactly n failures. The last
+            entry holds all steps after 10 or more.
+        too_early_stderr, too_late_stderr, by_failures_stderr: Their standard errors.
+    """
+
+    too_early: float
+    too_late: float
+    by_failures: Floats
+    too_early_stderr: float
+    too_late_stderr: float
+    by_failures_stderr: Floats
+    _survey: Survey = field(repr=False)
+
+    def plot(self, path: str | PathLike[str] | None = None) -> Any:
+        """Draw where the regret is lost, beside the agent's and the best ages.
+
+        Returns the Matplotlib figure, and saves it if a path is given.
+        """
+        from baselines.scoring._diagnosis_plot import draw  # Matplotlib is slow to import
+
+        return draw(self, path)
+
+
+def diagnose(agent: Any, env: Any, episodes: int = 4000, seed: int = 0) -> Diagnosis:
+    """Play the episodes that `play` would, with the same arguments, and split their regret."""
+    episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
+    by_direction, by_failures = np.zeros((2, episodes)), np.zeros((COUNTS, episodes))
+    survey = Survey()
+
+    def observe(steps: Steps) -> None:
+        problem = steps.problem
+        many = len(steps.b) > _STEPS_WORTH_A_TABLE
+        best = (_tabulated if many else shared_oracle)(problem)(steps.b, steps.c, 0 * steps.b)
+        failures = np.minimum(steps.c - problem.prior_c, COUNTS - 1).round().astype(np.intp)
+        np.add.at(by_direction, ((steps.age >= best).astype(np.intp), steps.episode), steps.regret)
+        np.add.at(by_failures, (failures, steps.episode), steps.regret)
+        survey.add(steps, failures, best)
+
+    run = run_episodes(agent, env, episodes, seed, observe)
+    early, late = by_direction
+    return Diagnosis(
+        **vars(run),
+        too_early=float(early.mean()),
+        too_late=float(late.mean()),
+        by_failures=by_failures.mean(axis=1),
+        too_early_stderr=standard_error(early),
+        too_late_stderr=standard_error(late),
+        by_failures_stderr=np.array([standard_error(each) for each in by_failures]),
+        _survey=survey,
+    )
+
+
+@lru_cache(maxsize=1)
+def _tabulated(problem: Problem) -> Policy:
+    """It can mistake the side only of an age so near the best that the step has no regret."""
+    return Tabulated(shared_oracle(problem), RawCodec(problem))
+
+
+def visits_of(diagnosis: Diagnosis) -> Any:
+    """A sample of the agent's steps, in proportion to their discounted chance: see `Survey`."""
+    return diagnosis._survey.visits

@@ -1,0 +1,87 @@
+"""The picture of a diagnosis."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from baselines._output.figures import save_figure
+from baselines._output.text import percent
+from baselines.scoring._visits import COUNTS, LIFE_EDGES
+
+if TYPE_CHECKING:
+    from baselines.scoring._diagnosis import Diagnosis
+
+_PANELS, _POINTS = 3, 1500
+_NAMES = [*map(str, range(COUNTS - 1)), f"{COUNTS - 1}+"]
+_LIFE = "Typical life under the belief, over the prior's"
+
+
+def draw(diagnosis: "Diagnosis", path: str | PathLike[str] | None) -> Any:
+    regret, visits = diagnosis._survey.regret / len(diagnosis.losses), diagnosis._survey.visits
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure.suptitle(
+        f"Regret {percent(diagnosis.regret)} ± {percent(diagnosis.stderr)}: "
+        f"{percent(diagnosis.too_early)} from replacing too early, "
+        f"{percent(diagnosis.too_late)} from replacing too late"
+    )
+    left, right = figure.subfigures(1, 2)
+    where = left.subplots()
+    mesh = where.pcolormesh(
+        LIFE_EDGES,
+        np.arange(COUNTS + 1) - 0.5,
+        np.ma.masked_equal(regret, 0),
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=max(regret.max(), 1e-5),  # an optimal agent's rounding is not worth a colour
+    )
+    left.colorbar(mesh, label="Regret lost in the cell", format=PercentFormatter(1))
+    where.set(title="Where the regret is lost", xlabel=_LIFE, ylabel="Failures seen")
+    where.set_yticks(range(COUNTS), _NAMES)
+    where.grid(False)
+    reached = np.flatnonzero(regret.any(axis=0))
+    limits = LIFE_EDGES[[reached[0], reached[-1] + 1]] if len(reached) else (0.5, 2)
+
+    seen = np.unique(visits.failures).astype(int)
+    worst = np.sort(seen[np.argsort(-diagnosis.by_failures[seen])[:_PANELS]])
+    panels = right.subplots(len(worst), sharex=True, squeeze=False)[:, 0]
+    for axes, count in zip(panels, worst, strict=True):
+        _draw_ages(axes, visits[visits.failures == count][:_POINTS])
+        failures = f"{_NAMES[count]} failure{'s' * int(count != 1)}"
+        axes.set_title(f"After {failures}: regret {percent(diagnosis.by_failures[count])}")
+    panels[0].legend(markerscale=2, ncols=2)
+    panels[-1].set_xlabel(_LIFE)
+    right.supylabel("Age over the belief's typical life", fontsize="medium")
+    for axes in (where, *panels):
+        axes.set(xscale="log", xlim=limits)
+        _plain_ticks(axes.xaxis, limits[1] / limits[0])
+    if path is not None:
+        save_figure(figure, Path(path))
+    return figure
+
+
+def _draw_ages(axes: Any, visits: Any) -> None:
+    ratios = np.array([visits.age, visits.best_age]) / visits.life
+    finite = ratios[np.isfinite(ratios)]
+    low, high = (finite.min(), finite.max()) if len(finite) else (1.0, 1.0)
+    room = max(high / low, 2) ** 0.1
+    never = high * room**3
+    styles = {"Agent": ("tab:orange", 14), "Optimal": ("tab:blue", 4)}
+    for ratio, (name, (colour, size)) in zip(ratios, styles.items(), strict=True):
+        axes.scatter(visits.relative_life, np.minimum(ratio, never), size, colour, label=name, lw=0)
+    top = (never if np.isinf(ratios).any() else high) * room
+    axes.set(yscale="log", ylim=(low / room, top))
+    _plain_ticks(axes.yaxis, top / low)
+    if np.isinf(ratios).any():
+        ticks = [tick for tick in axes.get_yticks() if low / room <= tick <= high * room]
+        axes.set_yticks([*ticks, never], [*(f"{tick:g}" for tick in ticks), "∞"])
+
+
+def _plain_ticks(axis: Any, span: float) -> None:
+    within = (1, 1.5, 2, 3, 4, 5, 7) if span < 6 else (1, 2, 5) if span < 200 else (1,)
+    axis.set_major_locator(LogLocator(subs=within, numticks=20))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
