@@ -46,10 +46,13 @@ def first_grid(scaled: ScaledProblem, low: float, high: float) -> Grid:
     return Grid(Axis.spaced(z, spacing), CLayers(scaled.prior_c, _FIRST_LAYER_STEP), points=8)
 
 
-def finer_grid(grid: Grid, excess: Floats, everywhere: bool = True) -> Grid | None:
+def finer_grid(
+    grid: Grid, excess: Floats, everywhere: bool = True, least_exact: int = 0
+) -> Grid | None:
     """Refine most where a cell's error is `excess` times too large.
 
-    Returns None if the grid would be too large to solve on.
+    The first `least_exact` counts of failures each get a layer. Returns None if the grid would be
+    too large to solve on.
     """
     nodes = grid.axis.nodes
     # A kink's error falls with the spacing, a smooth one's with its sixth power: assume between.
@@ -57,7 +60,8 @@ def finer_grid(grid: Grid, excess: Floats, everywhere: bool = True) -> Grid | No
     spacing = np.diff(nodes) / np.where(everywhere | (excess > 0.05), shrink, 1)
     at = np.linspace(nodes[:-1], nodes[1:], 4, endpoint=False).T.ravel()
     axis = Axis.spaced(np.r_[at, nodes[-1]], np.r_[spacing.repeat(4), spacing[-1]])
-    layers = CLayers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, grid.layers.least_exact)
+    least_exact = max(least_exact, grid.layers.least_exact)
+    layers = CLayers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, least_exact)
     if axis.cells > _MOST_NODES or axis.cells * len(layers.c) > _MOST_BELIEFS:
         return None
     return Grid(axis, layers, min(grid.points + 2, 14))

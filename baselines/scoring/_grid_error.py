@@ -20,11 +20,16 @@ _JUMP_FACTOR = 3.0
 _NEGLIGIBLE_FLOW = 1e-10
 
 
-def grid_error(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floats, float]:
-    """The relative error of the risk at the prior: through each cell in z, and through c."""
+def grid_error(
+    table: Table, log_ages: Floats, first: FirstStages
+) -> tuple[Floats, float, Floats, Floats]:
+    """The relative error of the risk at the prior: through each cell in z, and through c.
+
+    Then the flow into each node, and the part of it that goes on to the next failure.
+    """
     axis, layers, log_risk = table.grid.axis, table.grid.layers, table.log_risk
     in_z, in_c = np.zeros(axis.cells), 0.0
-    inflow = np.zeros_like(log_risk)
+    inflow, passing = np.zeros((2, *log_risk.shape))
 
     def follow(
         index: int, origin: Floats, stage: Outcomes, planned: Floats, failed: Floats
@@ -44,6 +49,7 @@ def grid_error(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floa
     stage, planned, failed = _shares(backup, first.log_ages, first.reached / first.risk(table))
     planned[:-1] = 0  # these lead to the next of the first stages, not to the table
     inflow[0] = _at_nodes(axis, stage.planned_z, planned)
+    inflow[0] += layers.after_failure(0)[0] * _at_nodes(axis, stage.failure_z, failed)
     follow(0, np.full(len(first.z), -np.inf), stage, planned, failed)
 
     z = axis.nodes
@@ -55,12 +61,13 @@ def grid_error(table: Table, log_ages: Floats, first: FirstStages) -> tuple[Floa
         own, after = weights[0], weights @ log_risk[index : index + len(weights)]
         backup = layer_backup(table.scaled, table.grid, index, log_risk[index], after)
         stage, planned, failed = _shares(backup, log_ages[index], scale)
+        passing[index] = stage.total(failed) / np.maximum(1 - planned, 1e-300)
         visits = solve_linearised(
             axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
         )
         in_c += float(np.abs(visits) @ np.broadcast_to(table.unsettled, log_risk.shape)[index])
         follow(index, z, stage, visits * planned, visits[stage.rows] * failed)
-    return _JUMP_FACTOR * in_z, float(in_c)
+    return _JUMP_FACTOR * in_z, float(in_c), inflow, passing
 
 
 def _shares(backup: Backup, log_ages: Floats, scale: Floats) -> tuple[Outcomes, Floats, Floats]:

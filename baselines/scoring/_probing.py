@@ -6,17 +6,14 @@ import numpy as np
 
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
-from baselines._bellman.c_layers import CLayers
 from baselines._bellman.grid import Grid, first_grid
 from baselines._bellman.scaled import ScaledProblem
 from baselines.scoring._policies import Policy, ages_of
 from baselines.scoring._reach import Reach
 from baselines.scoring._refusals import NeedsSimulate
 
-_MOST_EXACT_LAYERS = 400
-
 _SCAN_STEP = 0.02
-_SCANNED_FAILURES = np.array([0.0, 1, 2, 3, 5, 8, 13, 30, 100, 1000])
+_SCANNED_FAILURES = np.r_[np.arange(31.0), 100, 1000]
 _JUMP = 0.02  # in age / (age + typical life)
 _WORTH_A_LOOK = 1e-4
 _LAST_TIME = 9.2  # in 1 / discount_rate
@@ -51,31 +48,23 @@ class Probe:
         """A grid that is fine at the policy's jumps, which a coarse one could step over."""
         grid = first_grid(self._scaled, self.reach.least_z - 1, self.reach.most_z)
         self.require_stationary(*grid.beliefs)
-        layers = CLayers(self._scaled.prior_c, grid.layers.step, self._last_jump_in_c(grid.axis))
-        return Grid(self._fine_at_jumps(grid.axis), layers, grid.points)
+        return Grid(self._fine_at_jumps(grid.axis), grid.layers, grid.points)
 
-    def _bends(self, nodes: Floats, layers: Floats, matters: np.ndarray, axis: int) -> np.ndarray:
-        """Where the age turns sharply along one axis of a mesh of beliefs."""
+    def _bends(self, nodes: Floats, layers: Floats, matters: np.ndarray) -> np.ndarray:
+        """Where the age turns sharply along z, on a mesh of beliefs."""
         z, c = np.meshgrid(nodes, layers)
         share = np.full(z.shape, np.nan)
         log_ratio = self.log_ages(z[matters], c[matters]) - z[matters] / self._scaled.shape
         share[matters] = 1 / (1 + np.exp(-np.clip(log_ratio, -50, 50)))
-        return np.abs(np.diff(share, 2, axis, np.nan, np.nan)) > _JUMP
+        return np.abs(np.diff(share, 2, 1, np.nan, np.nan)) > _JUMP
 
     def _fine_at_jumps(self, axis: Axis) -> Axis:
         nodes = axis.nodes
         scan = np.linspace(nodes[0], nodes[-1], int((nodes[-1] - nodes[0]) / _SCAN_STEP))
         layers = self._scaled.prior_c + _SCANNED_FAILURES
         matters = (self.reach.importance(nodes, layers) > _WORTH_A_LOOK)[:, axis.cell(scan)]
-        jumps = self._bends(scan, layers, matters, axis=1).any(axis=0)
+        jumps = self._bends(scan, layers, matters).any(axis=0)
         # A policy that is rough all over gains nothing from this, and would fill the grid.
         if not 0 < jumps.sum() < 200:
             return axis
         return Axis.spaced(scan, np.where(jumps, _SCAN_STEP, np.diff(nodes)[axis.cell(scan)]))
-
-    def _last_jump_in_c(self, axis: Axis) -> int:
-        layers = self._scaled.prior_c + np.arange(_MOST_EXACT_LAYERS, dtype=np.float64)
-        matters = self.reach.importance(axis.nodes, layers) > _WORTH_A_LOOK
-        middles = (axis.nodes[1:] + axis.nodes[:-1]) / 2
-        jumps = self._bends(middles, layers, matters, axis=0).any(axis=1)
-        return int(np.flatnonzero(jumps).max(initial=-1)) + 1

@@ -1,11 +1,15 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
 from baselines.heuristics import HEURISTICS
-from baselines.scoring import as_policy, evaluate, simulate
+from baselines.oracle import AccuracyWarning
+from baselines.scoring import _policy_table, as_policy, evaluate, simulate
 from baselines.scoring._policies import shared_oracle
+from tests.baselines.scoring.by_quadrature import table_policy, table_risk
 
 
 def life(b, c):
@@ -16,6 +20,7 @@ def life(b, c):
 def test_the_oracle_has_no_regret(name):
     score = evaluate(SCENARIOS[name], shared_oracle(SCENARIOS[name]))
     assert abs(score.regret) <= score.error < 1e-5
+    assert score.converged
 
 
 JUMPING = {
@@ -51,6 +56,58 @@ def test_the_error_covers_a_jump_whose_risk_is_known(threshold):
         b += 0.3**4
     score = evaluate(problem, policy)
     assert abs(score.regret - excess / oracle.risk(0.25, 0.25)) <= score.error < 1e-4
+
+
+def test_sees_a_few_counts_of_failures_between_the_layers():
+    problem = Problem(prior_b=50, prior_c=50)
+    score = evaluate(problem, lambda b, c, t: np.where((c >= 52) & (c < 55), 0.66, 0.7))
+    assert score.risk == pytest.approx(41.366418, rel=1e-7)
+    assert table_risk(problem, [0.7, 0.7, 0.66, 0.66, 0.66, 0.7]) == pytest.approx(41.366418, 1e-7)
+
+
+def assert_matches_quadrature(problem, ages):
+    score = evaluate(problem, table_policy(problem, ages))
+    assert abs(score.risk / table_risk(problem, ages) - 1) <= score.error + 1e-9
+    assert score.error <= 2e-5 * (1 + score.regret)
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from([1.5, 4.0, 8.0]),
+    st.sampled_from([0.1, 0.4, 0.02]),
+    st.sampled_from([50.0, 0.25, 5.0, 1e4]),
+    st.sampled_from([1e-3, 0.03, 0.5]),
+    st.integers(0, 2**32),
+)
+def test_tables_of_age_by_failures_match_quadrature(shape, discount_rate, c, spread, seed):
+    random = np.random.default_rng(seed)
+    size = random.integers(2, 60)
+    changed = random.random(size) < random.choice([0.1, 1])
+    ages = random.uniform(0.3, 1) * np.exp(spread * random.normal(size=size) * changed)
+    ages[random.random(size) < spread / 5] = np.inf
+    assert_matches_quadrature(Problem(shape, 1, 10, discount_rate, c, c), ages)
+
+
+@pytest.mark.parametrize(
+    ("problem", "failures", "age"),
+    [
+        # Most of the flow that late is at rates so high that the age plays no part.
+        (Problem(1.5, 1, 10, 0.01, 0.05, 0.05), 235, 1.6),
+        (Problem(prior_b=1e6, prior_c=1e6), 17, 0.0),
+    ],
+)
+def test_sees_one_late_count_of_failures(problem, failures, age):
+    assert_matches_quadrature(problem, np.r_[np.full(failures, 0.8), age, 0.8])
+
+
+def test_charges_and_warns_of_counts_that_the_largest_grid_skips(monkeypatch):
+    monkeypatch.setattr(_policy_table, "_MOST_EXACT_LAYERS", 0)
+    monkeypatch.setattr(_policy_table, "_MOST_BELIEFS", 0)
+    problem, ages = Problem(prior_b=50, prior_c=50), [0.7, 0.7, 0.66, 0.66, 0.66, 0.7]
+    with pytest.warns(AccuracyWarning, match="not the tolerance of 0.001"):
+        score = evaluate(problem, table_policy(problem, ages))
+    assert not score.converged
+    assert 1e-2 < abs(score.risk / 41.366418 - 1) < score.error
 
 
 def test_a_constant_may_stand_for_all_ages():

@@ -1,0 +1,91 @@
+"""A policy's risk on a grid: the Bellman equation with its ages in place of the minimum."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from age_env import Problem
+from age_env._shared import Floats
+from baselines._bellman.grid import Grid, finer_grid
+from baselines._bellman.newton import Rules
+from baselines._bellman.refine import Errors, Refinement, warn_of_misses
+from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.sweep import sweep
+from baselines._bellman.table import Table
+from baselines.scoring._memoryless import require_memoryless
+from baselines.scoring._policies import Policy
+from baselines.scoring._probing import Probe
+from baselines.scoring._refusals import NeedsSimulate
+
+TOLERANCE = 1e-3  # past this there is a warning
+AIM = 1e-5
+
+_USELESS_ERROR = 0.3
+_MOST_BELIEFS = 120_000
+_MOST_EXACT_LAYERS = 1000
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """The relative errors of one table, by their cause."""
+
+    change: float  # from the coarser table
+    in_z: Floats  # through each cell
+    in_c: float
+    failures: Floats  # counts that the layers skip, rising
+    skipped: Floats  # through each of those counts and all later ones
+
+
+class PolicyTable(Refinement):
+    """`solved` is the finest usable table. A subclass says where its `error` counts."""
+
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        self.scaled = ScaledProblem.of(problem)
+        require_memoryless(problem, policy)
+        self.probe = Probe(self.scaled, policy)
+        self.grids, self._usable, self.error = 0, False, math.inf
+        # A grid far too coarse for the policy can overflow. Its error then rules it out.
+        self.refine(self.probe.first_grid(), self._solve)
+        if not self.error < _USELESS_ERROR:
+            raise NeedsSimulate(
+                "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
+                "Use simulate."
+            )
+
+    @abstractmethod
+    def unresolved(self, coarse: Table | None) -> Unresolved: ...
+
+    def _solve(self, grid: Grid, coarse: Table | None) -> Table:
+        self.grids += 1
+        self.log_ages = self.probe.log_ages(*grid.beliefs)
+        start = coarse if self._usable else None
+        with np.errstate(all="ignore"):
+            return sweep(self.scaled, grid, start, AIM, Rules(self.log_ages))
+
+    def estimate(self, coarse: Table) -> Errors:
+        with np.errstate(all="ignore"):
+            self._left = left = self.unresolved(coarse if self._usable else None)
+        own = float(left.in_z.sum() + left.in_c + left.skipped.max(initial=0))
+        self._usable = own < _USELESS_ERROR * 10
+        if self._usable:
+            self.solved, self.error = self.table, left.change + own
+        return {"the error": (self.error, AIM)}
+
+    def finer(self) -> Grid | None:
+        left, grid = self._left, self.table.grid
+        in_z = left.in_z if self._usable else np.zeros_like(left.in_z)
+        # What the grid gets wrong of a smooth policy shrinks with its spacing, in z and c alike.
+        rough = ~(left.skipped <= max(AIM / 4, min(in_z.sum(), TOLERANCE / 10)))
+        exact = int(min(left.failures[rough].max(initial=-1) + 1, _MOST_EXACT_LAYERS))
+        finer = finer_grid(grid, in_z / max(AIM / 50, in_z.max() / 300), least_exact=exact)
+        if finer is None or self.grids <= 2:
+            return finer
+        added = finer.layers.least_exact * len(finer.axis.nodes)
+        return finer if finer.size - added / 2 <= _MOST_BELIEFS else None
+
+
+def warn_past_tolerance(error: float) -> None:
+    fix = "The policy has jumps that the largest grid does not resolve. Check with simulate."
+    warn_of_misses({"the error": (error, TOLERANCE)}, fix)
