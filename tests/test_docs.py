@@ -1,27 +1,116 @@
-"""The manual's snippets run, and its links lead somewhere."""
+"""The manual's snippets and commands print what it shows, and its links lead somewhere.
+
+It shows output in three ways: a text block right after a Python block; a text block that is the
+next block in its section after `age-dp` commands; and a comment that opens with a value, after a
+`print` (or with "shape", after an assignment). "..." stands for whatever is left out.
+"""
 
 import re
+import shlex
 import shutil
+import sys
+from collections import defaultdict
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
+from baselines._cli.main import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SNIPPET = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-WITH_SNIPPETS = [page for page in PAGES if SNIPPET.search(page.read_text("utf-8"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
+NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+TOKEN = re.compile(rf"{NUMBER}|\.\.\.|-+|[^\W\d]+|\S")
+VALUE = rf"(?:{NUMBER}|inf\b|True\b|False\b|None\b|[][(),%]|\.\.\.| )+"
+PRINTS = re.compile(rf"\s*print\(.*\)  # ({VALUE})(?::|$)")
+HAS_SHAPE = re.compile(r"(\w+) = .*  # shape (\([\d, ]+\))")
 
 
-@pytest.mark.parametrize("page", WITH_SNIPPETS, ids=lambda page: page.name)
-def test_snippets_run(page, tmp_path, monkeypatch, capsys):
+def examples(text):
+    """Each snippet, and each block of commands whose output is shown: language, code, output."""
+    blocks = BLOCK.findall(text)
+    for (language, code, prose), after in zip(blocks, [*blocks[1:], ("",)], strict=False):
+        shown = after[1] if after[0] == "text" else None
+        if language == "python":
+            yield language, code, None if prose.strip() else shown
+        elif shown and code.startswith("age-dp") and not re.search("^#", prose, re.MULTILINE):
+            yield "sh", code, shown
+
+
+def same_token(shown, printed):
+    """A number may be off by one in the last digit shown, since machines round differently."""
+    if re.fullmatch(NUMBER, shown) and re.fullmatch(NUMBER, printed) and not shown.isdigit():
+        unit = Decimal(1).scaleb(Decimal(shown).as_tuple().exponent)
+        return abs(Decimal(shown) - Decimal(printed)) <= unit
+    return shown == printed or set(shown) == set(printed) == {"-"}
+
+
+def matches(shown, printed):
+    found, ends = TOKEN.findall(printed), {0}
+    for token in TOKEN.findall(shown):
+        if token == "...":
+            ends = set(range(min(ends), len(found) + 1))
+        else:
+            ends = {at + 1 for at in ends if at < len(found) and same_token(token, found[at])}
+        if not ends:
+            return False
+    return len(found) in ends
+
+
+def run_snippet(code, namespace):
+    by_line = defaultdict(str)
+
+    def print_and_keep(*values, **options):
+        by_line[sys._getframe(1).f_lineno] += " ".join(map(str, values)) + "\n"
+        print(*values, **options)
+
+    namespace["print"] = print_and_keep
+    exec(compile(code, "snippet", "exec"), namespace)
+    for number, line in enumerate(code.splitlines(), 1):
+        if shown := PRINTS.match(line):
+            assert matches(shown[1], by_line[number]), f"{line}\nprinted {by_line[number]}"
+        if shown := HAS_SHAPE.match(line):
+            assert str(namespace[shown[1]].shape) == shown[2], line
+
+
+def check_examples(text, capsys):
+    namespace = {}
+    for language, code, shown in examples(text):
+        if language == "python":
+            run_snippet(code, namespace)
+        else:
+            for command in code.replace("\\\n", " ").splitlines():
+                assert main(shlex.split(command, comments=True)[1:]) == 0, command
+        printed = capsys.readouterr().out
+        assert not re.search(r"\bnan\b", printed), code
+        assert shown is None or matches(shown, printed), f"{code}\nprinted\n{printed}"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(examples(page.read_text("utf-8")))], ids=lambda p: p.name
+)
+def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for snippet in SNIPPET.findall(page.read_text("utf-8")):
-        exec(compile(snippet, page.name, "exec"), namespace)
-    printed = capsys.readouterr().out
-    assert printed
-    assert not re.search(r"\bnan\b", printed)
+    check_examples(page.read_text("utf-8"), capsys)
+
+
+@pytest.mark.parametrize(
+    ("page", "right", "wrong"),
+    [
+        ("```python\nprint(2 / 3, 'x')\n```\n\n```text\n{}\n```\n", "0.667 x", "0.669 x"),
+        ("```python\nprint(1)\nprint(2)\n```\n```text\n{}\n```\n", "1\n...", "1"),
+        ("```python\nprint(7)\nprint(2**0.5)  # {}: a root\n```\n", "1.41...", "7"),
+        ("```python\nprint((2, 3))  # {}\n```\n", "(2, 3)", "(2, 4)"),
+        ("```python\nimport numpy\nx = numpy.eye(2)  # shape {}\n```\n", "(2, 2)", "(2,)"),
+        ("```sh\nage-dp solve\n```\nGives\n```text\nOptimal risk {} ...\n```\n", "24.72", "24.75"),
+    ],
+)
+def test_a_wrong_output_is_caught(page, right, wrong, capsys):
+    check_examples(page.format(right), capsys)
+    with pytest.raises(AssertionError):
+        check_examples(page.format(wrong), capsys)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
