@@ -5,14 +5,10 @@ import re
 import sys
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from baselines._cli.arguments import add_command, add_plot_flag
 from baselines._output.text import print_json
-
-if TYPE_CHECKING:
-    from baselines.advice import Advice
-    from baselines.advice._logs import FailureLog
 
 _REQUIRED = {
     "shape": "Weibull shape of the lifetimes, above 1",
@@ -23,11 +19,15 @@ _REQUIRED = {
 }
 _ASSUMPTIONS = (*_REQUIRED, "prior_c", "min_age")
 _COLUMNS = {
-    "time": "each part's age when it failed, was removed or was last seen",
+    "time": "each part's age when it failed, was removed or was last seen; or its end",
     "event": "the outcome, where 1 or yes means failed",
     "censored": "the outcome, where 1 or yes means survived",
     "count": "how many parts each row stands for",
     "entry": "each part's age when records began",
+    "failures": "how many parts failed at each row's age",
+    "survivors": "how many parts were last seen working at each row's age",
+    "start": "the date or meter reading at fitting; the time is then that at removal",
+    "machine": "the machine whose running clock the times are",
 }
 
 
@@ -52,6 +52,7 @@ def register(commands: Any) -> None:
         owner = outcome if role in ("event", "censored") else group
         owner.add_argument(f"--{role}-column", metavar="NAME", help=text)
     for flag, metavar, text in (
+        ("--where", "COLUMN=VALUE", "keep only these rows, such as one kind of part"),
         ("--ignore-column", "NAME", "a column that has none of these roles"),
         ("--failed-value", "X", "an outcome that means failed"),
         ("--survived-value", "X", "an outcome that means survived"),
@@ -60,6 +61,10 @@ def register(commands: Any) -> None:
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
     text = "the decimal mark: 1,200 is 1200 with point, and 1.2 with comma"
     group.add_argument("--decimal", choices=("point", "comma"), help=text)
+    text = "the date on which parts without a date of removal were still running"
+    group.add_argument("--as-of", metavar="DATE", help=text)
+    text = "the order of day, month and year in dates such as 03/04/2021"
+    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help=text)
     group.add_argument("--sheet", metavar="NAME", help="the worksheet that holds the log")
 
 
@@ -69,6 +74,7 @@ def _flag(name: str) -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported here so that the other commands do not wait for them.
+    from baselines.advice._from_log import advise_from, document
     from baselines.advice._logs import Hints, read_log
     from baselines.advice._plot import plot_advice
     from baselines.advice._words import describe
@@ -77,11 +83,14 @@ def run(arguments: argparse.Namespace) -> None:
     log = read_log(arguments.log, hints)
     if arguments.plot and arguments.plot.exists() and arguments.plot.samefile(arguments.log):
         raise ValueError("--plot names the log itself. Pass another file for the plot.")
-    advice = _advise(log, arguments)
+    try:
+        advice = advise_from(log, **{name: getattr(arguments, name) for name in _ASSUMPTIONS})
+    except ValueError as error:
+        raise ValueError(_with_flags(str(error))) from None
     if arguments.plot:
         plot_advice(log, advice, arguments.plot)
     if arguments.json:
-        print_json(_document(log, advice))
+        print_json(document(log, advice))
     else:
         # A column's name may have letters that the terminal's code page lacks.
         encoding = sys.stdout.encoding or "utf-8"
@@ -89,23 +98,6 @@ def run(arguments: argparse.Namespace) -> None:
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _advise(log: "FailureLog", arguments: argparse.Namespace) -> "Advice":
-    from baselines.advice import advise
-
-    assumed = {name: getattr(arguments, name) for name in _ASSUMPTIONS}
-    try:
-        return advise(
-            log.times, log.failed, counts=log.counts, entry_ages=log.entry_ages, **assumed
-        )
-    except ValueError as error:
-        names = r"\b(?:typical_life|planned_cost|failure_cost|discount_rate|prior_c|min_age)\b"
-        message = re.sub(rf"{names}|^shape\b", lambda name: _flag(name[0]), str(error))
-        raise ValueError(message) from None
-
-
-def _document(log: "FailureLog", advice: "Advice") -> dict[str, Any]:
-    results = [field.name for field in fields(advice) if field.name != "oracle"]
-    reading = ("columns", "unused_columns", "failed_values", "survived_values", "unit", "notes")
-    return {name: getattr(advice, name) for name in results} | {
-        "log": {"rows": len(log.times)} | {name: getattr(log, name) for name in reading}
-    }
+def _with_flags(message: str) -> str:
+    names = r"\b(?:typical_life|planned_cost|failure_cost|discount_rate|prior_c|min_age)\b"
+    return re.sub(rf"{names}|^shape\b", lambda name: _flag(name[0]), message)

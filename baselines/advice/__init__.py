@@ -7,23 +7,27 @@ is the optimal policy's first age from that posterior.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaincinv
 
 from age_env import Problem
 from age_env._shared import positive_number
-from baselines.advice._conflicts import life_conflict, shape_conflict
+from baselines.advice._conflicts import life_conflict, rate_conflict, shape_conflict
 from baselines.advice._costs import Verdict, excess_cost, good_ages, run_to_failure_risk, verdict
-from baselines.advice._records import Records, checked_records
-from baselines.oracle import AccuracyWarning, Oracle, solve
+from baselines.advice._posterior import (
+    TOLERANCE,
+    ages_at_shapes,
+    life_quantile,
+    posterior,
+    solution,
+)
+from baselines.advice._records import checked_records
+from baselines.advice._shape import fit_shape
+from baselines.oracle import AccuracyWarning, Oracle
 
 __all__ = ["Advice", "advise"]
-
-_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,15 @@ class Advice:
         typical_life: (b / c) ** (1 / shape).
         typical_life_interval: The central 95% credible interval of rate ** (-1 / shape).
         failures, survivors: The numbers of parts.
-        warnings: Where the records contradict the shape or the typical life.
+        warnings: Where the records put the shape, the typical life or the discount rate in doubt.
         problem: The problem whose prior is this posterior.
         oracle: Its solution.
+        fitted_shape: The shape of greatest likelihood. None, like the next two, if no part failed
+            before the greatest age seen.
+        shape_interval: Its 95% profile-likelihood interval.
+        ages_at_shape_interval: The advice if the shape were at either end, within the solver's
+            limits. It is inf at a shape of 1 or less.
+        no_wear_out: Whether that interval reaches down to 1, and 1 fits better than `shape`.
     """
 
     age: float
@@ -65,6 +75,10 @@ class Advice:
     warnings: Sequence[str]
     problem: Problem
     oracle: Oracle = field(repr=False, compare=False)
+    fitted_shape: float | None = None
+    shape_interval: tuple[float, float] | None = None
+    ages_at_shape_interval: tuple[float, float] | None = None
+    no_wear_out: bool = False
 
 
 def advise(
@@ -80,6 +94,7 @@ def advise(
     counts: ArrayLike | None = None,
     entry_ages: ArrayLike | None = None,
     min_age: float | None = None,
+    unit: str | None = None,
 ) -> Advice:
     """Update the prior with these parts and solve from the posterior.
 
@@ -90,10 +105,16 @@ def advise(
         prior_c: How many failures that guess is worth.
         counts: How many parts each element stands for.
         entry_ages: Each part's age when records began.
+        unit: That of the times, such as "hours". It only serves to check the discount rate.
 
     The other arguments are those of `Problem`. Each of `Advice.warnings` is also issued as a
     UserWarning.
     """
+    if (shape := positive_number("shape", shape)) <= 1:
+        raise ValueError(
+            f"shape {shape:g} means that parts do not wear out, so replacing early never pays. "
+            "Run every part to failure."
+        )
     typical_life = positive_number("typical_life", typical_life)
     assumed = Problem(
         shape=shape,
@@ -104,18 +125,24 @@ def advise(
         min_age=min_age,
     )
     records = checked_records(times, failed, counts, entry_ages)
-    problem = _posterior(assumed, typical_life, records)
+    problem = posterior(assumed, typical_life, records)
     b, c = problem.prior_b, problem.prior_c
-    oracle = _solve(problem)
+    oracle = solution(problem)
+    if oracle.error > TOLERANCE:
+        message = f"the risk is only good to a relative error of about {oracle.error:.1g}."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     age, risk = float(oracle.age(b, c)), float(oracle.risk(b, c))
     # Where the two policies are one, their risks differ by rounding alone.
     never_early = max(run_to_failure_risk(problem), risk)
     saving = 1 - risk / never_early
     excess = partial(excess_cost, problem, risk, partial(oracle.action_risk, b, c))
     near_best = good_ages(problem, age, excess)
+    fit = fit_shape(records)
+    end_ages = ages_at_shapes(fit.interval, assumed, typical_life, records) if fit else None
     conflicts = (
-        shape_conflict(records, problem.shape),
+        shape_conflict(fit, shape),
         life_conflict(records, problem.shape, typical_life, assumed.prior_c),
+        rate_conflict(problem, unit),
     )
     messages = tuple(filter(None, conflicts))
     for message in messages:
@@ -131,49 +158,14 @@ def advise(
         b=b,
         c=c,
         typical_life=problem.typical_life,
-        typical_life_interval=(_life_quantile(problem, 0.025), _life_quantile(problem, 0.975)),
+        typical_life_interval=(life_quantile(problem, 0.025), life_quantile(problem, 0.975)),
         failures=records.failures,
         survivors=records.survivors,
         warnings=messages,
         problem=problem,
         oracle=oracle,
+        fitted_shape=fit.shape if fit else None,
+        shape_interval=fit.interval if fit else None,
+        ages_at_shape_interval=end_ages,
+        no_wear_out=fit is not None and fit.denies_wear_out(shape),
     )
-
-
-def _posterior(assumed: Problem, typical_life: float, records: Records) -> Problem:
-    with np.errstate(over="ignore"):
-        b = assumed.prior_c * np.float64(typical_life) ** assumed.shape
-        b += records.exposure(assumed.shape)
-    if not 1e-290 < b < 1e290:
-        raise ValueError(
-            f"the times to the power {assumed.shape:g} are too {'large' if b > 1 else 'small'} "
-            "for floating point. Check the shape, or give the times, typical_life and "
-            "discount_rate in a unit that is closer to a part's life."
-        )
-    return replace(assumed, prior_b=float(b), prior_c=assumed.prior_c + records.failures)
-
-
-def _solve(problem: Problem) -> Oracle:
-    try:
-        with warnings.catch_warnings():
-            # The solver also answers for later beliefs, which the advice does not use.
-            warnings.simplefilter("ignore", AccuracyWarning)
-            oracle = solve(problem, _TOLERANCE)
-    except ValueError as error:
-        message = str(error).replace("prior_c is", "prior_c plus the number of failures is")
-        if "typical life is" in message:
-            message += (
-                f" The typical life after the records is {problem.typical_life:.4g}: check that "
-                "discount_rate is per unit of their times."
-            )
-        raise ValueError(message) from None
-    if oracle.error > _TOLERANCE:
-        message = f"the risk is only good to a relative error of about {oracle.error:.1g}."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return oracle
-
-
-def _life_quantile(problem: Problem, share: float) -> float:
-    rate_over_mean = gammaincinv(problem.prior_c, 1 - share) / problem.prior_c
-    with np.errstate(divide="ignore", over="ignore"):
-        return float(problem.typical_life * rate_over_mean ** (-1 / problem.shape))

@@ -1,55 +1,60 @@
 """Tests of whether the records contradict what the user assumed."""
 
-import math
-
-import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import betainc, chdtrc
 
+from age_env import Problem
 from baselines.advice._records import Records
+from baselines.advice._shape import ShapeFit
 
 SIGNIFICANCE = 1e-3
 # A very long log rejects any shape but its own, so a smaller difference is let pass.
 _SHAPE_MARGIN = 1.1
-_SHAPES = (0.05, 100.0)
+_IN_A_YEAR = {"years": 1, "months": 12, "weeks": 52.18, "days": 365.25, "hours": 8766}
+_IN_A_YEAR |= {"minutes": 8766 * 60, "seconds": 8766 * 3600}
+# The discount rates that someone might mean: over a year, or else over a typical life.
+_YEARLY, _LIFELONG = (0.005, 1.0), (1e-4, 3.0)
 
 
-def shape_conflict(records: Records, shape: float) -> str | None:
-    """A likelihood-ratio test of the shape, with the rate left free so that no prior enters."""
-    # A failure at age 0 has no density under any shape that wears out.
-    seen = records.times > records.entry_ages
-    watched = Records(
-        records.times[seen], records.failed[seen], records.counts[seen], records.entry_ages[seen]
-    )
-    if not (failures := watched.failures):
+def shape_conflict(fit: ShapeFit | None, shape: float) -> str | None:
+    """A likelihood-ratio test of the shape, or else the lack of any sign of wear-out."""
+    if fit is None:
         return None
-    unit = watched.times.max()
-    failure_ages = watched.times[watched.failed]
-    log_ages = np.log(failure_ages) - math.log(unit)
-    mean_log = float(np.average(log_ages, weights=watched.counts[watched.failed]))
-
-    def deviance(log_shape: float) -> float:
-        trial = math.exp(log_shape)
-        exposure = max(watched.exposure(trial, unit), 1e-300)
-        return 2 * failures * (math.log(exposure) - log_shape - trial * mean_log)
-
-    best = minimize_scalar(deviance, bounds=np.log(_SHAPES), options={"xatol": 1e-3})
-    fitted = math.exp(best.x)
-    if chdtrc(1, max(deviance(math.log(shape)) - best.fun, 0)) > SIGNIFICANCE:
-        return None
-    if 1 / _SHAPE_MARGIN < fitted / shape < _SHAPE_MARGIN:
-        return None
+    rejected = chdtrc(1, fit.deviance(shape)) <= SIGNIFICANCE
+    close = 1 / _SHAPE_MARGIN < fit.shape / shape < _SHAPE_MARGIN
     # One or two ages of failure, as from rare inspections, can fit a shape as large as you like.
-    if fitted > shape and len(np.unique(failure_ages)) < 3:
+    if rejected and not close and (fit.shape < shape or fit.failure_ages > 2):
+        fix = (
+            "Check the shape, and that the log is of one kind of part."
+            if fit.interval[0] > 1
+            else "At 1 or less parts do not wear out, and replacing them early cannot pay."
+        )
+        return (
+            f"The log contradicts the shape {shape:g}: it fits a shape of about {fit.shape:.3g} "
+            f"far better, so do not rely on this advice. {fix}"
+        )
+    if fit.denies_wear_out(shape):
+        return (
+            f"The log shows no wear-out: it fits a shape of 1, at which replacing early never "
+            f"pays, better than {shape:g}. Rely on this advice only if you know the shape."
+        )
+    return None
+
+
+def rate_conflict(problem: Problem, unit: str | None) -> str | None:
+    """Whether the discount rate looks like one for another unit of time."""
+    rate = problem.discount_rate
+    if unit in _IN_A_YEAR:
+        periods, span, (least, most) = _IN_A_YEAR[unit], "a year", _YEARLY
+        fix = f"In {unit}, 8% a year is {0.077 / periods:.2g}."
+    else:
+        periods, span, (least, most) = problem.typical_life, "over a typical life", _LIFELONG
+        fix = "Divide a yearly rate by how many of the log's units a part runs in a year."
+    if least <= rate * periods <= most:
         return None
-    fix = (
-        "Check the shape, and that the log is of one kind of part."
-        if fitted > 1
-        else "At 1 or less parts do not wear out, and replacing them early cannot pay."
-    )
+    percent = 100 * rate * periods
     return (
-        f"The log contradicts the shape {shape:g}: it fits a shape of about {fitted:.3g} far "
-        f"better, so do not rely on this advice. {fix}"
+        f"The discount rate {rate:g} looks like one for another unit of time: it comes to "
+        f"{percent:.{0 if percent > 1 else 3}f}% {span}. {fix}"
     )
 
 

@@ -9,14 +9,29 @@ from baselines.advice import Advice
 from baselines.advice._costs import NEAR, SMALL_SAVING
 from baselines.advice._logs import FailureLog
 from baselines.advice._logs.log import listed, quoted
+from baselines.advice._posterior import LEAST_SHAPE, MOST_SHAPE
 
 _ROLES = {"time": "times", "event": "outcomes", "censored": "outcomes"}
-_ROLES |= {"count": "counts", "entry": "entry ages"}
+_ROLES |= {"count": "counts", "entry": "entry ages", "start": "starts", "machine": "machines"}
 
 
 def describe(path: Path, log: FailureLog, advice: Advice) -> str:
     unit = f" {log.unit}" if log.unit else ""
-    paragraphs = (_reading(path, log, advice), _action(advice, unit), _figures(advice, unit))
+    reading, shape = _reading(path, log, advice), _shape(advice, unit)
+    action, figures = _action(advice, unit), _figures(advice, unit)
+    paragraphs = [reading, action, shape, figures]
+    if advice.no_wear_out:
+        lead = [
+            "The log shows no wear-out. Without wear-out, replacing early never pays: run parts "
+            "to failure."
+        ]
+        proviso = f"What follows holds only if you know that the shape is {advice.problem.shape:g}."
+        paragraphs = [lead, reading, shape, [proviso, *action], figures]
+    elif advice.shape_interval and advice.shape_interval[0] <= 1:
+        lead = [
+            "The log shows no clear wear-out, so any gain from replacing early rests on your shape."
+        ]
+        paragraphs.insert(0, lead)
     return "\n\n".join("\n".join(map(_wrapped, lines)) for lines in paragraphs)
 
 
@@ -41,9 +56,11 @@ def _several(number: int, noun: str) -> str:
 
 
 def _reading(path: Path, log: FailureLog, advice: Advice) -> list[str]:
-    columns = ", ".join(f"{_ROLES[role]} from {quoted(name)}" for role, name in log.columns.items())
+    columns = ", ".join(
+        f"{_ROLES.get(role, role)} from {quoted(name)}" for role, name in log.columns.items()
+    )
     lines = [
-        f"Read {_several(len(log.times), 'row')} of {path.name}: "
+        f"Read {_several(log.rows, 'row')} of {path.name}: "
         f"{_several(advice.failures, 'failure')} and {_several(advice.survivors, 'survivor')}.",
         f"Columns: {columns}.",
     ]
@@ -82,7 +99,28 @@ def _action(advice: Advice, unit: str) -> list[str]:
             f"Any age from {amount(low, 3)} {end} adds at most {NEAR:.0%} to that part's cost."
         )
     if advice.warnings:
-        lines.append("Mind the warning: the log contradicts what this advice assumes.")
+        lines.append(
+            f"Mind the warning{'s' * (len(advice.warnings) > 1)}: this advice may be wrong."
+        )
+    return lines
+
+
+def _shape(advice: Advice, unit: str) -> list[str]:
+    if advice.fitted_shape is None or advice.shape_interval is None:
+        return ["Shape that fits the log: unknown, until a part fails younger than the oldest."]
+    low, high = advice.shape_interval
+    digits = 3 if high > 1.1 * low else 4
+    lines = [
+        f"Shape that fits the log: {amount(advice.fitted_shape, digits)} "
+        f"(95% interval: {amount(low, digits)} to {amount(high, digits)})"
+    ]
+    if advice.ages_at_shape_interval is None:
+        return [*lines, "The best ages at its ends are past the solver's limits."]
+    for shape, age in zip((low, high), advice.ages_at_shape_interval, strict=True):
+        solved = min(max(shape, LEAST_SHAPE), MOST_SHAPE) if shape > 1 else shape
+        limit = ", the solver's limit" if solved != shape else ""
+        best = f"{amount(age)}{unit}" if math.isfinite(age) else "none, run to failure"
+        lines.append(f"Best age at shape {amount(solved, digits)}{limit}: {best}")
     return lines
 
 
@@ -95,7 +133,7 @@ def _figures(advice: Advice, unit: str) -> list[str]:
     return [
         f"Expected discounted cost of all replacements, from a new part on: {risk}",
         f"The same when every part runs to failure: {amount(advice.run_to_failure_risk, 6)}",
-        f"Saving over running to failure: {saving}",
+        *([] if advice.no_wear_out else [f"Saving over running to failure: {saving}"]),
         f"Typical life: {amount(advice.typical_life, digits)}{unit} "
         f"(95% credible interval: {amount(low, digits)} to {amount(high, digits)})",
     ]

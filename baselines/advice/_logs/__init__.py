@@ -1,7 +1,8 @@
-"""Reads failure logs as people save them, and stops with a message where it would have to guess.
+"""Reads failure logs as people save them, and warns or stops where it would have to guess.
 
-`files` gives sheets of text cells, `header` and `columns` say which column is which, `layout` gives
-the rows of data, and `reader` has `numbers` and `outcomes` turn their cells into arrays.
+`files` gives sheets of text, `header` finds the names, and `layout` gives a `table` of the data.
+`ages`, `dated`, `clocks` and `parts` use the columns whose meaning is plain, `inexact` refuses what
+the model cannot take, and `doubts` accounts for all other columns. `reader` runs these steps.
 """
 
 from baselines.advice._logs.log import FailureLog, Hints

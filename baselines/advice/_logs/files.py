@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,8 @@ from pathlib import Path
 from baselines.advice._logs.log import Row, Sheet
 
 MOST_BYTES = 500_000_000
-SEPARATORS = ",;\t|"
+# Under two spaces, a cell may have single ones inside it.
+SEPARATORS = (",", ";", "\t", "|", "  ", " ")
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKED_ENCODINGS = {
@@ -77,9 +79,14 @@ def _encoding(content: bytes) -> str:
 
 def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
     lines = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
+    cut: Iterator[str] = lines
+    if separator == "  ":
+        cut, separator = (re.sub(r"\s{2,}", "\t", line.strip()) for line in lines), "\t"
+    elif separator == " ":
+        cut = (line.strip().replace("\t", " ") for line in lines)
     done = 0
     try:
-        for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
+        for row in csv.reader(cut, delimiter=separator, skipinitialspace=True):
             yield row
             done += 1
     except csv.Error:

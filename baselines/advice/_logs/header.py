@@ -5,12 +5,23 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from baselines.advice._logs.log import Hints, Row, Sheet, cell_at, is_blank, listed, plain, quoted
+from baselines.advice._logs.dates import is_date
+from baselines.advice._logs.log import (
+    ROLES,
+    Hints,
+    Row,
+    Sheet,
+    cell_at,
+    is_blank,
+    listed,
+    plain,
+    quoted,
+)
 from baselines.advice._logs.names import role_of
 from baselines.advice._logs.numbers import number_or_none
 
 SEARCHED_ROWS = 200
-_OUTCOME_ROLES = ("event", "censored", "either")
+_OUTCOME_ROLES = ("event", "censored", "either", "failures", "survivors")
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,10 @@ class Header:
 
     @property
     def names(self) -> Row:
-        return [" ".join(cell.split()) for cell in self.top[self.index]]
+        names = [" ".join(cell.split()) for cell in self.top[self.index]]
+        # A workbook's row ends at its last cell, though other rows may go on.
+        width = 0 if self.sheet.separator else max(map(len, self.top[self.index :]))
+        return names + [""] * (width - len(names))
 
     @property
     def sample(self) -> list[Row]:
@@ -45,8 +59,11 @@ def find_header(sheets: Sequence[Sheet], hints: Hints) -> Header:
     """The row that names a time and an outcome, or else the one that comes closest."""
     if hints.sheet is not None:
         sheets = [_named_sheet(sheets, hints.sheet)]
-    found, trouble = [], None
+    found: list[tuple[_Score, Header]] = []
+    trouble = None
     for sheet in sheets:
+        if sheet.spaced and any(score.roles == 2 for score, _ in found):
+            break
         try:
             top = list(islice(sheet.rows(), SEARCHED_ROWS))
         except ValueError as error:
@@ -58,6 +75,7 @@ def find_header(sheets: Sequence[Sheet], hints: Hints) -> Header:
     complete = [header for score, header in found if score.roles == 2]
     if trouble and not complete:
         raise trouble
+    complete = complete or [header for score, header in found if score.above_data]
     if not found:
         raise ValueError(
             f"the log is empty, or its first {SEARCHED_ROWS} rows are. Even a log without parts "
@@ -84,6 +102,9 @@ def _best_row(sheet: Sheet, top: list[Row], hints: Hints) -> list[tuple[_Score, 
     padded = [[], *(row for _, row in rows), []]
     best: list[tuple[_Score, Header]] = []
     for place, (index, row) in enumerate(rows):
+        below = [each for each in padded[place + 2 : place + 5] if any(map(is_value, each))]
+        if sheet.spaced and (len(row) not in map(len, below) or any(map(is_value, row))):
+            continue  # Any title falls into cells at its spaces.
         score = _score(padded[place], row, padded[place + 2], hints)
         if best and best[0][0].roles == 2:
             # A title or a row of group names can pass for a header, but the true one follows it.
@@ -98,19 +119,23 @@ def _best_row(sheet: Sheet, top: list[Row], hints: Hints) -> list[tuple[_Score, 
 
 def _score(above: Row, row: Row, below: Row, hints: Hints) -> _Score:
     cells, cells_above = (sum(bool(cell.strip()) for cell in each) for each in (row, above))
-    all_text = all(number_or_none(cell) is None for cell in row)
+    all_text = not any(map(is_value, row))
     times = candidates(row, "time", hints)
     roles = bool(times) + bool(candidates(row, "outcome", hints))
     if not all_text and cells_above >= max(cells - 1, 2):
         roles = 0  # Data such as "500, failed, old age", under a header that we do not know.
-    above_data = bool(roles) and any(number_or_none(cell_at(below, i)) is not None for i in times)
+    above_data = bool(roles) and any(is_value(cell_at(below, i)) for i in times)
+    above_data |= bool(roles) and not times and all_text and any(map(is_date, below))
     return _Score(roles if cells > 1 else 0, above_data, cells > 1, all_text, cells, roles)
+
+
+def is_value(cell: str) -> bool:
+    return number_or_none(cell) is not None or is_date(cell)
 
 
 def named_columns(hints: Hints) -> dict[str, str]:
     """The names given outright, by the flag's first word."""
-    roles = ("time", "event", "censored", "count", "entry")
-    given = {role: getattr(hints, f"{role}_column") for role in roles}
+    given = {role: getattr(hints, f"{role}_column") for role in ROLES}
     return {role: name for role, name in given.items() if name is not None}
 
 
@@ -121,10 +146,6 @@ def candidates(names: Row, role: str, hints: Hints) -> list[int]:
     if wanted := [plain(flags[role]) for role in roles if role in flags]:
         return [place for place, name in enumerate(names) if plain(name) in wanted]
     taken = {plain(name) for name in (*flags.values(), *hints.ignore_column)}
-    strengths = {}
-    for place, name in enumerate(names):
-        suggested = role_of(name) if name and plain(name) not in taken else None
-        if suggested and suggested[0] in roles:
-            strengths[place] = suggested[1]
-    strong = [place for place, strength in strengths.items() if strength]
-    return strong or list(strengths)
+    suggested = {p: role_of(name) for p, name in enumerate(names) if plain(name) not in taken}
+    ranks = {place: rank for place, (each, rank) in suggested.items() if each in roles}
+    return [place for place, rank in ranks.items() if rank == max(ranks.values())]

@@ -4,12 +4,17 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from baselines.advice._logs.columns import Columns
-from baselines.advice._logs.header import Header
+import numpy as np
+
+from baselines.advice._logs.columns import key_columns
+from baselines.advice._logs.header import Header, candidates, is_value
 from baselines.advice._logs.log import Hints, Row, cell_at, is_blank, plain, quoted
 from baselines.advice._logs.names import UNITS
-from baselines.advice._logs.numbers import number_or_none
+from baselines.advice._logs.numbers import MARKS, number_or_none
 from baselines.advice._logs.outcomes import is_outcome
+from baselines.advice._logs.table import Column, Table
+from baselines.advice._logs.totals import Totals
+from baselines.advice._logs.where import Where
 
 # Batches keep the text of a large file out of memory, and Python's garbage collector idle.
 _BATCH_ROWS = 2000
@@ -19,19 +24,38 @@ _UNIT_CELL = re.compile(r"[-–—]*|[(\[].*[)\]]|\w+ ?[/=].*|units?:?")
 class Layout:
     """The rows below one header. `notes` accounts for each row that has text but no data."""
 
-    def __init__(self, header: Header, columns: Columns, hints: Hints) -> None:
-        self._header, self._columns, self._hints = header, columns, hints
+    def __init__(self, header: Header, hints: Hints, notes: list[str]) -> None:
+        self._header, self._hints, self.notes = header, hints, notes
+        (self._time, *_), (self._outcome, *_) = key_columns(header, hints)
         self._names = header.names
         self._separator = header.sheet.separator
+        roles = ("time", "start", "count", "entry") if self._separator == "," else ()
+        self._numeric = [place for role in roles for place in candidates(self._names, role, hints)]
         self._start = header.index + 1
-        self.notes: list[str] = []
         self.units_row: Row = []
         self._skip_title()
         self._skip_units()
 
+    def table(self, totals: Totals) -> Table:
+        mark = MARKS.get(self._hints.decimal or "", "," if self._separator == ";" else ".")
+        columns = [Column(name, mark) for name in self._names]
+        where, kept = Where(self._names, self._hints.where), [np.empty(0, int)]
+        for batch in self._batches():
+            rows, numbers = where.pick(*batch)
+            if rows:
+                totals.add(rows, numbers)
+                kept.append(np.array(numbers))
+                for place, column in enumerate(columns):
+                    column.add([row[place] for row in rows])
+        row_numbers = np.concatenate(kept)
+        for column in columns:
+            column.rows = row_numbers
+        warnings = where.account(len(row_numbers), self.notes)
+        return Table(self._header, self._hints, columns, self.units_row, self.notes, warnings)
+
     def _is_data(self, row: Row) -> bool:
-        time, outcome = cell_at(row, self._columns.time), cell_at(row, self._columns.outcome)
-        return number_or_none(time) is not None and is_outcome(outcome, self._hints)
+        time, outcome = cell_at(row, self._time), cell_at(row, self._outcome)
+        return is_value(time) and is_outcome(outcome, self._hints)
 
     def _skip_title(self) -> None:
         above = self._header.top[: self._header.index]
@@ -49,16 +73,16 @@ class Layout:
         row = next(iter(self._header.top[self._start : self._start + 1]), [])
         cells = [plain(cell) for cell in row]
         if (
-            cell_at(cells, self._columns.time)
-            and not is_outcome(cell_at(row, self._columns.outcome), self._hints)
+            cell_at(cells, self._time)
+            and not is_outcome(cell_at(row, self._outcome), self._hints)
             and all(cell in UNITS or _UNIT_CELL.fullmatch(cell) for cell in cells)
-            and number_or_none(cells[self._columns.time].strip("()[]")) is None
+            and number_or_none(cells[self._time].strip("()[]")) is None
         ):
             self._start += 1
             self.units_row = row
             self.notes.append(f"Skipped the units in row {self._start}.")
 
-    def batches(self) -> Iterator[tuple[list[Row], list[int]]]:
+    def _batches(self) -> Iterator[tuple[list[Row], list[int]]]:
         """Rows of data, at least as wide as the header, with their numbers in a spreadsheet."""
         remaining = enumerate(islice(self._header.sheet.rows(), self._start, None), self._start + 1)
         width = len(self._names)
@@ -70,7 +94,9 @@ class Layout:
                 rows = [row for row in rows if not is_blank(row)]
             if not rows:
                 continue
-            if self._separator is not None:
+            if self._header.sheet.spaced:
+                self._check_spaces(rows, numbers)
+            elif self._separator is not None:
                 self._check_quotes(rows, numbers, self._separator)
                 self._check_widths(rows, numbers)
             if min(map(len, rows)) < width:
@@ -87,7 +113,7 @@ class Layout:
 
     def _without_headers(self, rows: list[Row], numbers: list[int]) -> tuple[list[Row], list[int]]:
         """Logs that were joined end to end repeat their header."""
-        place = self._columns.outcome
+        place = self._outcome
         names = [plain(name) for name in self._names]
         suspects = {cell for cell in {row[place] for row in rows} if plain(cell) == names[place]}
         if not suspects:
@@ -116,11 +142,17 @@ class Layout:
                         "Close the quote in the same row, or delete it."
                     )
 
+    def _check_spaces(self, rows: list[Row], numbers: list[int]) -> None:
+        for number, row in zip(numbers, rows, strict=True):
+            if len(row) != len(self._names):
+                raise ValueError(
+                    f"row {number} has {len(row)} cells between its spaces, and the header "
+                    f"{len(self._names)}. Write - in an empty cell, or save the log as CSV."
+                )
+
     def _check_widths(self, rows: list[Row], numbers: list[int]) -> None:
         """A separator inside a cell, as in an unquoted 1,200, shifts the cells after it."""
-        names, width = self._names, len(self._names)
-        numeric = (self._columns.time, self._columns.count, self._columns.entry)
-        places = [place for place in numeric if place is not None and self._separator == ","]
+        names, width, places = self._names, len(self._names), self._numeric
         unnamed_next = [place for place in places if not cell_at(names, place + 1)]
         narrowest = min(map(len, rows))
         if max(map(len, rows)) <= width and all(place + 1 == width for place in unnamed_next):

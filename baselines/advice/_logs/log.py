@@ -10,6 +10,13 @@ from numpy.typing import NDArray
 from age_env._shared import Floats
 
 Row = list[str]
+Flags = NDArray[np.bool_]
+# What a column can be used for. Each has a flag --ROLE-column.
+ROLES = ("time", "start", "machine", "event", "censored", "failures", "survivors", "count", "entry")
+NO_UPDATE = (
+    "inspection intervals, left censoring and right truncation are not supported: they have no "
+    "conjugate update."
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,13 @@ class Hints:
     censored_column: str | None = None
     count_column: str | None = None
     entry_column: str | None = None
+    start_column: str | None = None
+    machine_column: str | None = None
+    failures_column: str | None = None
+    survivors_column: str | None = None
+    where: Sequence[str] = ()
+    as_of: str | None = None
+    date_order: str | None = None
     ignore_column: Sequence[str] = ()
     failed_value: Sequence[str] = ()
     survived_value: Sequence[str] = ()
@@ -30,18 +44,20 @@ class Hints:
 
 @dataclass(frozen=True)
 class FailureLog:
-    """One array element a row of data, and an account of how the file was read."""
+    """The arguments of `advise`, and an account of how the file was read."""
 
     times: Floats
-    failed: NDArray[np.bool_]
+    failed: Flags
     counts: Floats | None
     entry_ages: Floats | None
+    rows: int
     columns: Mapping[str, str]
     unused_columns: Sequence[str]
     failed_values: Sequence[str]
     survived_values: Sequence[str]
     unit: str | None
     notes: Sequence[str]
+    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,10 @@ class Sheet:
     rows: Callable[[], Iterator[Row]] = field(repr=False)
     separator: str | None = None
     name: str | None = None
+
+    @property
+    def spaced(self) -> bool:
+        return self.separator in (" ", "  ")
 
 
 class StoredNumber(str):

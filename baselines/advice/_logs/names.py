@@ -1,7 +1,8 @@
-"""What the name of a column says about its role and its unit."""
+"""What the name of a column says. A name that says nothing is safe: the contents then decide."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from baselines.advice._logs.log import plain
 
@@ -57,9 +58,37 @@ _DOUBTFUL_COUNT = _words("frequency number num amount units items parts")
 _COUNTED = _words("of in state group units items parts unit item part")
 _PIECES = _SURE_COUNT | _COUNTED | _words("pcs pieces ea each no # -")
 
+# Patterns for `says`.
+_MACHINES = "machine|engine|asset|system|vehicle|truck|pump|motor|turbine|compressor"
+_THINGS = f"{_MACHINES}|bearing|seal|valve|fan|belt|component|device|specimen|sample|piece"
+MACHINE = rf"\b({_MACHINES})\b"
+KIND = r"\b(kind|type|model|make|component|batch|lot|group|supplier|site|plant|line|grade)\b"
+CAUSE = r"\b(mode|cause|reason|damage)\b"
+IDENTIFIER = r"\b(id|serial|s ?n|index|tag|work order|ticket)\b"
+PEOPLE = r"\b(technician|mechanic|operator|by|cost|price)\b"
+BYSTANDER = PEOPLE + (
+    r"|\b(temp(erat\w+)?|pressure|humidity|vibration|voltage|speed|rpm|(note|remark|comment)s?)\b"
+)
+_HOW = "^(no|num|number|count|qty|quantity)$"
+HOW_MANY = r"\b(count|qty|quantity|(number|no) of)\b"
+COUNT = rf"^frequency$|^(number|num|no|n|count|qty|quantity) (of )?({_THINGS})s$"
+TALLY = r"\b(n|no|num|number|count|qty|quantity|failures|events|deaths|suspensions|survivors)\b"
+CODE = r"\b(status|state|outcome|result|code|flag|type|indicator|delta)\b|^(event|cens\w{,2})$"
+LIFE = r"\b(life|ttf|tbf|duration|between|since|to fail|survival)"
+METER = r"\b((odo|hour)?meter|odo|reading|counter|clock)\b"
+FITTED = r"\b(install|fit(ted|ting|ment)?\b|mount|commission|in service( date)?$)"
+START = FITTED + r"|\b(start|begin|initial)|\b(in|on)$"
+REMOVED = r"\b(remov|replac|fail|end\b|final|stop|exit)|\b(out|off)$"
+NO_READING = r"\b(age|since|date|year|cost|temp\w*)\b"
+DATE = r"\bdate\b"
+ENTRY, SHORT_ENTRY = r"^(enter|t ?start|l ?trunc|left trunc)$", r"^t ?[0l]$"
+LOWER_END = r"^(?!.*since).*\b(last|previous|prior) (insp|check|seen|ok|good)|^(lower|left)\b"
+RIGHT_TRUNCATION = r"\b(right|r|upper) ?trunc|trunc\w* right"
+
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
+@lru_cache(4096)
 def words_of(name: str) -> list[str]:
     """The words outside brackets: 'RunHours (total)' gives run and hours."""
     name = unicodedata.normalize("NFKC", name[:200])
@@ -70,15 +99,32 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def role_of(name: str) -> tuple[str, bool] | None:
-    """The role that a name suggests, and whether it does so strongly."""
+def says(name: str, *patterns: str) -> bool:
+    return bool(re.search("|".join(patterns), " ".join(words_of(name))))
+
+
+def is_tag(label: str) -> bool:
+    """Whether a cell is written like the name of one thing (P-101, B), and not of a kind."""
+    return (len(label) < 3 and label.isalpha()) or not label or any(map(str.isdigit, label))
+
+
+@lru_cache(4096)
+def role_of(name: str) -> tuple[str, int]:
+    """The role that a name suggests, or "", and how strongly: 2, 1, or 0 for a last resort."""
     words = set(words_of(name))
     if "=" in name:
         words = set(words_of(re.split(r"\w+\s*=", name[:200])[0].rstrip("([{")))
     role = _entry_role(words) or _outcome_role(words) or _time_role(words)
     # "N (rpm)" and "Freq (Hz)" are measurements.
     measured = any(plain(text).rstrip(".") not in _PIECES for text in _BRACKETS.findall(name))
-    return role or (None if measured else _count_role(words))
+    if role := role or (None if measured else _count_role(words)):
+        return role[0], 1 + role[1]
+    if says(name, TALLY) and (role := _outcome_role({w for w in words if not says(w, _HOW)})):
+        return role[0], 0
+    ended = says(name, REMOVED) and (says(name, METER) or unit_of(name))
+    if ended or says(name, r"^(\w+cycles|t ?stop)$"):
+        return "time", 0
+    return "count" if says(name, COUNT) else "", 0
 
 
 def _entry_role(words: set[str]) -> tuple[str, bool] | None:

@@ -5,13 +5,17 @@ A cell such as 1,200 is read only when other cells show what the comma is used f
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from age_env._shared import Floats
 from baselines.advice._logs.log import StoredNumber, quoted
+
+if TYPE_CHECKING:
+    from baselines.advice._logs.table import Column
 
 _Parsed = tuple[Floats, NDArray[np.uint8]]
 
@@ -59,10 +63,10 @@ def _parse_plain(cells: Sequence[str]) -> _Parsed | None:
     mark = "," if "," in text else "."
     if not _PLAIN[mark].fullmatch(text) or _THREE_DECIMALS.search(text):
         return None
-    if StoredNumber in set(map(type, cells)):
+    if StoredNumber in set(map(type, cells)) or text.count("|") >= len(cells):
         return None
     try:
-        values = np.array([float(cell.replace(",", ".")) for cell in cells])
+        values = np.fromiter(map(float, text.replace(",", ".").split("|")), float)
     except ValueError:
         return None
     return values, np.array([mark in cell for cell in cells], np.uint8) * np.uint8(_DECIMAL[mark])
@@ -74,36 +78,26 @@ def number_or_none(cell: str) -> float | None:
     return None if math.isnan(value) else value
 
 
-class NumberColumn:
-    """Collects a column batch by batch. A cell that is no number becomes NaN."""
+class Numbers:
+    """A column's cells as numbers. A cell that is no number becomes NaN."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.examples: dict[int, tuple[int, str]] = {}
-        self._values = [np.empty(0)]
-        self._bits = [np.empty(0, np.uint8)]
+    def __init__(self, batches: Iterable[Sequence[str]]) -> None:
+        parsed = [_parse_plain(cells) or _parse_each(cells) for cells in batches]
+        self._values, self.bits = map(np.concatenate, zip(_parse_each([]), *parsed, strict=True))
 
-    def add(self, cells: Sequence[str], rows: Sequence[int]) -> Floats:
-        values, bits = _parse_plain(cells) or _parse_each(cells)
-        for kind, first in zip(*np.unique(bits, return_index=True), strict=True):
-            self.examples.setdefault(int(kind), (rows[first], cells[first].strip()))
-        self._values.append(values)
-        self._bits.append(bits)
-        return values
-
-    def values(self, decimal_mark: str = ".") -> Floats:
-        values = np.concatenate(self._values)
-        in_thousands = np.concatenate(self._bits) == _UNSURE[_OTHER[decimal_mark]]
+    def values(self, decimal_mark: str) -> Floats:
+        values = self._values.copy()
+        in_thousands = self.bits == _UNSURE[_OTHER[decimal_mark]]
         values[in_thousands] = np.round(values[in_thousands] * 1000)
         return values
 
 
-def decimal_mark(columns: Sequence[NumberColumn], given: str | None, separator: str | None) -> str:
+def decimal_mark(columns: Sequence["Column"], given: str | None, separator: str | None) -> str:
     """The mark by which to read cells such as 1,200. Raises unless the log leaves no doubt."""
     examples = sorted(
-        (row, bits, cell, column.name)
+        (column.rows[first], int(bits), column.cell(first), column.name)
         for column in columns
-        for bits, (row, cell) in column.examples.items()
+        for bits, first in zip(*np.unique(column.numbers.bits, return_index=True), strict=True)
     )
     seen = 0
     for _, bits, _, _ in examples:

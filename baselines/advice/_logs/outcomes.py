@@ -4,12 +4,16 @@ Answers (1/0, yes/no) depend on what the column asks. Words (failed, S) mean the
 """
 
 import re
-from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from baselines.advice._logs.log import Hints, listed, plain, quoted
+from baselines.advice._logs.log import NO_UPDATE, Flags, Hints, listed, plain, quoted
+from baselines.advice._logs.names import CODE, TALLY, says
+
+if TYPE_CHECKING:
+    from baselines.advice._logs.table import Column
 
 
 def _meanings(true: str, false: str) -> dict[str, bool]:
@@ -27,7 +31,7 @@ _FAILED = _meanings(
     "working,in service,alive,ok,good,pass,passed,not failed,no failure,planned,preventive",
 )
 _LEGEND = re.compile(r"\b(?=((\w{1,20}) ?[=:] ?((?:not |no |in |still |right )?\w{1,20})))")
-_MOST_VALUES = 1000
+_VOID = re.compile(r"[-–—?]*|#?n/?a|nan|nat|null|none|inf(inity)?")
 
 
 def _key(cell: str) -> str:
@@ -39,9 +43,20 @@ def _key(cell: str) -> str:
     return match[1] if match else text
 
 
-def is_outcome(cell: str, hints: Hints) -> bool:
+def outcome_of(cell: str) -> bool | None:
+    """Whether a cell says yes or failed, if it says either."""
+    return _ANSWERS.get(_key(cell), _FAILED.get(_key(cell)))
+
+
+@lru_cache(4096)
+def is_void(cell: str) -> bool:
+    """Whether a cell says that there is nothing to enter, as for a part that has not failed."""
     key = _key(cell)
-    return key in _ANSWERS or key in _FAILED or (bool(key) and key in _given(hints))
+    return bool(_VOID.fullmatch(key)) or (len(key) > 1 and _FAILED.get(key) is False)
+
+
+def is_outcome(cell: str, hints: Hints) -> bool:
+    return outcome_of(cell) is not None or (bool(_key(cell)) and _key(cell) in _given(hints))
 
 
 def _given(hints: Hints) -> dict[str, bool]:
@@ -53,32 +68,21 @@ def _given(hints: Hints) -> dict[str, bool]:
     return dict.fromkeys(failed, True) | dict.fromkeys(survived, False)
 
 
-class OutcomeColumn:
-    """Collects a column batch by batch. Its values are read at the end, as F depends on them."""
+class Outcomes:
+    """A column of outcomes. Its values are read together, as the meaning of F depends on them."""
 
-    def __init__(self, name: str, polarity: str, hints: Hints) -> None:
-        self.name = name
-        self._polarity = polarity
-        self._given = _given(hints)
-        self._first_rows: dict[str, int] = {}
-        self._codes: dict[str, int] = {}
-        self._batches = [np.empty(0, np.int16)]
-
-    def add(self, cells: Sequence[str], rows: Sequence[int]) -> None:
-        for cell in dict.fromkeys(cells):
-            if cell not in self._codes:
-                if len(self._codes) == _MOST_VALUES:
-                    raise ValueError(
-                        f"column {quoted(self.name)} has over {_MOST_VALUES:,} different values, "
-                        "so it is no outcome. Name the right one with --event-column NAME."
-                    )
-                self._codes[cell] = len(self._codes)
-                self._first_rows[cell] = rows[cells.index(cell)]
-        self._batches.append(np.fromiter(map(self._codes.get, cells), np.int16, len(cells)))
+    def __init__(self, column: "Column", polarity: str, hints: Hints) -> None:
+        self._column, self._polarity, self._given = column, polarity, _given(hints)
+        self._keys = list(map(_key, column.labels))
+        if len(self._keys) <= column.groups.max(initial=-1):
+            raise ValueError(
+                f"column {column} has over {len(self._keys):,} different values, so it is no "
+                "outcome. Name the right one with --event-column NAME."
+            )
 
     def ends_like_a_total(self) -> bool:
         """Whether the last cell is empty, or the sum of a column of 1 and 0."""
-        codes, keys = np.concatenate(self._batches), list(map(_key, self._codes))
+        codes, keys = self._column.groups, self._keys
         if len(codes) < 3:
             return False
         ones = np.array([key == "1" for key in keys])[codes[:-1]].sum()
@@ -87,21 +91,21 @@ class OutcomeColumn:
         last = keys[codes[-1]]
         return not last or (last == str(ones) and len(codes) >= least_rows)
 
-    def read(self, legend: str) -> tuple[NDArray[np.bool_], list[str], list[str]]:
-        """Who failed, and the values that meant failed and survived. `legend` is nearby text."""
-        meanings = self._meanings()
-        for cell in self._codes:
-            if _key(cell) not in meanings:
-                raise self._not_understood(cell)
+    def read(self, nearby: list[str]) -> tuple[Flags, list[list[str]]]:
+        """Who failed, and the values that meant failed and survived. A legend may be `nearby`."""
+        meanings, column = self._meanings(), self._column
+        for group, key in enumerate(self._keys):
+            if key not in meanings:
+                raise self._not_understood(group)
         if not self._given:
-            self._check_legend(legend, meanings)
-        failed = np.array([meanings[_key(cell)] for cell in self._codes], bool)
-        spelled = {_key(cell): cell.strip() for cell in reversed(self._codes)}
+            self._check_legend(" | ".join([*nearby, column.name]), meanings)
+        failed = np.array([meanings[key] for key in self._keys], bool)
+        spelled = {_key(cell): cell for cell in reversed(column.labels)}
         values = [[spelled[k] for k in sorted(spelled) if meanings[k] == f] for f in (True, False)]
-        return failed[np.concatenate(self._batches)], values[0], values[1]
+        return failed[column.groups], values
 
     def _meanings(self) -> dict[str, bool]:
-        keys = set(map(_key, self._codes))
+        keys = set(self._keys)
         words, answers = dict(_FAILED), dict(_ANSWERS)
         if keys & {"t", "true"}:
             # Next to T, an F is false. With S there as well, it could be either.
@@ -112,22 +116,29 @@ class OutcomeColumn:
             return words | self._given
         return words | {key: yes == (self._polarity == "event") for key, yes in answers.items()}
 
-    def _not_understood(self, cell: str) -> ValueError:
-        where = f"row {self._first_rows[cell]}, column {quoted(self.name)}"
-        if not _key(cell):
-            return ValueError(
-                f"{where}: the outcome is missing. Fill it in or delete the row. If empty cells "
-                "mark survivors, pass --survived-value '' and name the rest with --failed-value."
-            )
-        if _key(cell) in _ANSWERS and self._polarity == "either" and not self._given:
-            cause = f"{quoted(cell)} could mark a failure or a survivor in a column of this name"
-        else:
-            cause = f"the outcome {quoted(cell)} is not understood"
-        return ValueError(
-            f"{where}: {cause}. The column holds {listed(self._codes)}. Say what each means with "
-            "--failed-value X and --survived-value Y, or use a column event that holds 1 for a "
-            "failure and 0 for a survivor."
+    def _not_understood(self, group: int) -> ValueError:
+        column, key = self._column, self._keys[group]
+        cause = f"the outcome {quoted(column.labels[group])} is not understood"
+        fix = (
+            "If these are codes, say what each means with --failed-value X and --survived-value Y."
         )
+        if not key:
+            cause = "the outcome is missing"
+            fix = (
+                "Fill it in. If empty cells mark survivors, pass --survived-value '' and name the "
+                "rest with --failed-value X."
+            )
+        elif key in _ANSWERS and self._polarity == "either" and not self._given:
+            cause = f"{quoted(key)} could mark a failure or a survivor in a column of this name"
+        elif column.whole and not says(column.name, CODE):
+            side = "survivors" if self._polarity == "censored" else "failures"
+            fix = fix * (not says(column.name, TALLY)) + (
+                f" If they are numbers of parts, pass --{side}-column {column}."
+            )
+        if len(set(self._keys)) > 2 and key and "--failed-value" in fix:
+            fix += f" Name no value for an inexact age: {NO_UPDATE}"
+        index = int(np.argmax(column.groups == group))
+        return column.error(index, f"{cause}. The column holds {listed(column.labels)}. {fix}")
 
     def _check_legend(self, legend: str, meanings: dict[str, bool]) -> None:
         for text, left, right in _LEGEND.findall(plain(legend)):
@@ -137,6 +148,6 @@ class OutcomeColumn:
                 if known and len(word) > 1 and meanings[code] != _FAILED[word]:
                     raise ValueError(
                         f"the log says {quoted(text)}, against the usual meaning of column "
-                        f"{quoted(self.name)}. Say what its values mean with --failed-value X and "
+                        f"{self._column}. Say what its values mean with --failed-value X and "
                         "--survived-value Y."
                     )

@@ -1,27 +1,43 @@
-"""Reads the cells of a log into arrays, and refuses those that cannot be a part's record."""
+"""Reads the columns that have a role into arrays, and refuses cells that cannot be records."""
 
 import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from age_env._shared import Floats
-from baselines.advice._logs.columns import MEANINGS, Columns, choose_columns
+from baselines.advice._logs import inexact
+from baselines.advice._logs.ages import choose_ages
+from baselines.advice._logs.clocks import ages_by_clock
+from baselines.advice._logs.dated import between, days_between
+from baselines.advice._logs.doubts import Doubts
 from baselines.advice._logs.files import open_sheets
-from baselines.advice._logs.header import Header, find_header
+from baselines.advice._logs.header import find_header
 from baselines.advice._logs.layout import Layout
-from baselines.advice._logs.log import FailureLog, Hints, Row, cell_at, listed, plain, quoted
-from baselines.advice._logs.names import UNITS, unit_of
-from baselines.advice._logs.numbers import NumberColumn, decimal_mark, number_or_none
-from baselines.advice._logs.outcomes import OutcomeColumn
+from baselines.advice._logs.log import (
+    NO_UPDATE,
+    ROLES,
+    FailureLog,
+    Flags,
+    Hints,
+    cell_at,
+    listed,
+    plain,
+    quoted,
+)
+from baselines.advice._logs.names import UNITS, says, unit_of
+from baselines.advice._logs.numbers import decimal_mark
+from baselines.advice._logs.outcomes import Outcomes
+from baselines.advice._logs.parts import check_balance, choose_parts, tallied
+from baselines.advice._logs.table import Table
 from baselines.advice._logs.totals import Totals, is_label, totals_error
 
-_UNIT_COLUMNS = ("unit", "units", "uom", "time unit", "time units", "time_unit")
+_MEANINGS = {"time": "time", "start": "reading", "entry": "entry age", "count": "count"}
+_MEANINGS |= {"failures": "tally", "survivors": "tally"}
 
 
 def read_log(path: str | Path, hints: Hints | None = None) -> FailureLog:
-    """Read a CSV or .xlsx log. A ValueError names the row or column at fault, and the fix."""
+    """Read a text or .xlsx log. A ValueError names the row or column at fault, and the fix."""
     hints = hints or Hints()
     place = quoted(str(path), most=200)
     try:
@@ -32,132 +48,146 @@ def read_log(path: str | Path, hints: Hints | None = None) -> FailureLog:
             place += f", sheet {quoted(header.sheet.name)}"
             others = listed(str(sheet.name) for sheet in sheets if sheet is not header.sheet)
             notes.append(f"Read the sheet {quoted(header.sheet.name)}, and not {others}.")
-        return _Reader(header, choose_columns(header, hints), hints).read(notes)
+        totals = Totals()
+        return _read(Layout(header, hints, notes).table(totals), totals)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
 
 
-class _Reader:
-    def __init__(self, header: Header, columns: Columns, hints: Hints) -> None:
-        self.header, self.columns, self.hints = header, columns, hints
-        self.names = names = header.names
-        self.layout = Layout(header, columns, hints)
-        places = {"time": columns.time, "count": columns.count, "entry": columns.entry}
-        self.places = {role: place for role, place in places.items() if place is not None}
-        self.numbers = {role: NumberColumn(names[place]) for role, place in self.places.items()}
-        self.outcomes = OutcomeColumn(names[columns.outcome], columns.polarity, hints)
-        self.row_numbers = [np.empty(0, int)]
-        self.totals = Totals()
-        self.empty_entries = 0
-        skipped = {plain(name) for name in hints.ignore_column}
-        self.units: dict[int, set[str]] = {
-            place: set()
-            for place, name in enumerate(names)
-            if plain(name) in _UNIT_COLUMNS and plain(name) not in skipped
-        }
+def _read(table: Table, totals: Totals) -> FailureLog:
+    inexact.check_marks(table)
+    inexact.check_bounds(table)
+    dated = choose_ages(table)
+    polarity = choose_parts(table)
+    used = table.used
+    spellings: list[list[str]] = [[], []]
+    values = _numbers(table, [r for r in _MEANINGS if not (dated and r in ("time", "start"))])
+    rows = used["time"].rows
+    if polarity is None:
+        failures, survivors = tallied(table, values)
+        failed, survived = failures > 0, survivors > 0
+        if not dated:
+            totals.check(values["time"], rows, len(rows) > 3 and 2 * failures[-1] == failures.sum())
+    else:
+        outcomes = Outcomes(used.get("event") or used["censored"], polarity, table.hints)
+        if not dated:
+            totals.check(values["time"], rows, outcomes.ends_like_a_total())
+        nearby = [cell for row in table.header.top[: table.header.index] for cell in row]
+        failed, spellings = outcomes.read([*nearby, *table.units_row])
+        survived = ~failed
+    if dated:
+        ages = days_between(table, failed)
+    else:
+        ages = (
+            between(table, values["start"], values["time"]) if "start" in used else values["time"]
+        )
+    ages = ages_by_clock(table, ages, failed)
+    entries, counts = values.get("entry"), values.get("count")
+    if entries is not None:
+        _check_entries(table, entries, ages, failed)
+    unit = "days" if dated else _unit(table)
+    Doubts(table, ages, failed, survived, dated).account()
+    if polarity is None:
+        check_balance(table, ages, failures, survivors)
+        ages, entries = np.tile(ages, 2), None if entries is None else np.tile(entries, 2)
+        failed, counts = np.repeat([True, False], len(rows)), np.r_[failures, survivors]
+    return FailureLog(
+        times=ages,
+        failed=failed,
+        counts=counts,
+        entry_ages=entries,
+        rows=len(rows),
+        columns={role: used[role].name for role in sorted(used, key=ROLES.index)},
+        unused_columns=[c.name for c in table.columns if c.name and c not in used.values()],
+        failed_values=spellings[0],
+        survived_values=spellings[1],
+        unit=unit,
+        notes=table.notes,
+        warnings=table.warnings,
+    )
 
-    def read(self, notes: list[str]) -> FailureLog:
-        for rows, numbers in self.layout.batches():
-            if rows:
-                self._add(rows, numbers)
-        separator = self.header.sheet.separator
-        mark = decimal_mark(list(self.numbers.values()), self.hints.decimal, separator)
-        values = {role: column.values(mark) for role, column in self.numbers.items()}
-        row_numbers = np.concatenate(self.row_numbers)
-        self.totals.check(values["time"], row_numbers, self.outcomes.ends_like_a_total())
-        above = self.header.top[: self.header.index]
-        nearby = [cell for row in (*above, self.layout.units_row) for cell in row]
-        failed, *spellings = self.outcomes.read(" | ".join([*nearby, self.outcomes.name]))
-        self._check_values(values, row_numbers)
-        notes = notes + self.layout.notes
-        if self.empty_entries:
-            notes.append(f"Took an empty entry age for 0 in {self.empty_entries:,} of the rows.")
-        outcome = "censored" if self.columns.polarity == "censored" else "event"
-        used = {"time": self.columns.time, outcome: self.columns.outcome} | self.places
-        return FailureLog(
-            times=values["time"],
-            failed=failed,
-            counts=values.get("count"),
-            entry_ages=values.get("entry"),
-            columns={role: self.names[place] for role, place in used.items()},
-            unused_columns=[n for i, n in enumerate(self.names) if n and i not in used.values()],
-            failed_values=spellings[0],
-            survived_values=spellings[1],
-            unit=self._unit(),
-            notes=notes,
+
+def _numbers(table: Table, roles: list[str]) -> dict[str, Floats]:
+    columns = {role: table.used[role] for role in roles if role in table.used}
+    mark = decimal_mark(list(columns.values()), table.hints.decimal, table.header.sheet.separator)
+    numbers = {}
+    for role, column in columns.items():
+        column.mark = mark
+        numbers[role] = values = column.values
+        if role in ("entry", "failures", "survivors") and np.isnan(values).any():
+            empty = np.fromiter((not cell.strip() for cell in column), bool)
+            values[empty] = 0
+            table.notes.append(
+                f"Took an empty {_MEANINGS[role]} for 0 in {empty.sum():,} of the rows."
+            )
+        wrong = ~np.isfinite(values) | (values < 0)
+        if _MEANINGS[role] in ("count", "tally"):
+            wrong |= values != np.round(values)
+        for index in np.flatnonzero(wrong)[:1]:
+            raise _bad_number(table, role, index, values[index])
+    return numbers
+
+
+def _bad_number(table: Table, role: str, index: int, value: float) -> ValueError:
+    column, meaning = table.used[role], _MEANINGS[role]
+    row, cell = [each.cell(index) for each in table.columns], column.cell(index)
+    for label in filter(is_label, row):
+        return totals_error(column.rows[index], f"it says {quoted(label)}")
+    if not cell:
+        cause = f"the {meaning} is missing from the row with {listed(filter(None, row), most=3)}"
+    elif np.isfinite(value):
+        cause = (
+            f"the {meaning} {quoted(cell)} is {'negative' if value < 0 else 'not a whole number'}"
+        )
+    elif cell.startswith("="):
+        cause = f"the formula {quoted(cell)} has no saved result"
+    elif re.fullmatch(r"[<≤].*\d.*|\d+ ?(-|–|to) ?\d+", cell) and role == "time":
+        return column.error(index, f"{quoted(cell)} is no exact age, and {NO_UPDATE}")
+    elif re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell):
+        cause = f"{quoted(cell)} is a date or a clock time"
+    else:
+        cause = f"{quoted(cell)} is not a finite number"
+    fix = f"Write the {meaning} as a plain number without a unit"
+    if column.holds != "numbers" and role in ("count", "entry"):
+        fix += f", or pass --ignore-column {column} if the column holds something else"
+    return column.error(index, f"{cause}. {fix}.")
+
+
+def _check_entries(table: Table, entries: Floats, ages: Floats, failed: Flags) -> None:
+    column = table.used["entry"]
+    for index in np.flatnonzero(entries > ages)[:1]:
+        raise column.error(
+            index,
+            f"the entry age {entries[index]:.12g} is above the time. Make the time the part's "
+            f"whole age, counted from new, or pass --ignore-column {column} if it is no age.",
+        )
+    follows = np.isin(entries[entries > 0], ages[failed & (entries < ages)])
+    if (
+        follows.any()
+        and np.isin(entries[entries > 0], ages).mean() > 0.5
+        and not table.hints.entry_column
+    ):
+        table.warnings.append(
+            f"Rows start under {column} where others failed. If it is each part's age when records "
+            f"began, --entry-column {column} confirms that. If it is a meter's reading at fitting, "
+            f"pass --start-column {column}. If it is an inspection, note that {NO_UPDATE}"
         )
 
-    def _add(self, rows: list[Row], numbers: list[int]) -> None:
-        self.totals.add(rows, numbers)
-        for role, place in self.places.items():
-            cells = [row[place] for row in rows]
-            if role == "entry":
-                self.empty_entries += sum(not cell.strip() for cell in cells)
-                cells = [cell if cell.strip() else "0" for cell in cells]
-            values = self.numbers[role].add(cells, numbers)
-            for index in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
-                raise self._bad_number(role, rows[index], numbers[index])
-        self.outcomes.add([row[self.columns.outcome] for row in rows], numbers)
-        for place, seen in self.units.items():
-            if None not in map(UNITS.get, seen):
-                seen.update(filter(None, map(plain, {row[place] for row in rows})))
-        self.row_numbers.append(np.array(numbers))
 
-    def _bad_number(self, role: str, row: Row, number: int) -> ValueError:
-        for label in filter(is_label, row):
-            return totals_error(number, f"it says {quoted(label)}")
-        cell, meaning = row[self.places[role]].strip(), MEANINGS[role]
-        value = number_or_none(cell)
-        if not cell:
-            held = listed(filter(str.strip, row), most=3)
-            cause = f"the {meaning} is missing from the row with {held}. Fill it in"
-        elif value is not None and value < 0:
-            cause = f"the {meaning} {quoted(cell)} is negative. Correct it"
-        elif cell.startswith("="):
-            cause = (
-                f"the formula {quoted(cell)} has no saved result. Save the log from a spreadsheet "
-                "program, type the number in"
-            )
-        elif re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell):
-            cause = (
-                f"{quoted(cell)} is a date or a clock time. Give the {meaning} as a plain number, "
-                f"name another column with --{role}-column NAME"
-            )
-        else:
-            cause = (
-                f"{quoted(cell)} is not a finite number. Write the {meaning} as a plain number "
-                "without a unit"
-            )
-        name = quoted(self.numbers[role].name)
-        way_out = "delete the row" if role == "time" else f"pass --ignore-column {name}"
-        return ValueError(f"row {number}, column {name}: {cause}, or {way_out}.")
-
-    def _check_values(self, values: dict[str, Floats], row_numbers: NDArray[np.int_]) -> None:
-        def refuse(role: str, wrong: NDArray[np.bool_], cause: str) -> None:
-            for index in np.flatnonzero(wrong)[:1]:
-                raise ValueError(
-                    f"row {row_numbers[index]}, column "
-                    f"{quoted(self.numbers[role].name)}: the {MEANINGS[role]} "
-                    f"{values[role][index]:.12g} {cause}, or leave the column out with "
-                    "--ignore-column NAME."
-                )
-
-        if "count" in values:
-            refuse("count", values["count"] % 1 != 0, "is not a whole number. Correct it")
-        if "entry" in values:
-            cause = "is above the time. Make the time the part's whole age, counted from new"
-            refuse("entry", values["entry"] > values["time"], cause)
-
-    def _unit(self) -> str | None:
-        name = self.names[self.columns.time]
-        below = plain(cell_at(self.layout.units_row, self.columns.time)).strip("()[]-–—")
-        unit = UNITS.get(below) if below else unit_of(name)
-        for place, seen in self.units.items():
-            units = {UNITS.get(cell) for cell in seen}
+def _unit(table: Table) -> str | None:
+    timed = [table.used[role] for role in ("time", "start", "entry") if role in table.used]
+    if len({unit_of(column.name) for column in timed} - {None}) > 1:
+        raise ValueError(
+            f"the columns {listed(column.name for column in timed)} are in different units. "
+            "Convert one of them, and rename it."
+        )
+    for column in table.free:
+        if says(column.name, "^(time )?(units?|uom)$"):
+            units = {UNITS.get(plain(label)) for label in column.labels if label}
             if None not in units and len(units) > 1:
-                column = quoted(self.names[place])
                 raise ValueError(
-                    f"column {column} mixes the units {listed(sorted(seen))}. Convert all times "
-                    f"to one unit, or pass --ignore-column {column} if it is not about them."
+                    f"column {column} mixes the units {listed(sorted(column.labels))}. Convert all "
+                    f"times to one unit, or pass --ignore-column {column} if it is not about them."
                 )
-        return unit
+    below = plain(cell_at(table.units_row, table.columns.index(timed[0]))).strip("()[]-–—")
+    return UNITS.get(below) if below else unit_of(timed[0].name)

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from age_env import Problem
-from baselines.advice import advise
-from baselines.advice._conflicts import life_conflict, shape_conflict
+from baselines.advice import _conflicts, advise
+from baselines.advice._conflicts import life_conflict, rate_conflict
 from baselines.advice._costs import predicted_survival, run_to_failure_risk
 from baselines.advice._records import checked_records
+from baselines.advice._shape import fit_shape
 from tests.reference import problem_of, rows
 
 COSTS = {"planned_cost": 1, "failure_cost": 10}
@@ -19,6 +20,10 @@ ASSUMED = {"shape": 3, "typical_life": 2, "discount_rate": 0.1, **COSTS}
 
 def records(times, failed, counts=None, entry_ages=None):
     return checked_records(times, failed, counts, entry_ages)
+
+
+def shape_conflict(log, shape):
+    return _conflicts.shape_conflict(fit_shape(log), shape)
 
 
 def simulated(shape, size, seed, entry_share=0.0):
@@ -126,6 +131,54 @@ def test_a_wrong_shape_is_named_with_scipys_estimate(true, assumed):
     fitted = float(message.split("about ")[1].split()[0])
     assert fitted == pytest.approx(stats.weibull_min.fit(sample, floc=0)[0], rel=0.01)
     assert ("do not wear out" in message) == (true < 1)
+
+
+def test_the_shapes_interval_is_where_scipys_likelihood_drops_by_the_chi_squared_bound():
+    log = simulated(2.5, 40, seed=1)
+    sample = stats.CensoredData.right_censored(log.times, ~log.failed)
+
+    def log_likelihood(shape):
+        life = stats.weibull_min(*stats.weibull_min.fit(sample, fc=shape, floc=0))
+        return np.where(log.failed, life.logpdf(log.times), life.logsf(log.times)).sum()
+
+    fit = fit_shape(log)
+    drops = [2 * (log_likelihood(fit.shape) - log_likelihood(end)) for end in fit.interval]
+    assert drops == pytest.approx([3.8415, 3.8415], abs=2e-3)
+
+
+@pytest.mark.parametrize("entry_share", [0, 1])
+def test_the_shapes_interval_covers_the_truth(entry_share):
+    ends = np.array([fit_shape(simulated(3, 60, s, entry_share)).interval for s in range(300)])
+    # Three standard errors of a share of 0.95 among 300.
+    assert np.mean((ends[:, 0] < 3) & (ends[:, 1] > 3)) == pytest.approx(0.95, abs=0.038)
+
+
+def test_the_ages_at_the_intervals_ends_are_the_advice_at_those_shapes():
+    log = simulated(3, 30, seed=0)
+    assumed = ASSUMED | {"typical_life": 1}
+    advice = advise(log.times, log.failed, **assumed)
+    for shape, age in zip(advice.shape_interval, advice.ages_at_shape_interval, strict=True):
+        assert advise(log.times, log.failed, **assumed | {"shape": shape}).age == age
+    assert not advice.no_wear_out
+
+
+@pytest.mark.parametrize(
+    ("rate", "life", "unit", "doubted"),
+    [
+        (9e-6, 5000, "hours", False),
+        (2.1e-4, 5000, "hours", True),
+        (2.1e-4, 200, "days", False),
+        (9e-6, 200, "days", True),
+        (0.08, 60, "years", False),
+        (8, 2, "years", True),
+        (0.008, 5000, None, True),
+        (9e-6, 2, "cycles", True),
+        (0.1, 1, None, False),
+    ],
+)
+def test_a_discount_rate_for_another_unit_is_noticed(rate, life, unit, doubted):
+    problem = Problem(shape=2, prior_b=life**2, prior_c=1, discount_rate=rate)
+    assert (rate_conflict(problem, unit) is not None) == doubted
 
 
 def test_logs_that_cannot_contradict_the_shape():

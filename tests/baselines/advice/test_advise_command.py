@@ -1,4 +1,5 @@
 import json
+import math
 from pathlib import Path
 
 import matplotlib
@@ -65,6 +66,47 @@ def test_a_contradicted_shape_is_a_warning(advise):
     printed = advise(EXAMPLE, "--shape", 9, "--typical-life", 6500, "--json")
     assert printed.err.startswith("age-dp: warning: The log contradicts the shape 9")
     assert json.loads(printed.out)["warnings"][0] in printed.err
+
+
+def test_a_log_without_wear_out_leads_with_that(advise):
+    # The quantiles of an exponential life.
+    log = "hours,event\n" + "".join(f"{-5e3 * math.log(i / 11):.0f},1\n" for i in range(1, 11))
+    printed = advise(log, "--shape", 2).out
+    assert printed.startswith("The log shows no wear-out.")
+    assert "Saving" not in printed
+    document = json.loads(advise(log, "--shape", 2, "--json").out)
+    assert (document["no_wear_out"], document["ages_at_shape_interval"][0]) == (True, None)
+    assert "no wear-out" in " ".join(document["warnings"])
+    assert advise(log, "--shape", 1.3).out.startswith("The log shows no clear wear-out")
+
+
+@pytest.mark.parametrize("shape", [1, 0.7])
+def test_without_wear_out_no_other_shape_is_suggested(advise, shape):
+    message = advise(EXAMPLE, "--shape", shape, status=2).err
+    assert "replacing early never pays" in message
+    assert "2" not in message
+
+
+def test_a_shape_past_the_solvers_limit(advise):
+    printed = advise("hours,event\n5000,1\n5100,1\n5200,1").out
+    assert "Best age at shape 20, the solver's limit" in printed
+
+
+def test_a_yearly_rate_on_a_log_in_hours(advise):
+    assert "another unit of time" in advise(EXAMPLE, "--discount-rate", 0.008).err
+
+
+def test_dates_of_one_kind_of_part(advise):
+    log = "Part,Fitted,Removed,Status,Load\nSeal,2001-01-01,2011-01-01,F,7\n"
+    log += "Seal,2011-01-01,,S,9\nBelt,2001-01-01,2001-02-01,F,8"
+    flags = "--where", "Part=Seal", "--as-of", "2021-01-01", "--discount-rate", 2e-4
+    printed = advise(log, *flags, "--json")
+    document = json.loads(printed.out)
+    assert (document["b"], document["c"]) == (5e3**3 + 3652**3 + 3653**3, 2)
+    assert (document["log"]["unit"], document["log"]["rows"]) == ("days", 2)
+    assert document["warnings"][0].startswith("'Load' was not used")
+    assert document["warnings"][0] in printed.err
+    assert "Ages run from 'Fitted' to 'Removed', in days." in advise(log, *flags).out
 
 
 def test_text_from_the_log_stays_text(advise, tmp_path):
