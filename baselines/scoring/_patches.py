@@ -25,8 +25,9 @@ _C_POWERS, _Z_POWERS = np.arange(_C_TERMS)[::-1] * 1.0, np.arange(_Z_TERMS)[::-1
 _U_WIDTH = 0.3
 _SMOOTH_C = 8.0
 _LONGEST_TIME = 12.0  # in 1 / discount_rate
-# Per unit of discounted time, so that an episode's errors add up to about this at most.
-_TOLERANCE = 1e-5
+# On a patch's last terms: per unit of discounted time, since an episode's errors add up, and for
+# one step. Where the advantage is smooth, its error is several times less than those terms.
+_PER_TIME, _PER_STEP = 3e-5, 2e-6
 
 
 class Patches:
@@ -62,8 +63,9 @@ class Patches:
         mesh = np.broadcast_arrays(z, c.reshape(-1, 1, 1, 1, 1), log_age)
         values = table.map(Backup.advantage, *(x.ravel() for x in mesh)).reshape(mesh[0].shape)
         duration = np.exp(np.minimum(np.minimum(log_age, z / k), 0).mean(axis=(0, 1)))
-        early = _polynomials(np.moveaxis(values[:own], 0, 2) / optimum, 2, _TOLERANCE * duration)
-        late = _polynomials(values[own:] / optimum, 3, _TOLERANCE * duration)
+        allowed = np.minimum(_PER_TIME * duration, _PER_STEP)
+        early = _polynomials(np.moveaxis(values[:own], 0, 2) / optimum, 2, allowed)
+        late = _polynomials(values[own:] / optimum, 3, allowed)
         return early.reshape(_Z_TERMS, _U_TERMS, -1), np.moveaxis(
             late.reshape(_C_TERMS, _Z_TERMS * _U_TERMS, -1), -1, 0
         ).copy()
