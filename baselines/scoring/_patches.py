@@ -20,14 +20,14 @@ from baselines._bellman.scaled import Indices
 from baselines._bellman.stage import longest_age
 from baselines._bellman.table import Table
 
-_C_TERMS, _Z_TERMS, _U_TERMS = 7, 5, 8
+_C_TERMS, _Z_TERMS, _U_TERMS = 9, 6, 8
 _C_POWERS, _Z_POWERS = np.arange(_C_TERMS)[::-1] * 1.0, np.arange(_Z_TERMS)[::-1] * 1.0
 _U_WIDTH = 0.3
 _SMOOTH_C = 8.0
 _LONGEST_TIME = 12.0  # in 1 / discount_rate
 # On a patch's last terms: per unit of discounted time, since an episode's errors add up, and for
 # one step. Where the advantage is smooth, its error is several times less than those terms.
-_PER_TIME, _PER_STEP = 3e-5, 2e-6
+_PER_TIME, _PER_STEP = 5e-6, 2e-6
 
 
 class Patches:
@@ -36,7 +36,8 @@ class Patches:
     def __init__(self, table: Table, optimum: float) -> None:
         self._scaled = scaled = table.scaled
         k = scaled.shape
-        self._own = max(math.ceil(_SMOOTH_C - scaled.prior_c), 0)
+        # Among its exact layers the table knows whole numbers of failures only.
+        self._own = max(math.ceil(_SMOOTH_C - scaled.prior_c), table.grid.layers.exact)
         self._z_width, self._least_z = k / 2, Region.reached_from(*scaled.prior).least_z
         smooth_c = scaled.prior_c + self._own
         self._most_c = 2 * smooth_c + _LONGEST_TIME * math.exp(-self._least_z / k)
