@@ -13,6 +13,7 @@ from age_env._limits import MOST_FAILURES, require_representable, require_within
 from age_env._ops import ARRAYS, Floats, Ops, Values
 from age_env._problem import Problem
 from age_env._settings import Configurable
+from age_env._tail import warn_of_cut_risk
 from age_env._transition import DEFAULT_TAIL, end_time
 
 END_NAME = "the end time log(1/tail)/discount_rate"
@@ -147,7 +148,9 @@ class Coded(Configurable):
     _live_codec: Codec
 
     def _configure(self) -> tuple[Box, Box]:
-        return self._configure_codec(self._codec_type, self.problem)
+        spaces = self._configure_codec(self._codec_type, self.problem)
+        warn_of_cut_risk(self.problem, self._tail, self._codec_type is RawCodec)
+        return spaces
 
     def _configure_codec(self, codec_type: type[Codec], problem: Problem) -> tuple[Box, Box]:
         self._configure_items(problem)

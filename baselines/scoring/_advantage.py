@@ -1,5 +1,6 @@
 """A step's share of the regret: (Q(b, c, age) - R(b, c)) / the optimal risk at the prior."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from baselines.scoring._patches import Patches
 from baselines.scoring._policies import shared_oracle
 
 # The work of fitting patches, and of one call of the oracle, in backups.
-_FITTING, _CALL = 150_000, 200
+_FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
 
 
@@ -42,10 +43,9 @@ class Advantages:
             shares[missed] = self._exact(b[missed], c[missed], ages[missed])
         return shares
 
-    def one(self, b: float, c: float, age: float) -> float:
-        if self._patches and (share := self._patches.one(b, c, age)) == share:
-            return share
-        return float(self(*np.array([[b], [c], [age]]))[0])
+    def at_hand(self, b: float, c: float, age: float) -> float:
+        """One step's share if a patch holds it, or else NaN."""
+        return self._patches.one(b, c, age) if self._patches else math.nan
 
     def _exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         return self._oracle._advantage(b, c, ages) / self._optimum

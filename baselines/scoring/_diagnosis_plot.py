@@ -28,7 +28,8 @@ def draw(diagnosis: "Diagnosis", path: str | PathLike[str] | None) -> Any:
         f"{percent(diagnosis.too_early)} from replacing too early, "
         f"{percent(diagnosis.too_late)} from replacing too late"
     )
-    left, right = figure.subfigures(1, 2)
+    halves = figure.add_gridspec(1, 2)
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     where = left.subplots()
     mesh = where.pcolormesh(
         LIFE_EDGES,

@@ -9,20 +9,23 @@ from baselines.scoring._ledger import Steps
 COUNTS = 11  # of failures: 0 to 9, and the rest
 LIFE_EDGES = np.geomspace(10**-3.05, 10**4.05, 72)
 _SAMPLE = 20_000
-_FIELDS = "b,c,age,best_age,life,relative_life,failures,priority"
+_FIELDS = ["b", "c", "age", "best_age", "life", "relative_life", "failures", "priority"]
+_VISIT = np.dtype([(name, float) for name in _FIELDS])
 
 
 class Survey:
-    """Attributes:
-    regret: All steps' regret, summed by failures (rows) and by `LIFE_EDGES` of relative life.
-    visits: A record array of steps, each kept with a chance in proportion to its discount weight.
-        Its fields are b, c, age, best_age, life (the belief's typical life), relative_life (that
-        over the prior's) and failures.
+    """A map of the regret, and a sample of the steps.
+
+    Attributes:
+        regret: All steps' regret, summed by failures (rows) and by `LIFE_EDGES` of relative life.
+        visits: A record array of steps, each kept with a chance in proportion to its discount
+            weight. `life` is the belief's typical life, `relative_life` is that over the prior's,
+            and `failures` stops at the last of the `COUNTS`.
     """
 
     def __init__(self) -> None:
         self.regret = np.zeros((COUNTS, len(LIFE_EDGES) - 1))
-        self.visits = np.rec.fromarrays(np.zeros((8, 0)), names=_FIELDS)
+        self.visits = np.recarray(0, _VISIT)
         self._random = np.random.default_rng(0)
 
     def add(self, steps: Steps, failures: Indices, best: Floats) -> None:
@@ -31,5 +34,5 @@ class Survey:
         np.add.at(self.regret, (failures, LIFE_EDGES[1:-1].searchsorted(relative)), steps.regret)
         priority = self._random.random(len(life)) / steps.weight
         fresh = np.array([steps.b, steps.c, steps.age, best, life, relative, failures, priority])
-        both = np.r_[self.visits, np.rec.fromarrays(fresh[:, priority < 1], names=_FIELDS)]
+        both = np.r_[self.visits, np.rec.fromarrays(fresh[:, priority < 1], _VISIT)]
         self.visits = both[np.argsort(both["priority"], kind="stable")[:_SAMPLE]].view(np.recarray)

@@ -85,8 +85,7 @@ class RebuildsTheBelief:
     [
         partial(gym.make, MEMORY, problem=BRIEF),
         *(partial(batch, MEMORY, 5, "sync", mode) for mode in AutoresetMode),
-        partial(batch, MEMORY, 5, "native"),
-        partial(batch, MEMORY, 5, "native", AutoresetMode.SAME_STEP),
+        *(partial(batch, MEMORY, 5, "native", mode) for mode in AutoresetMode),
         partial(batch, MEMORY, 2, "async"),
     ],
 )
@@ -159,7 +158,9 @@ def test_neighbouring_seeds_share_no_episodes():
     assert not set(first.losses) & set(second.losses) - {0.0}
 
 
-@pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, vectorization_mode="sync")])
+@pytest.mark.parametrize(
+    "make", [gym.make, gym.make_vec, partial(gym.make_vec, vectorization_mode="sync")]
+)
 def test_says_when_a_time_limit_cuts_episodes_short(make):
     with pytest.warns(UserWarning, match="time limit.* cut 9 of 9 episodes"):
         play(always(0.1), make(RAW, problem=BRIEF, max_episode_steps=3), 9)

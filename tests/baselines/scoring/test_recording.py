@@ -100,6 +100,26 @@ def test_the_last_step_holds_the_episodes_sum(limit):
         assert not any("regret" in info for info in briefly)
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_uniform_info_stays_uniform(make):
+    env = RecordRegret(make(IDS[0], problem=BRIEF, uniform_info=True))
+    first = env.reset(seed=0)[1]
+    assert "episode_regret" in first
+    assert all(info.keys() == first.keys() for info in episode(env, 0.8))
+
+
+def test_rows_are_scored_on_their_own_problem_after_an_assignment():
+    other = Problem(discount_rate=0.4)
+    envs = RecordRegret(gym.make_vec(IDS[1], 8, problem=BRIEF, autoreset_mode="SameStep"))
+    envs.reset(seed=0)
+    envs.unwrapped.problem = other
+    ended = envs.step(np.zeros(8))[2]
+    assert 0 < ended.sum() < 8
+    oracle = shared_oracle(other)
+    expected = oracle.action_risk(0.25, 0.25, 1.01) / oracle.risk(0.25, 0.25) - 1
+    assert envs.step(np.zeros(8))[4]["regret"][ended] == pytest.approx(expected, abs=2e-6)
+
+
 def test_an_episode_whose_start_was_missed_has_no_sum():
     env = gym.make(IDS[0], problem=BRIEF)
     env.reset(seed=0)
@@ -132,17 +152,17 @@ def test_every_same_step_batch_puts_the_last_step_in_final_info(kind):
 
 @pytest.mark.parametrize(
     "problem",
-    [SCENARIOS["cheap_failure"], SCENARIOS["patient"], Problem(8, 2, 50, 0.3, 20, 50)],
+    [Problem(shape=1.06, failure_cost=50), SCENARIOS["patient"], Problem(8, 2, 50, 0.3, 20, 50)],
     ids=["kinked", "long", "informed"],
 )
 def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):
-    rows, random = 96, np.random.default_rng(0)
+    rows, random = 64, np.random.default_rng(0)
     envs = RecordRegret(gym.make_vec(IDS[1], rows, problem=problem))
     base, oracle = envs.unwrapped, shared_oracle(problem)
     envs.reset(seed=0)
     middle, width = np.linspace(-1, 1.1, rows), np.arange(rows) % 2
     steps, running = [], np.ones(rows, bool)
-    while running.any() and len(steps) < 400:
+    while running.any() and len(steps) < 200:
         (b, c, _), actions = base._belief(), middle + width * random.normal(0, 0.3, rows)
         _, _, ended, _, info = envs.step(actions)
         step = [np.arange(rows), b, c, base._codec.ages(actions, b, c), info["regret"]]
@@ -150,9 +170,10 @@ def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):
         running &= ~ended
     row, b, c, ages, regret = np.hstack(steps)
     exact = oracle._advantage(b, c, ages) / oracle.risk(problem.prior_b, problem.prior_c)
-    assert np.abs(np.bincount(row.astype(int), regret - exact)).max() < 1e-5
-    one_by_one = map(envs._meter._known[0].one, b[::200], c[::200], ages[::200])
-    assert list(one_by_one) == pytest.approx(regret[::200], abs=1e-9)
+    assert np.abs(np.bincount(row.astype(int), regret - exact)).max() < 5e-6
+    one_by_one = np.array(list(map(envs._meter._known[0].at_hand, b, c, ages)))
+    assert np.nanmax(np.abs(one_by_one - regret)) < 1e-9
+    assert np.isnan(one_by_one).mean() < 0.1
 
 
 def test_the_family_is_recorded_as_it_is_played():
@@ -165,6 +186,8 @@ def test_the_family_is_recorded_as_it_is_played():
     assert totals.mean() == pytest.approx(expected)
     single = gym.make(IDS[3])
     expected = play(lambda seen: [0.5], single, 1, seed=1).regret
-    assert episode(RecordRegret(single), 0.5, 1)[-1]["episode_regret"] == pytest.approx(expected)
+    for per_step in (True, False):
+        last = episode(RecordRegret(single, per_step), 0.5, 1)[-1]
+        assert last["episode_regret"] == pytest.approx(expected)
     with pytest.raises(ValueError, match=r"limit is 256.*problem="):
         RecordRegret(gym.make_vec(IDS[3], 4096))

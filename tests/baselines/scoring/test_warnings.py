@@ -1,0 +1,86 @@
+import re
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from age_env import SCENARIOS, Problem
+from baselines.scoring import as_policy, evaluate, play, simulate
+from baselines.scoring._policies import shared_oracle
+
+RAW, NORMALIZED, MEMORY, FAMILY = (
+    f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
+)
+BRIEF = Problem(discount_rate=1.0)
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def act(observations):
+    return -0.3 + 0.1 * np.tanh(observations[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("problem", "tail"),
+    [(Problem(shape=12, discount_rate=15, prior_b=50, prior_c=50), 1e-4), (BRIEF, 0.1)],
+)
+def test_the_share_that_the_tail_cuts_off_is_the_one_that_returns_lack(problem, tail):
+    with pytest.warns(UserWarning, match="cuts off") as caught:
+        env = gym.make_vec(RAW, 100_000, problem=problem, tail=tail)
+    share, better = re.search(r"about (\d+)%.*tail=(\S+) or", str(caught[0].message)).groups()
+    # Its ages for the prior's belief serve at the others too, which keeps this quick.
+    age = shared_oracle(problem).age(problem.prior_b, problem.prior_c)
+    env.reset(seed=0)
+    losses, running = np.zeros(env.num_envs), np.ones(env.num_envs, bool)
+    while running.any():
+        _, rewards, ended, _, _ = env.step(np.full(env.num_envs, age))
+        losses, running = losses - rewards * running, running & ~ended
+    lacking = 1 - losses.mean() / evaluate(problem, lambda b, c, t: age).risk
+    assert int(share) / 100 == pytest.approx(lacking, rel=0.35)
+    gym.make(RAW, problem=problem, tail=float(better))
+
+
+@pytest.mark.parametrize("env_id", [RAW, NORMALIZED, MEMORY, FAMILY])
+def test_every_id_warns_of_its_tail_only_when_that_matters(env_id):
+    for name in SCENARIOS:
+        gym.make(env_id, scenario=name)
+    with pytest.warns(UserWarning, match="cuts off"):
+        gym.make(env_id, shape=12, discount_rate=15, prior_b=50, prior_c=50)
+
+
+def test_as_policy_warns_only_of_wrappers_that_could_matter():
+    env = gym.make(NORMALIZED, max_episode_steps=9)
+    env = gym.wrappers.RecordEpisodeStatistics(gym.wrappers.ClipReward(env, -1, 1))
+    age = as_policy(act, env)(1.0, 1.25)
+    with pytest.warns(UserWarning, match=r"\(NormalizeObservation\)"):
+        assert as_policy(act, gym.wrappers.NormalizeObservation(env))(1.0, 1.25) == age
+
+
+@pytest.mark.parametrize(
+    ("env_id", "change", "matters"),
+    [
+        (NORMALIZED, {"discount_rate": 2.0}, True),
+        (NORMALIZED, {"shape": 3.0}, True),
+        (NORMALIZED, {"failure_cost": 5.0, "prior_b": 1.0}, False),
+        (FAMILY, {"failure_cost": 5.0}, True),
+    ],
+)
+def test_as_policy_warns_on_a_problem_with_other_observations(env_id, change, matters):
+    policy = as_policy(act, gym.make(env_id, problem=BRIEF, **change))
+    if matters:
+        with pytest.warns(UserWarning, match="would see others"):
+            simulate(BRIEF, lambda b, c, t: policy(b, c, t), 5)
+    else:
+        assert simulate(BRIEF, policy, 5).regret > 0
+
+
+def test_as_policy_needs_an_id_whose_observation_follows_from_the_belief():
+    for env_id in (MEMORY, FAMILY):
+        with pytest.raises(ValueError, match="play"):
+            as_policy(act, gym.make(env_id))
+
+    def of_costs(observations):
+        return act(observations) + 0.5 * observations[:, 3]
+
+    env = gym.make_vec(FAMILY, 2000, problem=BRIEF)
+    run = play(of_costs, env, 2000)
+    assert abs(evaluate(BRIEF, as_policy(of_costs, env)).regret - run.regret) < 4 * run.stderr
