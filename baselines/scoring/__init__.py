@@ -14,16 +14,19 @@ from baselines.scoring._policies import Policy
 from baselines.scoring._recording import RecordRegret
 from baselines.scoring._simulation import simulate
 from baselines.scoring._tally import Simulation
+from baselines.scoring._values import PolicyValues, policy_values
 
 __all__ = [
     "Diagnosis",
     "Evaluation",
     "Policy",
+    "PolicyValues",
     "RecordRegret",
     "Simulation",
     "as_policy",
     "diagnose",
     "evaluate",
     "play",
+    "policy_values",
     "simulate",
 ]

@@ -9,7 +9,13 @@ from baselines._bellman.table import Table
 from baselines.scoring._first_stages import FirstStages
 from baselines.scoring._grid_error import grid_error
 from baselines.scoring._policies import Policy, shared_oracle
-from baselines.scoring._policy_table import TOLERANCE, PolicyTable, Unresolved, warn_past_tolerance
+from baselines.scoring._policy_table import (
+    TOLERANCE,
+    USELESS_ERROR,
+    PolicyTable,
+    Unresolved,
+    warn_past_tolerance,
+)
 from baselines.scoring._skipped import skipped_error
 
 _MOST_FIRST_STAGES = 500
@@ -45,7 +51,7 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     `AccuracyWarning`. A policy that is random or depends on t is refused: use `simulate`. One with
     a memory needs `play`.
     """
-    at_prior, oracle = _AtPrior(problem, policy), shared_oracle(problem)
+    at_prior, oracle = AtPrior(problem, policy), shared_oracle(problem)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)
     ratio = risk / float(oracle.risk(problem.prior_b, problem.prior_c))
     error = (at_prior.error + oracle.error) * max(ratio, 1)
@@ -53,12 +59,13 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     return Evaluation(risk, ratio - 1, error)
 
 
-class _AtPrior(PolicyTable):
+class AtPrior(PolicyTable):
     """Weighs each error by how much of the risk at the prior flows through it."""
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         self._follow = partial(FirstStages.follow, problem, policy)
         super().__init__(problem, policy)
+        self.require_error_below(USELESS_ERROR)
 
     def unresolved(self, coarse: Table | None) -> Unresolved:
         if self.grids in (1, 3):  # a smooth policy needs two grids, and is spared the long chain

@@ -16,7 +16,7 @@ from baselines._bellman.table import Table, layer_backup
 from baselines.scoring._first_stages import FirstStages
 
 # A jump may lie anywhere in its cell, which makes up to three times its roughness.
-_JUMP_FACTOR = 3.0
+JUMP_FACTOR = 3.0
 _NEGLIGIBLE_FLOW = 1e-10
 
 
@@ -67,7 +67,7 @@ def grid_error(
         )
         in_c += float(np.abs(visits) @ np.broadcast_to(table.unsettled, log_risk.shape)[index])
         follow(index, z, stage, visits * planned, visits[stage.rows] * failed)
-    return _JUMP_FACTOR * in_z, float(in_c), inflow, passing
+    return JUMP_FACTOR * in_z, float(in_c), inflow, passing
 
 
 def _shares(backup: Backup, log_ages: Floats, scale: Floats) -> tuple[Outcomes, Floats, Floats]:

@@ -21,8 +21,8 @@ from baselines.scoring._refusals import NeedsSimulate
 
 TOLERANCE = 1e-3  # past this there is a warning
 AIM = 1e-5
+USELESS_ERROR = 0.3
 
-_USELESS_ERROR = 0.3
 _MOST_BELIEFS = 120_000
 _MOST_EXACT_LAYERS = 1000
 
@@ -46,9 +46,10 @@ class PolicyTable(Refinement):
         require_memoryless(problem, policy)
         self.probe = Probe(self.scaled, policy)
         self.grids, self._usable, self.error = 0, False, math.inf
-        # A grid far too coarse for the policy can overflow. Its error then rules it out.
         self.refine(self.probe.first_grid(), self._solve)
-        if not self.error < _USELESS_ERROR:
+
+    def require_error_below(self, limit: float) -> None:
+        if not self.error < limit:
             raise NeedsSimulate(
                 "the policy changes too abruptly, in too many places, for evaluate's largest grid. "
                 "Use simulate."
@@ -61,6 +62,7 @@ class PolicyTable(Refinement):
         self.grids += 1
         self.log_ages = self.probe.log_ages(*grid.beliefs)
         start = coarse if self._usable else None
+        # A grid far too coarse for the policy can overflow. Its error then rules it out.
         with np.errstate(all="ignore"):
             return sweep(self.scaled, grid, start, AIM, Rules(self.log_ages))
 
@@ -68,7 +70,7 @@ class PolicyTable(Refinement):
         with np.errstate(all="ignore"):
             self._left = left = self.unresolved(coarse if self._usable else None)
         own = float(left.in_z.sum() + left.in_c + left.skipped.max(initial=0))
-        self._usable = own < _USELESS_ERROR * 10
+        self._usable = own < USELESS_ERROR * 10
         if self._usable:
             self.solved, self.error = self.table, left.change + own
         return {"the error": (self.error, AIM)}

@@ -4,6 +4,8 @@ A table's risk is off by the expected sum, over an episode, of its Bellman resid
 policy. Those vanish on the layers, so we measure them at the whole numbers of failures in between.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from age_env._shared import Floats
@@ -22,22 +24,42 @@ _LEAST_CHECKS_OF_A_COUNT = 8
 _SAFETY = 2.0
 
 
-def skipped_after(layers: CLayers, index: int) -> tuple[Floats, Floats]:
+def _skipped_after(layers: CLayers, index: int) -> tuple[Floats, Floats]:
     """The counts of failures between a layer and the next, and how many each stands for."""
     low, high = layers.c[index : index + 2] - layers.c[0]
     between = slice(*_FAILURES.searchsorted([low + 0.5, high - 0.5]))
     return _FAILURES[between], _WIDTHS[between]
 
 
-def residuals(table: Table, probe: Probe, z: Floats, c: Floats) -> Floats:
-    """The relative residual at each belief, summed over the stages until the next failure."""
+def _residuals(table: Table, probe: Probe, z: Floats, c: Floats, for_ever: bool) -> Floats:
+    """The relative residual at each belief, summed until the next failure or else for ever."""
 
     def measure(backup: Backup, log_ages: Floats) -> Floats:
         stage, level = backup.outcomes(log_ages), backup.level()
         excess = backup.excess(stage, *backup.futures(stage, np.arange(len(level))), level)
-        return np.abs(excess) / level / (stage.discounting + stage.total(stage.failure_weight))
+        ending = stage.discounting + (0 if for_ever else stage.total(stage.failure_weight))
+        return np.abs(excess) / level / ending
 
     return table.map(measure, z, c, probe.log_ages(z, c)) if len(z) else np.zeros(0)
+
+
+def worst_skipped_error(
+    table: Table, probe: Probe, watched: Callable[[Floats], np.ndarray]
+) -> tuple[Floats, Floats]:
+    """Counts of failures, and the worst error at each or any later one, on `watched(c)` nodes."""
+    layers, nodes = table.grid.layers, table.grid.axis.nodes
+    found = [np.zeros((2, 0))]
+    for index in range(layers.exact, len(layers.c) - 1):
+        failures, _ = _skipped_after(layers, index)
+        if len(failures) and watched(layers.c[index : index + 1]).any():
+            # The nodes to watch move slowly with c.
+            every = len(failures) // 64 + 1
+            some = watched(layers.c[0] + failures[::every])
+            rows, columns, _ = _thinned(some.repeat(every, axis=0)[: len(failures)].astype(float))
+            found.append(np.array([failures[rows], nodes[columns]]))
+    failures, z = np.hstack(found)
+    errors = _residuals(table, probe, z, layers.c[0] + failures, for_ever=True)
+    return failures, np.maximum.accumulate(errors[::-1])[::-1]
 
 
 def skipped_error(
@@ -58,21 +80,21 @@ def skipped_error(
         busy = np.flatnonzero(flow > _NEGLIGIBLE_FLOW)
         if not len(busy):
             break
-        failures, widths = skipped_after(layers, index)
+        failures, widths = _skipped_after(layers, index)
         decay = np.log(np.clip(passing[index], 1e-300, 1))
         steps = failures - (layers.c[index] - layers.c[0]) - 1
         near = steps * decay[busy].max() > np.log(_NEGLIGIBLE_FLOW / flow.max())
         if near.any():
             weights = flow[busy] * np.exp(steps[near, None] * decay[busy]) * widths[near, None]
-            rows, columns, weights = thinned(weights)
+            rows, columns, weights = _thinned(weights)
             found.append(np.array([failures[near][rows], nodes[busy][columns], weights]))
         flow = flow * np.exp(decay * (layers.c[index + 1] - layers.c[index] - 1))
     failures, z, weights = np.hstack(found)
-    errors = _SAFETY * weights * residuals(table, probe, z, layers.c[0] + failures)
+    errors = _SAFETY * weights * _residuals(table, probe, z, layers.c[0] + failures, False)
     return failures, errors[::-1].cumsum()[::-1]
 
 
-def thinned(weights: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
+def _thinned(weights: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
     """A spread of each row's entries: their rows, their columns, and the weights they stand for."""
     each = max(_CHECKS_IN_A_GAP // len(weights), _LEAST_CHECKS_OF_A_COUNT)
     # By the square root, so that a light node at which the age matters is not passed over.
