@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from age_env import _batch_checks as checks
 from age_env._checks import flag
-from age_env._codecs import Codec, Coded
+from age_env._codecs import Codec, Coded, stack
 from age_env._episode import Observation
 from age_env._info import blank_batch_info
 from age_env._ops import ARRAYS, Floats, Indices, Mask
@@ -143,7 +143,8 @@ class EpisodeBatch(Coded, VectorEnv):
             raise gym.error.ResetNeeded("no episode has started. Call reset() first.")
 
     def _observe(self) -> Observation:
-        return self._live_codec.stack(self._b, self._c, self._t)
+        codec = self._live_codec
+        return stack(codec.features(self._b, self._c, self._t, ARRAYS), codec.dtype)
 
     def _belief(self) -> tuple[Floats, Floats, Floats]:
         return self._b.copy(), self._c.copy(), self._t.copy()

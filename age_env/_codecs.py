@@ -40,18 +40,11 @@ class Codec(ABC):
     def observe(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> NDArray[Any]:
         """The (n, d) observations of n states."""
         b, c, t = np.broadcast_arrays(*(np.asarray(x, np.float64).ravel() for x in (b, c, t)))
-        return self.stack(b, c, t)
+        return stack(self.features(b, c, t, ARRAYS), self.dtype)
 
     def ages(self, actions: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         """The (n,) ages that the environment applies for these actions."""
         return self.age(numbers(actions), np.ravel(b), np.ravel(c), ARRAYS)
-
-    def stack(self, b: Floats, c: Floats, t: Floats) -> NDArray[Any]:
-        features = self.features(b, c, t, ARRAYS)
-        observations = np.empty((len(b), len(features)), self.dtype)
-        for column, feature in enumerate(features):
-            observations[:, column] = feature
-        return observations
 
     @abstractmethod
     def spaces(self) -> tuple[Box, Box]:
@@ -118,14 +111,23 @@ class NormalizedCodec(Codec):
         )
 
     def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
-        return ops.log(b / c) * (0.5 / self.problem.shape) + self._shift, 0.5 * ops.log(c)
+        return self.features_at(self.log_life(b, c, ops), c, ops)
 
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
-        u = ops.minimum(ops.maximum(action, -1.0), 1.0)
-        # The 1e-100 is lost in rounding unless u is 1, where it gives an age far past the top.
-        typical_life = ops.power(b / c, 1 / self.problem.shape)
-        age = self.min_age + typical_life * (1 + u) / (1 - u + 1e-100)
-        return ops.where(age < self.top, age, math.inf)
+        return self.age_at(action, self.log_life(b, c, ops), ops)
+
+    def log_life(self, b: Values, c: Values, ops: Ops) -> Values:
+        """The logarithm of the typical life, which an observation shares with the next action."""
+        return ops.log(b / c) / self.problem.shape
+
+    def features_at(self, log_life: Values, c: Values, ops: Ops) -> tuple[Values, ...]:
+        return 0.5 * log_life + self._shift, 0.5 * ops.log(c)
+
+    def age_at(self, action: Values, log_life: Values, ops: Ops) -> Values:
+        age = odds(action, ops)
+        age *= ops.exp(log_life)
+        age += self.min_age
+        return ops.never_from(age, self.top)
 
     def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
         typical_life = (np.ravel(b) / np.ravel(c)) ** (1 / self.problem.shape)
@@ -159,6 +161,23 @@ class Coded(Configurable):
         return self._codec.spaces()
 
 
+def stack(features: tuple[Values, ...], dtype: type[np.floating[Any]]) -> NDArray[Any]:
+    observations = np.empty((len(features[0]), len(features)), dtype)
+    for column, feature in enumerate(features):
+        observations[:, column] = feature
+    return observations
+
+
+def odds(action: Values, ops: Ops) -> Values:
+    """(1 + u) / (1 - u) for the action u, clipped to its box."""
+    u = ops.clip(action, -1.0, 1.0)
+    against = 1.0 - u
+    against += 1e-100  # lost in rounding unless u is 1, where it gives an age far past the top
+    u += 1.0
+    u /= against
+    return u
+
+
 def top_age(end: float) -> float:
     """The least age that means "never": the float32 top of a box may round below `end`."""
     return min(end, float(np.float32(min(end, 1e38))))
@@ -180,5 +199,4 @@ def age_and_switch_box(min_age: float, end: float) -> Box:
 
 def applied_age(action: Values, min_age: float, top: float, ops: Ops) -> Values:
     """Raise an age to `min_age`, and turn one of `top` or more into infinity."""
-    age = ops.maximum(action, min_age)
-    return ops.where(age < top, age, math.inf)
+    return ops.never_from(ops.maximum(action, min_age), top)

@@ -11,7 +11,7 @@ from age_env._problem import PROBLEM_FIELDS
 from age_env._single import CodecEnv
 from age_env._track_codecs import DrawnCodec, FamilyCodec
 from age_env._transition import Items
-from age_env._vector import CodecVectorEnv
+from age_env._vector import NormalizedVectorEnv
 
 
 class _Family(Coded):
@@ -62,7 +62,7 @@ class FamilyEnv(_Family, CodecEnv):
         super()._enact()
 
 
-class FamilyVectorEnv(_Family, CodecVectorEnv):
+class FamilyVectorEnv(_Family, NormalizedVectorEnv):
     """`AgeReplacementFamily-v0`, batched. See `CodecVectorEnv` for autoreset and seeding.
 
     While it draws problems, `problem[row]` is the problem of that row's episode.

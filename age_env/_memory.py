@@ -63,12 +63,13 @@ class MemoryVectorEnv(CodecVectorEnv):
 
     def _remember(self, duration: Floats, failed: Mask, cost: Floats) -> None:
         super()._remember(duration, failed, cost)
-        for column, feature in enumerate(self._live_codec.last_stage(duration, failed, ARRAYS)):
-            self._seen[:, column] = feature
+        self._seen = seen = np.zeros((self.num_envs, 3), np.float32)
+        seen[:, 0], seen[:, 1], _ = self._live_codec.last_stage(duration, failed, ARRAYS)
 
     def _restart(self, rows: Indices, random: np.random.Generator) -> None:
         super()._restart(rows, random)
-        self._seen[rows] = MemoryCodec.START
+        for column, value in zip(self._seen.T, MemoryCodec.START, strict=True):
+            column[rows] = value  # several times faster than assigning whole rows
 
     def _observe(self) -> Observation:
         return self._seen.copy()

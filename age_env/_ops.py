@@ -25,6 +25,29 @@ class Ops:
     minimum: Callable[..., Any]
     maximum: Callable[..., Any]
     where: Callable[..., Any]
+    clip: Callable[..., Any]
+    never_from: Callable[..., Any]  # (age, top): infinity from the top on. May overwrite `age`
+
+
+def _power(x: Floats, exponent: Values) -> Floats:
+    """Several times faster than np.power: a square or a root costs a fraction of a logarithm."""
+    if type(exponent) is float:
+        if exponent in (0.5, 0.25, 0.125):
+            return np.sqrt(x if exponent == 0.5 else _power(x, 2 * exponent))
+        if exponent == 1:
+            return x
+        if exponent.is_integer() and 1 < exponent <= 16:
+            half = _power(x, exponent // 2)
+            return half * half * x if exponent % 2 else half * half
+    logarithm = np.log(x)
+    logarithm *= exponent
+    return np.exp(logarithm, out=logarithm)
+
+
+def _never_from(ages: Floats, top: Values) -> Floats:
+    ages = np.asarray(ages)
+    ages[ages >= top] = math.inf
+    return ages
 
 
 FLOATS = Ops(
@@ -34,12 +57,16 @@ FLOATS = Ops(
     minimum=lambda x, y: x if x < y else y,
     maximum=lambda x, y: x if x > y else y,
     where=lambda condition, x, y: x if condition else y,
+    clip=lambda x, low, high: low if x < low else high if x > high else x,
+    never_from=lambda age, top: age if age < top else math.inf,
 )
 ARRAYS = Ops(
     exp=np.exp,
     log=np.log,
-    power=lambda x, exponent: np.exp(exponent * np.log(x)),  # faster than np.power
+    power=_power,
     minimum=np.minimum,
     maximum=np.maximum,
     where=np.where,
+    clip=np.ndarray.clip,
+    never_from=_never_from,
 )

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from age_env._actions import numbers
-from age_env._codecs import FEATURE_BOUND, NormalizedCodec
+from age_env._codecs import FEATURE_BOUND, NormalizedCodec, odds
 from age_env._family_problems import FAMILY_RANGES
 from age_env._limits import require_within
 from age_env._ops import ARRAYS, FLOATS, Floats, Ops, Values
@@ -39,14 +39,15 @@ class MemoryCodec(NormalizedCodec):
         return ops.maximum(ops.log(duration / self._unit), -FEATURE_BOUND), failed, 0.0
 
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
-        u = ops.minimum(ops.maximum(action, -1.0), 1.0)
-        odds = (1 + u) / (1 - u + 1e-100)
-        age = self.min_age + self._unit * odds * odds
-        return ops.where(age < self.top, age, math.inf)
+        age = odds(action, ops)
+        age *= age
+        age *= self._unit
+        age += self.min_age
+        return ops.never_from(age, self.top)
 
     def actions(self, ages: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:
-        odds = np.sqrt(np.maximum(numbers(ages) - self.min_age, 0.0) / self._unit)
-        return (1 - 2 / (1 + odds))[:, None]
+        root = np.sqrt(np.maximum(numbers(ages) - self.min_age, 0.0) / self._unit)
+        return (1 - 2 / (1 + root))[:, None]
 
 
 class FamilyCodec(NormalizedCodec):
@@ -62,8 +63,8 @@ class FamilyCodec(NormalizedCodec):
     def spaces(self) -> tuple[Box, Box]:
         return Box(-FEATURE_BOUND, FEATURE_BOUND, (5,), np.float32), super().spaces()[1]
 
-    def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
-        return *super().features(b, c, t, ops), self._wear, self._stakes, self._pace
+    def features_at(self, log_life: Values, c: Values, ops: Ops) -> tuple[Values, ...]:
+        return *super().features_at(log_life, c, ops), self._wear, self._stakes, self._pace
 
 
 class DrawnCodec(FamilyCodec):

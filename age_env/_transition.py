@@ -51,13 +51,15 @@ def transition(
     limit = ops.minimum(age, cutoff)
     failed = life < limit
     duration = ops.minimum(life, limit)
-    cost = problem.failure_cost * failed + problem.planned_cost * (duration == age)
+    cost = problem.failure_cost * failed
+    cost += problem.planned_cost * (duration == age)
     shape = problem.shape
     if running is None:
         exposure = ops.power(duration, shape)
     else:
         exposure = ((running + duration) ** shape - running**shape).sum(axis=0)
-    return b + exposure, c + failed, t + duration, failed, duration, cost
+    exposure += b
+    return exposure, c + failed, t + duration, failed, duration, cost
 
 
 class Items:
@@ -88,6 +90,6 @@ class Items:
     def draw_lives(
         self, random: np.random.Generator, scale: Values, ops: Ops, size: int | None = None
     ) -> Values:
-        # The 1e-20 keeps a draw of exactly 0 out of the logarithm.
-        hazard = -ops.log(random.random(size) + 1e-20)
-        return scale * ops.power(hazard, 1 / self.shape)
+        survival: Values = random.random(size)
+        survival += 1e-20  # keeps a draw of exactly 0 out of the logarithm
+        return scale * ops.power(-ops.log(survival), 1 / self.shape)

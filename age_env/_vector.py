@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 
 from age_env._actions import numbers
 from age_env._batch import EpisodeBatch
-from age_env._codecs import NormalizedCodec, RawCodec
+from age_env._codecs import NormalizedCodec, RawCodec, stack
 from age_env._episode import Observation
 from age_env._info import with_masks
 from age_env._ops import ARRAYS, Floats, Mask
@@ -39,7 +39,7 @@ class CodecVectorEnv(Taped, EpisodeBatch):
                 'Call reset(options={"reset_mask": terminated | truncated}) first.'
             )
         problem, b, c, t = codec.problem, self._b, self._c, self._t
-        ages = codec.age(numbers(actions, self.num_envs, idle), b, c, ARRAYS)
+        ages = self._ages(numbers(actions, self.num_envs, idle))
         lives = self._live_items.draw_lives(self.np_random, self._scale, ARRAYS, self.num_envs)
         self._b, self._c, self._t, failed, duration, cost = transition(
             problem, b, c, t, lives, ages, codec.end, ARRAYS
@@ -75,6 +75,9 @@ class CodecVectorEnv(Taped, EpisodeBatch):
             self._restart(over.nonzero()[0], self._restarts)
         return self._observe(), rewards, terminated, truncated, info
 
+    def _ages(self, actions: Floats) -> Floats:
+        return self._live_codec.age(actions, self._b, self._c, ARRAYS)
+
     def _count_step(self, active: Mask) -> Mask:
         """Which episodes have reached `max_episode_steps`."""
         if not self._step_limit:
@@ -98,4 +101,16 @@ class AgeReplacementVectorEnv(CodecVectorEnv):
 class NormalizedVectorEnv(CodecVectorEnv):
     """`AgeReplacementNormalized-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
 
-    _codec_type = NormalizedCodec
+    _codec_type: type[NormalizedCodec] = NormalizedCodec
+    _live_codec: NormalizedCodec
+    _log_life: Floats | None = None  # of the latest observation
+
+    def _observe(self) -> Observation:
+        codec = self._live_codec
+        self._log_life = codec.log_life(self._b, self._c, ARRAYS)
+        return stack(codec.features_at(self._log_life, self._c, ARRAYS), codec.dtype)
+
+    def _ages(self, actions: Floats) -> Floats:
+        if self._log_life is None:  # pickled by version 0.1
+            self._observe()
+        return self._live_codec.age_at(actions, self._log_life, ARRAYS)
