@@ -1,4 +1,4 @@
-"""Playing episodes in any of the five ids."""
+"""Playing episodes in any of the ids."""
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +9,10 @@ RAW, NORMALIZED = BASE_IDS = ("AgeReplacement-v0", "AgeReplacementNormalized-v0"
 FLEET = "AgeReplacementFleet-v0"
 ADAPTING = "AgeReplacementAdapting-v0"
 HORIZON = "AgeReplacementHorizon-v0"
-IDS = (*BASE_IDS, FLEET, ADAPTING, HORIZON)
+MEMORY, FAMILY = "AgeReplacementMemory-v0", "AgeReplacementFamily-v0"
+UNIT_BOX_IDS = (NORMALIZED, MEMORY, FAMILY)
+BATCHED_IDS = (RAW, *UNIT_BOX_IDS)
+IDS = (*BATCHED_IDS, FLEET, ADAPTING, HORIZON)
 
 
 def started(env_id, seed=0, **arguments):
@@ -27,7 +30,7 @@ def action_for(env_id, value):
 
 
 def cycle(env_id):
-    values = (-0.4, 0.2, -0.1, 1.0) if env_id == NORMALIZED else (0.4, 1.5, 0.8, np.inf)
+    values = (-0.4, 0.2, -0.1, 1.0) if env_id in UNIT_BOX_IDS else (0.4, 1.5, 0.8, np.inf)
     return [action_for(env_id, value) for value in values]
 
 

@@ -13,7 +13,7 @@ from age_env import SCENARIOS, Problem
 from tests.age_env.episodes import (
     HORIZON,
     IDS,
-    NORMALIZED,
+    UNIT_BOX_IDS,
     action_for,
     cycle,
     episode,
@@ -148,7 +148,7 @@ def test_a_bad_action_is_refused_and_changes_nothing(env_id):
         ({"true_shape": 1e-3}, "true_shape is 0.001, outside the limits"),
         ({"shape": 900}, "past the limit"),
         ({"prior_c": 1e-9}, "prior_c is 1e-09, outside the limits"),
-        ({"failure_cost": 1e300}, "failure_cost .* unit of money"),
+        ({"planned_cost": 1e299, "failure_cost": 1e300}, "planned_cost .* unit of money"),
         ({"min_age": 1e-60}, "min_age .* unit of time"),
     ],
 )
@@ -186,13 +186,13 @@ def test_stepping_outside_an_episode(env_id):
 def test_rendering_shows_progress_and_changes_nothing(env_id):
     env = started(env_id, seed=4, render_mode="rgb_array")
     first = env.render()
-    steps = play(env, cycle(env_id), 4 if env_id == NORMALIZED else 8)
+    steps = play(env, cycle(env_id), 4 if env_id in UNIT_BOX_IDS else 8)
     later = env.render()
     assert (later.shape, later.dtype) == ((320, 800, 3), np.uint8)
     assert (first != later)[:, :450].any(), "the replacements"
     assert (first != later)[:, 530:].any(), "the belief"
     assert steps == play(started(env_id, seed=4), cycle(env_id), len(steps))
-    env.reset()
+    env.reset(seed=4)
     assert np.array_equal(env.render(), first)
 
 

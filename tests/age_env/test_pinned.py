@@ -7,19 +7,20 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from tests.age_env.episodes import BASE_IDS, IDS
+from tests.age_env.episodes import BATCHED_IDS, FAMILY, IDS, UNIT_BOX_IDS
 
 PINNED = Path(__file__).with_name("pinned_trajectories.json")
-CASES = [*IDS, *(f"{env_id} {mode}" for env_id in BASE_IDS for mode in ("NextStep", "SameStep"))]
+CASES = [*IDS, *(f"{env_id} {mode}" for env_id in BATCHED_IDS for mode in ("NextStep", "SameStep"))]
 
 
 def trajectory(case, actions):
     """One row a step: the observation, the reward and whether the episode ended."""
     env_id, _, mode = case.partition(" ")
+    problem = {} if env_id == FAMILY else {"discount_rate": 1.5}
     if mode:
-        env = gym.make_vec(env_id, 2, discount_rate=1.5, autoreset_mode=mode)
+        env = gym.make_vec(env_id, 2, autoreset_mode=mode, **problem)
     else:
-        env = gym.make(env_id, discount_rate=1.5)
+        env = gym.make(env_id, **problem)
     env.reset(seed=1965)
     rows = []
     for action in actions:
@@ -36,5 +37,5 @@ def test_the_trajectory_is_the_stored_one(case):
     rows = trajectory(case, stored["actions"])
     assert any(row[-1] for row in rows[:-2]), "the pin should cover a restart"
     # exp and log differ in their last bits between processors.
-    tolerance = 1e-6 if "Normalized" in case else 1e-10
+    tolerance = 1e-6 if case.startswith(UNIT_BOX_IDS) else 1e-10
     np.testing.assert_allclose(rows, stored["rows"], rtol=tolerance, atol=1e-12)

@@ -9,10 +9,10 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 
-from tests.age_env.episodes import BASE_IDS, RAW, cycle, started
+from tests.age_env.episodes import BATCHED_IDS, FAMILY, RAW, cycle, started
 
 MODES = (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)
-pytestmark = pytest.mark.parametrize("env_id", BASE_IDS)
+pytestmark = pytest.mark.parametrize("env_id", BATCHED_IDS)
 
 
 def batch(env_id, num_envs=6, seed=0, **arguments):
@@ -56,21 +56,23 @@ def test_it_is_native_and_declares_its_autoreset_mode(env_id):
     assert envs.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_it_agrees_with_gymnasiums_batch_of_single_environments(env_id, mode):
+@pytest.mark.parametrize("limit", [None, 3])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_it_agrees_with_gymnasiums_batch_of_single_environments(env_id, mode, limit):
     """Both draw the same scripted numbers, so every step and every restart must match."""
     script, random = Script(), np.random.default_rng(0)
     script.gamma, script.exponential = 0.3, 1.0
-    native = gym.make_vec(env_id, 5, discount_rate=1.0, autoreset_mode=mode)
-    singles = gym.make_vec(
-        env_id, 5, "sync", vector_kwargs={"autoreset_mode": mode}, discount_rate=1.0
-    )
+    script.uniform = 0.5
+    shared = {"max_episode_steps": limit} | ({} if env_id == FAMILY else {"discount_rate": 1.0})
+    native = gym.make_vec(env_id, 5, autoreset_mode=mode, **shared)
+    singles = gym.make_vec(env_id, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **shared)
+    assert native.autoreset_mode is singles.autoreset_mode
     for env in (native, *singles.envs):
         env.unwrapped.np_random = script
     np.testing.assert_allclose(native.reset()[0], singles.reset()[0], rtol=1e-6)
     native.unwrapped._restarts = script
     ends = 0
-    for _ in range(300):
+    for _ in range(150):
         script.gamma, script.exponential = random.gamma(0.25), random.exponential()
         script.uniform = random.random()
         actions = random.permutation([*cycle(env_id), [-5.0]])
@@ -78,16 +80,21 @@ def test_it_agrees_with_gymnasiums_batch_of_single_environments(env_id, mode):
         for mine, expected in zip(ours, theirs, strict=True):
             np.testing.assert_allclose(mine, expected, rtol=1e-6, atol=1e-12)
         assert ours[0] in native.observation_space
-        ended = theirs[2]
+        ended = theirs[2] | theirs[3]
         ends += ended.sum()
-        if mode is AutoresetMode.NEXT_STEP:
+        if mode is not AutoresetMode.SAME_STEP:
             assert_same_info(our_info, info)
         elif ended.any():
             assert_same_info(our_info["final_info"], info["final_info"])
             final = np.stack(info["final_obs"][ended])
             np.testing.assert_allclose(our_info["final_obs"][ended], final, rtol=1e-6)
             assert np.array_equal(our_info["_final_obs"], ended)
-    assert ends > 50
+            assert np.array_equal(our_info["_final_info"], ended)
+        mask = (random.random(5) < 0.05) | (ended & (mode is AutoresetMode.DISABLED))
+        if mask.any():
+            mine, expected = (env.reset(options={"reset_mask": mask}) for env in (native, singles))
+            np.testing.assert_allclose(mine[0], expected[0], rtol=1e-6, atol=1e-12)
+    assert ends > 25
 
 
 def assert_same_info(ours, theirs):
@@ -96,7 +103,7 @@ def assert_same_info(ours, theirs):
         mask = ours["_" + key]
         assert np.array_equal(mask, theirs.get("_" + key, np.zeros_like(mask)))
         if mask.any():
-            np.testing.assert_allclose(ours[key][mask], theirs[key][mask], rtol=1e-12)
+            np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-12)
 
 
 def test_a_batch_of_one_plays_the_single_episode(env_id):
@@ -186,10 +193,24 @@ def test_a_bad_argument_is_named(env_id, arguments, message):
 
 def test_step_needs_a_reset_with_one_seed(env_id):
     envs = gym.make_vec(env_id, 2)
-    with pytest.raises(ValueError, match="seed must be an int"):
+    with pytest.raises(ValueError, match=r'seed must be an int.*vectorization_mode="sync"'):
         envs.reset(seed=[1, 2])
     with pytest.raises(gym.error.ResetNeeded):
         envs.step([1.0, 1.0])
+
+
+def test_without_autoreset_an_ended_episode_must_be_reset(env_id):
+    envs = batch(env_id, 2, true_rate=1e-30, autoreset_mode="Disabled")
+    ended = envs.step([np.inf, -1.0])[2]
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step([-1.0, -1.0])
+    for mask in ([True], [1, 0], [False, False], "all"):
+        with pytest.raises(ValueError, match="reset_mask must hold 2 booleans"):
+            envs.reset(options={"reset_mask": mask})
+    envs.reset(options={"reset_mask": ended})
+    assert envs.step([-1.0, -1.0])[1].all()
+    with pytest.raises(gym.error.ResetNeeded):
+        gym.make_vec(env_id, 2).reset(options={"reset_mask": ended})
 
 
 def test_gymnasiums_wrappers_read_it(env_id):
@@ -207,7 +228,7 @@ def test_gymnasiums_wrappers_read_it(env_id):
 
 def test_it_renders_what_the_single_environment_does(env_id):
     envs = batch(env_id, 1, seed=4, render_mode="rgb_array", discount_rate=0.1)
-    env = started(env_id, seed=4, render_mode="rgb_array")
+    env = started(env_id, seed=4, render_mode="rgb_array", discount_rate=0.1)
     for value in (0.5, 1.0) if env_id == RAW else (-0.5, 0.5):
         envs.step([value])
         env.step(value)
