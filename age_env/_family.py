@@ -15,7 +15,7 @@ from age_env._vector import NormalizedVectorEnv
 
 
 class _Family(Coded):
-    _codec_type = FamilyCodec
+    _codec_type: type[Codec] = FamilyCodec
 
     def __init__(self, *args: Any, **arguments: Any) -> None:
         named = any(arguments.get(name) is not None for name in ("problem", "scenario"))

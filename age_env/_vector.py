@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 
 from age_env._actions import numbers
 from age_env._batch import EpisodeBatch
-from age_env._codecs import NormalizedCodec, RawCodec, stack
+from age_env._codecs import Codec, NormalizedCodec, RawCodec, stack
 from age_env._episode import Observation
 from age_env._info import with_masks
 from age_env._ops import ARRAYS, Floats, Mask
@@ -101,7 +101,7 @@ class AgeReplacementVectorEnv(CodecVectorEnv):
 class NormalizedVectorEnv(CodecVectorEnv):
     """`AgeReplacementNormalized-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
 
-    _codec_type: type[NormalizedCodec] = NormalizedCodec
+    _codec_type: type[Codec] = NormalizedCodec
     _live_codec: NormalizedCodec
     _log_life: Floats | None = None  # of the latest observation
 

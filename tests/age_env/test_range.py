@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from age_env import Problem
-from tests.age_env.episodes import BASE_IDS, HORIZON, IDS, NORMALIZED, action_for, play, started
+from tests.age_env.episodes import BASE_IDS, HORIZON, IDS, UNIT_BOX_IDS, action_for, play, started
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -86,7 +86,7 @@ def test_a_change_of_units_only_rescales_the_rewards(env_id, unitless, time, mon
             arguments["downtime_cost"] = money / time
         elif "Adapting" in env_id:
             arguments["adapting_cost"] = money
-        values = (-0.3, 0.4, 1) if env_id == NORMALIZED else (0.61 * time, 1.73 * time, np.inf)
+        values = (-0.3, 0.4, 1) if env_id in UNIT_BOX_IDS else (0.61 * time, 1.73 * time, np.inf)
         steps = play(started(env_id, **arguments), [action_for(env_id, x) for x in values], 12)
         return [step[1] / money for step in steps]
 
