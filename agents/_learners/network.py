@@ -32,7 +32,7 @@ class Network(nn.Module):
         self.view = view_of(env_id, problem)
         self.width = stacked * self.view.width + recurrent
         self.cell = nn.GRUCell(self.view.width, recurrent) if recurrent else None
-        self.actor: Any = _layers(self.width, actor)
+        self.actor = _layers(self.width, actor)
         self.critic = _layers(self.width, critic)
         self.num_timesteps = 0
 

@@ -41,7 +41,6 @@ def train(
     torch.manual_seed(seed)
     sizes = settings.actor, settings.critic, settings.stacked, settings.recurrent
     network = Network(problem, settings.env_id, *sizes)
-    torch.nn.init.constant_(network.actor[-1].bias, settings.first_output)
     weights = list(network.parameters())
     optimizer = torch.optim.Adam(weights, betas=(0.9, 0.99), fused=True)
     env = gym.make_vec(
@@ -58,20 +57,22 @@ def train(
         rollout, observations = _play(network, env, observations, memory, noise, settings.rollout)
         advantages, values = _advantages(network, rollout, settings.gae_lambda)
         risks = -(values + advantages)
-        gains = advantages * rollout.weights
+        variances = (noise * network.view.spread(rollout.memories)) ** 2
+        gains = advantages * rollout.weights / (-values) ** settings.risk_power
         gains /= gains.std() + 1e-12
         for _ in range(settings.epochs):
             for rows in torch.randperm(settings.num_envs).chunk(settings.minibatches):
                 memories = network.recall(memory[rows], rollout.memories[:, rows])
                 taken, gain = rollout.outputs[:, rows], gains[:, rows]
                 old, new = taken - rollout.means[:, rows], taken - network.output(memories)
-                ratio = ((old**2 - new**2) / (2 * noise**2)).exp()
+                ratio = ((old**2 - new**2) / (2 * variances[:, rows])).exp()
                 actor_loss = -torch.min(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain)
                 # This is least at the mean risk, as a square is, but counts relative errors.
                 log_risk = network.log_risk(memories)
                 critic_loss = (log_risk.exp() - risks[:, rows] * log_risk) / -values[:, rows]
                 optimizer.zero_grad()
-                (actor_loss + critic_loss * rollout.weights[:, rows]).mean().backward()
+                critic_loss *= settings.critic_weight * rollout.weights[:, rows]
+                (actor_loss + critic_loss).mean().backward()
                 clip_grad_norm_(weights, 1.0, foreach=True)
                 optimizer.step()
         memory = rollout.memories[-1]
@@ -94,7 +95,7 @@ def _play(
     for shifts in noise * torch.randn(steps, env.num_envs):
         memory = network.remember(memory, view.features(observations))
         means, so_far = network.output(memory), view.discount_so_far(observations)
-        outputs = means + shifts
+        outputs = means + shifts * view.spread(memory)
         observations, rewards, ended, _, info = env.step(view.actions(outputs, observations))
         tensors.append((memory, means, outputs, view.features(info.get("final_obs", observations))))
         arrays.append((rewards / so_far / view.reward_unit, info["discount"], ~ended, so_far**0.5))

@@ -15,17 +15,29 @@ _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
 
 
 class View:
-    """The ids that are shaped for networks already."""
+    """An id that is shaped for networks. An output is the log of an age, in the id's unit."""
 
     def __init__(self, env_id: str, problem: Problem | None) -> None:
         self.width = _WIDTHS[env_id]
+        self._hides_belief = env_id == MEMORY_ID
         self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
 
     def features(self, observations: Any) -> Tensor:
         return torch.tensor(observations, dtype=torch.float32)
 
     def actions(self, outputs: Tensor, observations: Any) -> Floats:
-        return np.clip(outputs.numpy(), -1, 1)[:, None]
+        power = 2 if self._hides_belief else 1  # of (1 + u) / (1 - u) in the id's age
+        return np.tanh(outputs.numpy() / (2 * power))[:, None]
+
+    def spread(self, features: Tensor) -> Tensor:
+        """The factor on the noise: 1/sqrt(c) while c < 1, where the id shows c.
+
+        A long age pays only if what it teaches is used well. So the noise has to be wide while the
+        belief is vague, and narrow afterwards.
+        """
+        if self._hides_belief:
+            return torch.ones(features.shape[:-1])
+        return (-features[..., 1]).exp().clamp(min=1)
 
     def discount_so_far(self, observations: Any) -> Floats:
         """The factor on a step's reward for the time before it. A random end leaves none."""

@@ -54,28 +54,29 @@ class AveragedSettings(Settings):
 
 @dataclass(frozen=True)
 class ReplaySettings(AveragedSettings):
-    """SAC or TD3 on a wide batch. The untrained actor's mean action is tanh(`first_output`)."""
-
-    first_output: float = 0.0
+    """SAC or TD3 on a wide batch, for which TD3's noise is drawn at once."""
 
 
 @dataclass(frozen=True)
 class ShortSettings(AveragedSettings):
-    """The settings of our own PPO. Its noise is in the units of the actor's output.
+    """The settings of our own PPO. The actor's output, and so its noise, is a log age.
 
     Attributes:
-        first_output: What the untrained actor puts out.
         rollout: The steps that each environment takes between updates.
         epochs: How often a rollout is gone through.
         minibatches: The groups of environments into which an epoch is split.
+        risk_power: Advantages are divided by this power of the state's risk, so that states with
+            a large risk do not drown the others.
+        critic_weight: The weight of the critic's loss beside the actor's.
         stacked: The number of latest observations that the networks see.
         recurrent: The width of a gated recurrent cell, whose state they see too. 0 means none.
     """
 
-    first_output: float = 0.0
     rollout: int = 16
     epochs: int = 2
     minibatches: int = 4
     gae_lambda: float = 0.0
+    risk_power: float = 0.0
+    critic_weight: float = 1.0
     stacked: int = 1
     recurrent: int = 0

@@ -16,12 +16,12 @@ _PPO = ShortSettings(
     SHORT_PPO,
     steps=4_000_000,
     num_envs=512,
-    learning_rate=1.5e-2,
+    learning_rate=1e-2,
     actor=(16, 16),
     critic=(32, 32),
-    noise=1.2,
+    noise=0.3,
     last_noise=0.12,
-    first_output=2.0,
+    risk_power=0.3,
 )
 _SAC = ReplaySettings(
     "SAC",
@@ -31,10 +31,9 @@ _SAC = ReplaySettings(
     actor=(32, 32),
     critic=(32, 32),
     reward_scale=0.5,
-    first_output=1.0,
     options={
         "batch_size": 1024,
-        "gradient_steps": 2,
+        "gradient_steps": 3,
         "learning_starts": 2048,
         "tau": 0.3,
         "ent_coef": "auto_0.02",
@@ -45,24 +44,23 @@ _TD3 = ReplaySettings(
     "TD3",
     steps=4_000_000,
     num_envs=2048,
-    learning_rate=1.5e-2,
+    learning_rate=5e-3,
     actor=(16, 16),
     critic=(32, 32),
     reward_scale=0.5,
-    noise=0.2,
-    first_output=1.0,
+    noise=0.15,
     options={
         "batch_size": 1024,
-        "gradient_steps": 4,
-        "learning_starts": 2048,
+        "gradient_steps": 6,
+        "learning_starts": 8192,
         "tau": 0.4,
-        "policy_delay": 2,
+        "policy_delay": 3,
         "target_policy_noise": 0.02,
     },
 )
 EXPLORE: dict[str, Settings] = {"ppo": _PPO, "sac": _SAC, "td3": _TD3}
 
-_GRU = replace(_PPO, env_id=MEMORY_ID, recurrent=32, gae_lambda=0.7, noise=0.4, first_output=0.0)
+_GRU = replace(_PPO, env_id=MEMORY_ID, recurrent=32, gae_lambda=0.7, noise=0.4)
 _STACK = replace(_GRU, recurrent=0, stacked=8)
 _STOCK = Settings(
     "RecurrentPPO",
@@ -87,4 +85,4 @@ MEMORY: dict[str, Settings] = {"ppo_gru": _GRU, "ppo_stack": _STACK, "recurrent_
 
 FAMILY: dict[str, Settings] = {"ppo": replace(_PPO, env_id=FAMILY_ID, steps=10_000_000)}
 
-RAW: dict[str, Settings] = {"ppo": replace(_PPO, env_id=RAW_ID, noise=0.3, first_output=0.0)}
+RAW: dict[str, Settings] = {"ppo": replace(_PPO, env_id=RAW_ID)}

@@ -46,8 +46,6 @@ def train(
     )
     # The default logger leaves an empty folder behind for each run.
     model.set_logger(Logger(None, []))
-    if isinstance(settings, ReplaySettings):
-        _set_first_output(model, settings.first_output)
     agent = agent_of(model)
     callbacks: list[BaseCallback] = [BeforeRollout(lambda: watch(model.num_timesteps, agent))]
     if settings.last_noise is not None:
@@ -124,12 +122,6 @@ class _BatchNoise(VectorizedActionNoise):
 
     def reset(self, indices: Any = None) -> None:
         pass
-
-
-def _set_first_output(model: Any, output: float) -> None:
-    for actor in (model.actor, getattr(model, "actor_target", model.actor)):
-        *_, last = (part for part in actor.mu.modules() if isinstance(part, torch.nn.Linear))
-        torch.nn.init.constant_(last.bias, output)
 
 
 def _falling(first: float, share_left: float) -> float:
