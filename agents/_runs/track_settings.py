@@ -51,7 +51,7 @@ _TD3 = ReplaySettings(
     noise=0.15,
     options={
         "batch_size": 1024,
-        "gradient_steps": 6,
+        "gradient_steps": 5,
         "learning_starts": 8192,
         "tau": 0.4,
         "policy_delay": 3,
