@@ -16,10 +16,10 @@ _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
 # These say how an environment is run, and leave the task as it is.
 _PLUMBING = {
     "autoreset_mode",
-    "constant_info",
     "disable_env_checker",
     "max_episode_steps",
     "render_mode",
+    "uniform_info",
     "vector_kwargs",
     "vectorization_mode",
     "wrappers",
