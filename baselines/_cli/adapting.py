@@ -1,29 +1,27 @@
 """`age-dp adapting`: when to stop paying for adaptation."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
-from baselines._output.figures import new_figure, save_figure
-from baselines._output.policy_map import draw_policy
+from baselines._cli.arguments import (
+    add_command,
+    add_number_flag,
+    add_plot_flag,
+    add_problem_flags,
+    problem_from,
+)
+from baselines._output.policy_plots import plot_adapting
 from baselines._output.policy_table import LIVES, belief_mesh, policy_table
 from baselines._output.text import print_json
-from baselines.adapting import AdaptingSolution, solve_adapting
+from baselines.adapting import solve_adapting
 
 
 def register(commands: Any) -> None:
     summary = "Solve the problem in which each adaptive stage has a fee, and an age can be frozen."
     parser = add_command(commands, "adapting", summary, run)
-    parser.add_argument(
-        "--adapting-cost",
-        type=float,
-        default=0.05,
-        metavar="X",
-        help="fee for one adaptive stage (default: %(default)g)",
-    )
+    add_number_flag(parser, "--adapting-cost", 0.05, "fee for one adaptive stage")
     parser.add_argument(
         "--max-stages", type=int, metavar="N", help="most adaptive stages (default: no cap)"
     )
@@ -57,12 +55,4 @@ def run(arguments: argparse.Namespace) -> None:
         print("\nThe age to set, with no adaptive stage used yet (*: freeze it):")
         print(policy_table(problem, ages, np.where(freezes, "*", "")))
     if arguments.plot:
-        _plot(solution, arguments.plot)
-
-
-def _plot(solution: AdaptingSolution, path: Path) -> None:
-    figure, (axes,) = new_figure(panel=(6.4, 4.4))
-    draw_policy(axes, solution.problem, solution.age, ("freeze", solution.freezes))
-    cap = "no cap" if solution.max_stages is None else f"{solution.max_stages} left"
-    axes.set_title(f"Optimal age with a fee of {solution.adapting_cost:g} a stage, {cap}")
-    save_figure(figure, path)
+        plot_adapting(solution, arguments.plot)

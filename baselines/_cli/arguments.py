@@ -54,6 +54,12 @@ def add_problem_flags(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=float, metavar="X", help=_FIELD_HELP[name])
 
 
+def add_number_flag(parser: Any, flag: str, default: float, meaning: str) -> None:
+    """A whole number if the default is one."""
+    name, told = "N" if isinstance(default, int) else "X", f"{meaning} (default: {default:g})"
+    parser.add_argument(flag, type=type(default), default=default, metavar=name, help=told)
+
+
 def add_plot_flag(parser: argparse.ArgumentParser, shows: str) -> None:
     parser.add_argument(
         "--plot", type=plot_path, metavar="FILE", help=f"draw {shows} ({', '.join(_PLOT_FORMATS)})"

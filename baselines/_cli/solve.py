@@ -1,14 +1,16 @@
 """`age-dp solve`: the optimal risk and policy."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
-from baselines._output.figures import new_figure, save_figure
-from baselines._output.policy_map import draw_policy
+from baselines._cli.arguments import (
+    add_command,
+    add_number_flag,
+    add_plot_flag,
+    add_problem_flags,
+    problem_from,
+)
+from baselines._output.policy_plots import plot_solution
 from baselines._output.policy_table import LIVES, belief_mesh, policy_table
 from baselines._output.text import print_json
 from baselines.oracle import solve
@@ -18,13 +20,7 @@ from baselines.stagewise import solve_stagewise
 def register(commands: Any) -> None:
     parser = add_command(commands, "solve", "Find the optimal risk and policy.", run)
     method = parser.add_mutually_exclusive_group()
-    method.add_argument(
-        "--tolerance",
-        type=float,
-        default=1e-6,
-        metavar="X",
-        help="relative error to reach (default: %(default)g)",
-    )
+    add_number_flag(method, "--tolerance", 1e-6, "relative error to reach")
     method.add_argument(
         "--stages", type=int, metavar="N", help="run the report's method with N stages instead"
     )
@@ -57,24 +53,5 @@ def run(arguments: argparse.Namespace) -> None:
         print("\nThe age to set at later beliefs (inf: run to failure):")
         print(policy_table(problem, ages))
     if arguments.plot:
-        _plot(solution, "Optimal age" if stages is None else f"a_1N, N = {stages}", arguments.plot)
-
-
-def _plot(solution: Any, title: str, path: Path) -> None:
-    problem = solution.problem
-    figure, (policy_axes, risk_axes) = new_figure(columns=2, panel=(5.6, 4.2))
-    draw_policy(policy_axes, problem, solution.age)
-    policy_axes.set_title(title)
-
-    prior = problem.prior_b, problem.prior_c
-    best, least = solution.age(*prior), problem.effective_min_age
-    longest = 10 * max(problem.typical_life, least, best if best < np.inf else 0)
-    ages = np.geomspace(least, longest, 300)
-    risk_axes.plot(ages, solution.action_risk(*prior, ages), label="Q")
-    never = solution.action_risk(*prior, np.inf)
-    risk_axes.axhline(never, color="0.4", linestyle="--", label="age ∞")
-    if best < np.inf:
-        risk_axes.plot(best, solution.risk(*prior), "o", color="tab:red", label=f"best, {best:.3g}")
-    risk_axes.set(xscale="log", xlabel="first age", ylabel="risk", title="Risk of each first age")
-    risk_axes.legend()
-    save_figure(figure, path)
+        title = "Optimal age" if stages is None else f"a_1N, N = {stages}"
+        plot_solution(solution, title, arguments.plot)

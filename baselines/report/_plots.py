@@ -1,20 +1,39 @@
 """The four figures of `age-dp report`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from age_env import Problem
 from baselines._bellman.c_layers import KNOWN_RATE_C
-from baselines._output.figures import new_figure
+from baselines._bellman.scaled import ScaledProblem
+from baselines._output.figures import new_figure, save_figure
 from baselines.report import characterize, stage_cost
-from baselines.report._convergence import Convergence
+from baselines.report._convergence import Convergence, convergence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def known_rate_costs() -> "Figure":
+def draw_figures(problem: Problem, stages: int, folder: Path) -> tuple[Convergence, list[str]]:
+    # Both can fail, and should before the long part.
+    ScaledProblem.of(problem)
+    folder.mkdir(parents=True, exist_ok=True)
+
+    found = convergence(problem, stages)
+    figures = {
+        "report-figure-1.png": _known_rate_costs(),
+        "report-figure-2.png": _stage_costs(),
+        "report-convergence.png": _risks(found),
+        "report-regret.png": _regrets(found),
+    }
+    for name, figure in figures.items():
+        save_figure(figure, folder / name)
+    return found, [str(folder / name) for name in figures]
+
+
+def _known_rate_costs() -> "Figure":
     """Figure 1, at one rate on each side of φ(inf) = planned_cost."""
     problem, c = Problem(shape=3, failure_cost=3), KNOWN_RATE_C
     figure, panels = new_figure(columns=2)
@@ -28,7 +47,7 @@ def known_rate_costs() -> "Figure":
     return figure
 
 
-def stage_costs() -> "Figure":
+def _stage_costs() -> "Figure":
     """Figure 2. With a larger c or c2, the turns of Φ come too late to see after discounting."""
     problem, c = Problem(shape=8, failure_cost=2), 0.1
     figure, panels = new_figure(2, 3, panel=(3.6, 3.0))
@@ -67,7 +86,7 @@ def _settings(problem: Problem) -> str:
     )
 
 
-def risks(found: Convergence) -> "Figure":
+def _risks(found: Convergence) -> "Figure":
     figure, (values, gaps) = new_figure(columns=2, sharex=True)
     stages = np.arange(1, len(found.risks) + 1)
     values.axhline(found.optimum, color="grey", linewidth=1, label="$R$")
@@ -87,7 +106,7 @@ def risks(found: Convergence) -> "Figure":
     return figure
 
 
-def regrets(found: Convergence) -> "Figure":
+def _regrets(found: Convergence) -> "Figure":
     figure, (axes,) = new_figure(panel=(6.0, 3.8))
     stages, regret, error = np.array([(r.stages, r.regret, r.regret_error) for r in found.rows]).T
     clear = regret > error

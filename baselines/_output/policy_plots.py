@@ -1,0 +1,61 @@
+"""Pictures of the solutions that are policies of the belief: `solve`, stagewise and adapting."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines._bellman.region import Region
+from baselines._bellman.scaled import ScaledProblem
+from baselines._output.figures import new_figure, save_figure
+from baselines._output.policy_table import FAILURES, belief_mesh
+
+
+def plot_solution(solution: Any, title: str, path: Path) -> None:
+    problem = solution.problem
+    figure, (policy_axes, risk_axes) = new_figure(columns=2, panel=(5.6, 4.2))
+    _draw_ages(policy_axes, solution, title)
+
+    prior = problem.prior_b, problem.prior_c
+    best, least = solution.age(*prior), problem.effective_min_age
+    longest = 10 * max(problem.typical_life, least, best if best < np.inf else 0)
+    ages = np.geomspace(least, longest, 300)
+    risk_axes.plot(ages, solution.action_risk(*prior, ages), label="Q")
+    risk_axes.axhline(solution.action_risk(*prior, np.inf), color="0.4", ls="--", label="age ∞")
+    if best < np.inf:
+        risk_axes.plot(best, solution.risk(*prior), "o", color="tab:red", label=f"best, {best:.3g}")
+    risk_axes.set(xscale="log", xlabel="first age", ylabel="risk", title="Risk of each first age")
+    risk_axes.legend()
+    save_figure(figure, path)
+
+
+def plot_adapting(solution: Any, path: Path) -> None:
+    figure, (axes,) = new_figure(panel=(6.8, 4.4))
+    cap = "no cap" if solution.max_stages is None else f"{solution.max_stages} left"
+    title = f"Optimal age with a fee of {solution.adapting_cost:g} a stage, {cap} (thick: freeze)"
+    _draw_ages(axes, solution, title, solution.freezes)
+    save_figure(figure, path)
+
+
+def _draw_ages(axes: Any, solution: Any, title: str, thick: Any = lambda b, c: False) -> None:
+    """A curve for each number of failures. Dots, since a line would join ages across a jump."""
+    problem = solution.problem
+    scaled, life = ScaledProblem.of(problem), problem.typical_life
+    # Lives of several times 1 / discount_rate count for little, and would flatten the rest.
+    lives = np.geomspace(0.3, max(8, 3 / (problem.discount_rate * life)), 500)
+    mesh, drawn, by_height = belief_mesh(problem, lives), [], axes.get_xaxis_transform()
+    for row, (failures, b, c) in enumerate(zip(FAILURES, *mesh, strict=True)):
+        reached = scaled.z(b, c) >= Region.reached_from(*scaled.prior).floor(c)
+        x, b, c = lives[reached] * life, b[reached], c[reached]
+        ratio, sizes = solution.age(b, c) / x, np.where(thick(b, c), 16, 2)
+        axes.scatter(x, ratio, sizes, f"C{row}")
+        never = np.where(np.isinf(ratio), 1.1 - 0.02 * row, np.nan)  # above the frame
+        axes.scatter(x, never, sizes, f"C{row}", transform=by_height, clip_on=False)
+        axes.plot([], [], f"C{row}", label=f"{failures:g}")
+        drawn += ratio[np.isfinite(ratio)].tolist()
+    low, high = np.quantile(drawn or [1.0], [0, 0.98])
+    axes.text(-0.02, 1.06, "∞", transform=axes.transAxes, ha="right", va="center")
+    axes.set_title(title, y=1.12)
+    axes.set(xscale="log", ylim=(0.98 * low, 1.02 * high + 0.1 * (high - low)))
+    axes.set(xlabel="typical life under the belief", ylabel="age / typical life")
+    axes.legend(title="failures so far", ncols=5, loc="upper center", bbox_to_anchor=(0.5, -0.15))
