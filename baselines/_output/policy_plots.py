@@ -58,4 +58,4 @@ def _draw_ages(axes: Any, solution: Any, title: str, thick: Any = lambda b, c: F
     axes.set_title(title, y=1.12)
     axes.set(xscale="log", ylim=(0.98 * low, 1.02 * high + 0.1 * (high - low)))
     axes.set(xlabel="typical life under the belief", ylabel="age / typical life")
-    axes.legend(title="failures so far", ncols=5, loc="upper center", bbox_to_anchor=(0.5, -0.15))
+    axes.legend(title="failures so far", ncols=5, loc="upper center", bbox_to_anchor=(0.5, -0.19))
