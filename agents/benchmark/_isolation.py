@@ -37,7 +37,7 @@ class JobProcess:
             stdin=subprocess.PIPE,
             stdout=2,  # what an agent prints must stay out of the table and the JSON
             env=_ONE_THREAD | dict(os.environ),
-            start_new_session=True,
+            process_group=0,  # so that its own processes can be ended with it
         )
 
     def outcome(self) -> Outcome:
