@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from baselines._output.figures import save_figure
 from baselines._output.text import percent
@@ -53,7 +53,8 @@ def draw(diagnosis: "Diagnosis", path: str | PathLike[str] | None) -> Any:
         _draw_ages(axes, visits[visits.failures == count][:_POINTS])
         failures = f"{_NAMES[count]} failure{'s' * int(count != 1)}"
         axes.set_title(f"After {failures}: regret {percent(diagnosis.by_failures[count])}")
-    panels[0].legend(markerscale=2, ncols=2)
+    entries = panels[0].get_legend_handles_labels()
+    right.legend(*entries, loc="outside upper center", markerscale=2, ncols=2, frameon=False)
     panels[-1].set_xlabel(_LIFE)
     right.supylabel("Age over the belief's typical life", fontsize="medium")
     for axes in (where, *panels):
@@ -83,6 +84,6 @@ def _draw_ages(axes: Any, visits: Any) -> None:
 
 def _plain_ticks(axis: Any, span: float) -> None:
     within = (1, 1.5, 2, 3, 4, 5, 7) if span < 6 else (1, 2, 5) if span < 200 else (1,)
-    axis.set_major_locator(LogLocator(subs=within, numticks=20))
+    axis.set_major_locator(MaxNLocator(5) if span < 3 else LogLocator(subs=within, numticks=20))
+    axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())

@@ -7,12 +7,13 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from age_env import Problem
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import score_agent
-from baselines.scoring import play
+from baselines.scoring import RecordRegret, play
 
 BRIEF = Problem(discount_rate=1.0)
 NORMALIZED, MEMORY = "age_env:AgeReplacementNormalized-v0", "age_env:AgeReplacementMemory-v0"
@@ -44,6 +45,15 @@ def test_a_normalized_vec_env_is_scored_as_the_agent_sees_it_and_left_alone(batc
     assert abs(run.regret - exact.regret) < 4 * run.stderr < exact.regret
     assert abs(run.losses.mean() - exact.risk) < 4 * run.losses.std() / 20
     env.close()
+
+
+def test_monitor_logs_each_episodes_regret(tmp_path):
+    recorded = RecordRegret(make(), per_step=False)
+    env = Monitor(recorded, str(tmp_path / "log"), info_keywords=("episode_regret",))
+    run = play(lambda observations: [0.2], env, 5)
+    env.close()
+    logged = np.genfromtxt(tmp_path / "log.monitor.csv", delimiter=",", skip_header=1, names=True)
+    assert logged["episode_regret"].mean() == pytest.approx(run.regret, abs=2e-6)
 
 
 def test_a_real_network_is_exact_and_its_default_gamma_is_named():
