@@ -107,7 +107,8 @@ def test_a_function_may_keep_its_own_memory():
         return last
 
     run = play(smoothing, gym.make_vec(RAW, 1000), 1000)
-    assert abs(run.regret - 0.061) < 4 * run.stderr < 0.02
+    # 6.34% ± 0.03 by raw losses of 300,000 episodes, paired with those of the unsmoothed policy.
+    assert abs(run.regret - 0.0634) < 4 * run.stderr < 0.01
 
 
 class Repeat(gym.Wrapper):
