@@ -60,8 +60,30 @@ _TD3 = ReplaySettings(
 )
 EXPLORE: dict[str, Settings] = {"ppo": _PPO, "sac": _SAC, "td3": _TD3}
 
-_GRU = replace(_PPO, env_id=MEMORY_ID, recurrent=32, gae_lambda=0.7, noise=0.4)
-_STACK = replace(_GRU, recurrent=0, stacked=8)
+_GRU = ShortSettings(
+    SHORT_PPO,
+    steps=4_000_000,
+    num_envs=256,
+    learning_rate=2e-2,
+    actor=(32,),
+    critic=(32,),
+    env_id=MEMORY_ID,
+    noise=0.25,
+    last_noise=0.13,
+    minibatches=2,
+    gae_lambda=0.8,
+    recurrent=32,
+)
+_STACK = replace(
+    _PPO,
+    actor=(32, 32),
+    env_id=MEMORY_ID,
+    noise=0.25,
+    last_noise=0.13,
+    gae_lambda=0.8,
+    risk_power=0.0,
+    stacked=8,
+)
 _STOCK = Settings(
     "RecurrentPPO",
     steps=4_000_000,
