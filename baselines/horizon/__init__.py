@@ -50,8 +50,9 @@ def solve_horizon(
         downtime_cost: The cost per unit of time from stopping until the horizon, 20 by default.
         terminal_loss: Instead of that, your own L: a function from the stopping time, a float, to
             the loss discounted to time 0. It may be negative, and have up to 32 jumps or kinks.
-        tolerance: The relative error to aim for, from 1e-5 to 0.1. If the finest grid allowed
-            misses it, there is an `AccuracyWarning`, and `error` holds what was reached.
+        tolerance: The relative error to aim for at every state that episodes reach, from 1e-5 to
+            0.1. If the finest grid allowed misses it, there is an `AccuracyWarning`, and `error`
+            holds what was reached.
 
     The limits are 200 spares, 500 for discount_rate × horizon, and the size of the grid, which
     grows with the shape and with the log of the horizon in typical lives. That limit admits
@@ -80,10 +81,9 @@ class HorizonSolution:
 
     Attributes:
         problem, horizon, spares: As given.
-        error: The estimated relative error of the risk at the prior: the largest over several
-            stocks, and start times up to half the horizon. Where the terminal loss can be
-            negative, it is relative to the size of the risk plus the largest such gain. At other
-            states the error can be a few times larger.
+        error: The estimated relative error of the risk: the largest at the prior and at 600 later
+            states, from episodes with ages of every size. Where the terminal loss can be negative,
+            it is relative to the size of the risk plus the largest such gain.
         converged: Whether the tolerance was reached.
     """
 
@@ -134,11 +134,7 @@ class HorizonSolution:
         live = (spares > 0) & (t < self.horizon)
         stock, start = spares[live].astype(int), t[live]
         log_b, failures = self._solved_belief(b[live], c[live], stock)
-        answers = np.empty((2, stock.size))
-        for count, items in np.unique(np.c_[failures, stock], axis=0).tolist():
-            group = (failures == count) & (stock == items)
-            time_left = self.horizon - start[group]
-            answers[:, group] = self._tables.run(log_b[group], count, time_left, items)
+        answers = self._tables.run(log_b, failures, self.horizon - start, stock)
         running, age = np.full(t.shape, np.inf), np.full(t.shape, np.inf)
         running[live] = answers[0] * np.exp(-self.problem.discount_rate * start)
         age[live] = answers[1]

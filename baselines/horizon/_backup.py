@@ -3,15 +3,20 @@
 The first axis of every array runs over ages from 0 to the time left. Each three in a row (the
 even ones and the midpoints between them) form a panel, on which the discounted loss after a
 failure is taken to be a parabola and integrated against the exact predictive distribution.
+
+If nothing fails, a plan fills the time left with some items and perhaps a stop. It is odd or even
+by the number of those parts. The risk has a kink wherever one more part starts to pay, and a
+spline would ring there. The best odd and the best even plan are each smooth across it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import Floats
+
+ODD, EVEN = 0, 1
 
 _GAUSS = 0.25 + np.array([-0.25, 0.25]) / np.sqrt(3)
 
@@ -55,14 +60,16 @@ def make_stage(problem: Problem, ages: Floats, log_b: Floats, c: Floats | float)
     return Stage(ages, discount * (1 - at_nodes), weights)
 
 
-def best_age(
-    stage: Stage, if_planned: Floats, if_failed: Floats, min_age: float
+def best_plans(
+    problem: Problem, stage: Stage, stop: Floats, planned: Floats | None, failed: Floats | None
 ) -> tuple[Floats, Floats]:
-    """The least risk of running an item, and its age: `inf` to run it to the horizon.
+    """The least risks of an odd and of an even plan, and their ages: `inf` to reach the horizon.
 
-    `if_planned` and `if_failed` hold the cost of the replacement plus the risk after it, at each
-    age.
+    At each age, `stop` is the loss of stopping, and `planned` and `failed` hold the risks of the
+    two kinds of plan after either replacement. They are None if no item is left.
     """
+    after_failure = stop if failed is None else np.minimum(np.minimum(*failed), stop)
+    if_failed = problem.failure_cost + after_failure
     failures = np.zeros(stage.survival.shape)
     for half in (0, 1):
         part = failures[1 + half :: 2]
@@ -70,22 +77,30 @@ def best_age(
         part += stage.weights[:, half, 1] * if_failed[1::2]
         part += stage.weights[:, half, 2] * if_failed[2::2]
     np.cumsum(failures, axis=0, out=failures)
-    risks = stage.survival * if_planned
-    risks += failures
-    risk, age = _minimum(stage.ages, risks, min_age)
     to_horizon = failures[-1]
-    return np.minimum(risk, to_horizon), np.where(risk < to_horizon, age, np.inf)
+
+    def replace_before(after: Floats) -> tuple[Floats, Floats]:
+        risks = stage.survival * (problem.planned_cost + after)
+        risks += failures
+        return _minimum(stage.ages, risks, problem.effective_min_age)
+
+    odd, odd_age = (np.inf, np.inf) if planned is None else replace_before(planned[EVEN])
+    even, even_age = replace_before(stop if planned is None else np.minimum(planned[ODD], stop))
+    # With less time left than the least age there is no even plan. This stand-in never wins.
+    even = np.where(even < np.inf, even, to_horizon + problem.planned_cost * stage.survival[-1])
+    risks = np.array([np.minimum(odd, to_horizon), even])
+    return risks, np.array([np.where(odd < to_horizon, odd_age, np.inf), even_age])
 
 
 def _minimum(ages: Floats, risks: Floats, min_age: float) -> tuple[Floats, Floats]:
     """The lowest allowed node, moved to the vertex of a parabola where the risk is smooth."""
-    states = np.ogrid[tuple(map(slice, risks.shape[1:]))]
+    states = np.arange(risks[0].size).reshape(risks.shape[1:])
 
-    def pick(values: Floats, nodes: ArrayLike) -> Floats:
-        return values[np.asarray(nodes), *states]
+    def pick(values: Floats, nodes: np.ndarray) -> Floats:
+        # A table's ages are the same for all its states.
+        return values.take(nodes * states.size + states if values[0].size > 1 else nodes)
 
     allowed = np.where(ages >= min_age, risks, np.inf)
-    ages = np.broadcast_to(ages, risks.shape)
     lowest = allowed.argmin(axis=0)
     risk, age = pick(allowed, lowest), pick(ages, lowest)
     if len(risks) < 5:

@@ -1,8 +1,8 @@
 """Backward induction over the spares, and the backup that answers a query from its tables.
 
 A table holds the risk of running the next item, as seen from the time at which it starts, so
-without the factor exp(-αt). The option to stop is applied after interpolating, with the exact
-terminal loss, which keeps that kink out of the splines.
+without the factor exp(-αt). The choice between an odd plan, an even plan and stopping is made
+after interpolating, with the exact terminal loss, which keeps those kinks out of the splines.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.stage import in_batches
-from baselines.horizon._backup import Stage, best_age, log_b_gain, make_stage
+from baselines.horizon._backup import EVEN, ODD, Stage, best_plans, log_b_gain, make_stage
 from baselines.horizon._grid import Grid, with_midpoints
 from baselines.horizon._stopping import MARGIN, Stopping
 
@@ -28,15 +28,24 @@ class Tables:
         self.grid, self._problem, self._stopping = grid, problem, stopping
         self._time = _cardinal_spline(grid.time_left)
         self._log_b = _cardinal_spline(grid.log_b)
-        # For 1, 2, ... spares: spline coefficients over [time left, log b], by failure count.
+        # For 1, 2, ... spares: spline coefficients over [time left, log b], by plan and failures.
         self._tables: list[Floats] = []
         self._by_row: dict[int, tuple[Floats, csr_array]] = {}
         for spares in range(1, grid.spares):
             self._tables.append(self._next_table(grid.failures[: grid.layers(spares)]))
         self._by_row.clear()
 
-    def run(self, log_b: Floats, failures: int, time_left: Floats, spares: int) -> Floats:
+    def run(
+        self, log_b: Floats, failures: np.ndarray, time_left: Floats, spares: np.ndarray
+    ) -> Floats:
         """The risk of running an item, seen from its start, and its best age, for flat arrays."""
+        answers = np.empty((2, log_b.size))
+        for count, items in np.unique(np.c_[failures, spares], axis=0).astype(int).tolist():
+            group = (failures == count) & (spares == items)
+            answers[:, group] = self._run_alike(log_b[group], count, time_left[group], items)
+        return answers
+
+    def _run_alike(self, log_b: Floats, failures: int, time_left: Floats, spares: int) -> Floats:
         spline = None
         if spares > 1:
             table = self._tables[spares - 2]
@@ -53,42 +62,36 @@ class Tables:
         edges = least * np.expm1(stretched)
         edges[-1] = time_left
         ages = with_midpoints(np.sort(np.r_[edges, self._special_ages(time_left)], axis=0))
-        after = self._stopping(time_left - ages)[..., None]
+        planned = failed = None
         if spline is not None:
             points = np.stack([time_left - ages, self._next_log_b(ages, log_b)], axis=-1)
-            after = np.minimum(after, spline(points))
-        risk, age = best_age(
-            make_stage(problem, ages, log_b, problem.prior_c + failures),
-            problem.planned_cost + after[..., 0],
-            problem.failure_cost + after[..., -1],
-            problem.effective_min_age,
-        )
+            planned, failed = spline(points).transpose(3, 2, 0, 1)
+        stage = make_stage(problem, ages, log_b, problem.prior_c + failures)
+        risks, best = best_plans(problem, stage, self._stopping(time_left - ages), planned, failed)
+        risk, age = risks.min(axis=0), np.where(risks[EVEN] < risks[ODD], best[EVEN], best[ODD])
         # The last node stands for a planned replacement just before the horizon.
         return risk, np.where(np.isinf(age), age, np.minimum(age, time_left * (1 - MARGIN)))
 
     def _next_table(self, failures: Floats) -> Floats:
         """The table for one spare more than the last."""
-        problem = self._problem
-        table = np.zeros((self.grid.time_left.size, self.grid.log_b.size, failures.size))
+        table = np.zeros((self.grid.time_left.size, self.grid.log_b.size, 2, failures.size))
+        table[0, :, EVEN] = self._problem.planned_cost
         if self._tables:
             before = self._tables[-1]
             one_more = self._at_failures(before, failures + 1)
         for row, (stage, move_b) in enumerate(self._stages(failures), start=1):
             stop, move_time = self._after_ages(row, stage.ages.ravel())
-            if_planned = if_failed = stop
+            planned = failed = None
             if self._tables:
                 along = move_time @ before.reshape(len(before), -1)
-                along = move_b @ along.reshape(-1, before.shape[-1])
-                layout = stage.survival.shape
-                if_planned = np.minimum(along[:, : failures.size].reshape(layout), stop)
-                if_failed = np.minimum((along @ one_more).reshape(layout), stop)
-            table[row], _ = best_age(
-                stage,
-                problem.planned_cost + if_planned,
-                problem.failure_cost + if_failed,
-                problem.effective_min_age,
-            )
-        return np.tensordot(self._time.c, self._log_b.c @ table, axes=1)
+                along = move_b @ along.reshape(move_b.shape[1], -1)
+                layout = (*stage.survival.shape[:2], 2, -1)
+                planned = np.moveaxis(along.reshape(layout)[..., : failures.size], 2, 0)
+                along = along.reshape(-1, len(one_more)) @ one_more
+                failed = np.moveaxis(along.reshape(layout), 2, 0)
+            table[row] = best_plans(self._problem, stage, stop, planned, failed)[0].swapaxes(0, 1)
+        by_b = self._log_b.c @ table.reshape(*table.shape[:2], -1)
+        return np.tensordot(self._time.c, by_b, axes=1).reshape(table.shape)
 
     def _after_ages(self, row: int, ages: Floats) -> tuple[Floats, csr_array]:
         """The loss of stopping after each age, and the matrix that evaluates a spline then."""

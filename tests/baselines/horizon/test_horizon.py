@@ -91,6 +91,32 @@ def test_a_later_state_is_a_problem_of_its_own(solution):
     assert risk == pytest.approx(math.exp(-0.04) * truth, rel=1e-3)
 
 
+def test_is_within_the_tolerance_where_one_more_item_starts_to_pay():
+    problem, horizon = Problem(8, 1, 100, 0, 2, 2), 3.0
+    found = solve_horizon(problem, horizon, 5, 50.0)
+    # From one table for all plans, on 593 times, with this state as the prior: good to 5e-4.
+    assert found.risk(2.0127, 2, 0.8549, 3) == pytest.approx(21.743, rel=5e-4)
+    for time_left in (1.3, 1.4, 1.5):
+        later = replace(problem, prior_b=2.05, prior_c=3, min_age=0.01)
+        truth = by_enumeration(later, time_left, lambda s, end=time_left: 50 * (end - s), 600)
+        assert found.risk(2.05, 3, horizon - time_left, 2) == pytest.approx(truth, rel=1e-3)
+
+
+def test_its_error_covers_the_states_of_random_episodes():
+    task = {"horizon": 2.0, "spares": 4, "downtime_cost": 4.0}
+    env, states = gym.make("AgeReplacementHorizon-v0", problem=UNDISCOUNTED, **task), []
+    for seed, ages in enumerate(np.random.default_rng(1).uniform(0.05, 1, (300, 3))):
+        env.reset(seed=seed)
+        for age in ages:
+            state, _, done, _, _ = env.step(np.array([age, -1], np.float32))
+            if done:
+                break
+            states.append(state)
+    loose, tight = (solve_horizon(UNDISCOUNTED, **task, tolerance=x) for x in (5e-3, 4e-4))
+    change = loose.risk(*np.transpose(states)) / tight.risk(*np.transpose(states)) - 1
+    assert 0 < np.abs(change).max() < loose.error <= 5e-3
+
+
 def test_a_long_horizon_with_many_spares_approaches_the_oracle():
     problem = Problem(shape=2.5, discount_rate=1.5, prior_b=2, prior_c=2)
     found, oracle = solve_horizon(problem, 7, 30, downtime_cost=50), solve(problem)
