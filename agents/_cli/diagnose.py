@@ -1,0 +1,50 @@
+"""`age-rl diagnose`: where a saved agent loses, and how far its critic is from the truth."""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+from age_env._shared import PROBLEM_FIELDS, choose_problem
+from agents._diagnosis import examine
+from agents._diagnosis.words import report, summary
+from agents._runs.saved import load_agent
+from baselines._cli.arguments import add_command, add_number_flag, add_plot_flag, add_problem_flags
+from baselines._shared import print_json, printable
+
+
+def register(commands: Any) -> None:
+    about = "Show where a saved agent loses, and compare its critic with the true values."
+    parser = add_command(commands, "diagnose", about, run)
+    trust = "a folder from age-rl train. Loading it can run code: pass only what you trust"
+    parser.add_argument("folder", type=Path, metavar="DIR", help=trust)
+    add_number_flag(parser, "--episodes", 4000, "episodes to play")
+    add_number_flag(parser, "--seed", 0, "seed of the items")
+    add_plot_flag(parser, "where the regret is lost, and the agent's ages beside the optimal ones")
+    add_problem_flags(parser)
+    parser.epilog = (
+        "Without --scenario, the problem starts from the one that the agent was trained on, or "
+        "from default for an agent of the family track."
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    saved = load_agent(arguments.folder)
+    given = {name: getattr(arguments, name) for name in PROBLEM_FIELDS}
+    changes = {name: value for name, value in given.items() if value is not None}
+    start = saved.problem if arguments.scenario is None else None
+    problem = choose_problem(start, arguments.scenario, **changes)
+    if saved.problem not in (None, problem):
+        warnings.warn("the agent was trained on another problem than this one.", stacklevel=1)
+    findings = examine(saved, problem, arguments.episodes, arguments.seed)
+    found, algo = findings.diagnosis, saved.description["algo"]
+    if arguments.json:
+        facts = {"algo": algo, "track": saved.track, "problem": problem, "summary": summary(found)}
+        critic = {"critic": findings.critic, "no_critic": findings.no_critic}
+        print_json(facts | critic | {k: v for k, v in vars(found).items() if not k.startswith("_")})
+    else:
+        fields = (f"{name} {value:g}" for name, value in vars(problem).items() if value is not None)
+        print(f"{printable(algo)} of the {saved.track} track, over {len(found.losses):,} episodes")
+        print(", ".join(fields), report(findings), sep="\n\n")
+    if arguments.plot:
+        found.plot(arguments.plot)

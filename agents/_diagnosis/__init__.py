@@ -1,0 +1,56 @@
+"""The diagnosis of a saved agent: where it loses, and how far its critic is from the truth.
+
+`critics` says what each critic estimates, `gap` compares it, and `words` tells the result.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+
+from age_env import Problem
+from age_env._shared import whole_number
+from agents._runs.saved import SavedAgent
+from agents._runs.setting_types import MEMORY_ID
+from baselines._shared import AccuracyWarning, NeedsPlay, NeedsSimulate, visits_of
+from baselines.scoring import Diagnosis, as_policy, diagnose, policy_values
+
+if TYPE_CHECKING:
+    from agents._diagnosis.gap import CriticGap
+
+_MOST_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Findings:
+    """If there is no `critic`, `no_critic` says why."""
+
+    diagnosis: Diagnosis
+    critic: "CriticGap | None" = None
+    no_critic: str | None = None
+
+
+def examine(saved: SavedAgent, problem: Problem, episodes: int, seed: int) -> Findings:
+    # Imported here so that other commands do not wait for PyTorch.
+    from agents._diagnosis.critics import critic_of
+    from agents._diagnosis.gap import critic_gap
+
+    env_id = saved.description["settings"]["env_id"]
+    rows = min(whole_number("episodes", episodes, least=2, most=10**6), _MOST_ROWS)
+    env: Any = gym.make_vec(env_id, rows, problem=problem)
+    found = diagnose(saved.agent, env, episodes, seed)
+    if env_id == MEMORY_ID:
+        why = "this agent never sees the belief, so its true values depend on its whole memory"
+        return Findings(found, no_critic=why)
+    if saved.problem not in (None, problem):
+        return Findings(found, no_critic="it estimates the risks of the problem it was trained on")
+    try:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the gap has it
+            values, visits = policy_values(problem, as_policy(saved.agent, env)), visits_of(found)
+            critic, codec = critic_of(saved, problem), env.unwrapped._codec
+            return Findings(found, critic_gap(critic, values, codec, visits.b, visits.c, seed))
+    except (NeedsPlay, NeedsSimulate) as refusal:
+        cause = re.split("[,.]", str(refusal))[0]
+        return Findings(found, no_critic=f"there are no exact values, since {cause}")
