@@ -60,8 +60,8 @@ def test_myopic_minimises_equation_14(row):
         (SCENARIOS["cheap_failure"], 0.49, 2),
         (SCENARIOS["costly_failure"], 0.075, 3),
         (SCENARIOS["patient"], 1.11, 2),
-        (Problem(4, 1, 50, 0.05, 0.05, 0.05, 0.01), 8.0, 1),
-        (Problem(5, 1, 5, 0.1, 0.05, 0.05, 0.01), 26.6, 1),
+        (SCENARIOS["explore"], 8.0, 1),
+        (SCENARIOS["bold"], 26.6, 1),
     ],
 )
 def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, percent, digits):
