@@ -1,8 +1,8 @@
 """Reads failure logs as people save them, and warns or stops where it would have to guess.
 
 `files` gives sheets of text, `header` finds the names, and `layout` gives a `table` of the data.
-`ages`, `dated`, `clocks` and `parts` use the columns whose meaning is plain, `inexact` refuses what
-the model cannot take, and `doubts` accounts for all other columns. `reader` runs these steps.
+`ages`, `parts` and `clocks` give a role to each column whose meaning is plain, `inexact` refuses
+what the model cannot take, and `doubts` accounts for all other columns. `reader` runs these steps.
 """
 
 from baselines.advice._logs.log import FailureLog, Hints

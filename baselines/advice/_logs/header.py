@@ -1,4 +1,4 @@
-"""Finds the header row, and the columns that could play each role."""
+"""Finds the header row, and checks that it has a time, an outcome and the columns in flags."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from baselines.advice._logs.dates import is_date
 from baselines.advice._logs.log import (
-    ROLES,
+    NO_UPDATE,
     Hints,
     Row,
     Sheet,
@@ -17,11 +17,10 @@ from baselines.advice._logs.log import (
     plain,
     quoted,
 )
-from baselines.advice._logs.names import role_of
+from baselines.advice._logs.names import DATE, LOWER_END, candidates, says
 from baselines.advice._logs.numbers import number_or_none
 
 SEARCHED_ROWS = 200
-_OUTCOME_ROLES = ("event", "censored", "either", "failures", "survivors")
 
 
 @dataclass(frozen=True)
@@ -38,10 +37,6 @@ class Header:
         # A workbook's row ends at its last cell, though other rows may go on.
         width = 0 if self.sheet.separator else max(map(len, self.top[self.index :]))
         return names + [""] * (width - len(names))
-
-    @property
-    def sample(self) -> list[Row]:
-        return [row for row in self.top[self.index + 1 :] if not is_blank(row)]
 
 
 class _Score(NamedTuple):
@@ -133,19 +128,45 @@ def is_value(cell: str) -> bool:
     return number_or_none(cell) is not None or is_date(cell)
 
 
-def named_columns(hints: Hints) -> dict[str, str]:
-    """The names given outright, by the flag's first word."""
-    given = {role: getattr(hints, f"{role}_column") for role in ROLES}
-    return {role: name for role, name in given.items() if name is not None}
-
-
-def candidates(names: Row, role: str, hints: Hints) -> list[int]:
-    """The columns that a flag names, or else those whose names suggest the role most strongly."""
-    roles = _OUTCOME_ROLES if role == "outcome" else (role,)
-    flags = named_columns(hints)
-    if wanted := [plain(flags[role]) for role in roles if role in flags]:
-        return [place for place, name in enumerate(names) if plain(name) in wanted]
-    taken = {plain(name) for name in (*flags.values(), *hints.ignore_column)}
-    suggested = {p: role_of(name) for p, name in enumerate(names) if plain(name) not in taken}
-    ranks = {place: rank for place, (each, rank) in suggested.items() if each in roles}
-    return [place for place, rank in ranks.items() if rank == max(ranks.values())]
+def key_columns(header: Header, hints: Hints) -> tuple[list[int], list[int]]:
+    """The columns that could be the time, and the outcome. Raises unless there are both."""
+    names, seen = header.names, dict[str, str]()
+    contents = f"row {header.index + 1} has {listed(filter(None, names), most=20)}"
+    for role, name in [*hints.columns.items(), *(("ignore", n) for n in hints.ignore_column)]:
+        if plain(name) not in map(plain, names):
+            raise ValueError(
+                f"--{role}-column names {quoted(name)}, but {contents}. "
+                "Pass the name of a column in the header."
+            )
+        if seen.setdefault(plain(name), role) != role:
+            raise ValueError(
+                f"--{seen[plain(name)]}-column and --{role}-column both name {quoted(name)}. "
+                "Give each its own column."
+            )
+    below = header.top[header.index + 1 :][:20]
+    times = candidates(names, "time", hints) or [
+        place
+        for place, name in enumerate(names)
+        if says(name, DATE) or any(is_date(cell_at(row, place)) for row in below)
+    ]
+    if (outcomes := candidates(names, "outcome", hints)) and times:
+        return times, outcomes
+    names = [name for name in names if name]
+    if all(map(is_value, names)) or (not times and is_value(names[0])):
+        fix = "Add a header row above the data, such as: time,event"
+    elif len(names) == 1 and (not times or len(names[0].split()) > 1):
+        fix = (
+            f"Add a header such as time,event within the first {SEARCHED_ROWS} rows, with commas, "
+            "semicolons, tabs or spaces between its cells, and 1 under event for a failure."
+        )
+    elif any(says(name, LOWER_END, "inspect") for name in names) and not times:
+        fix = f"Add one called time that holds exact ages: {NO_UPDATE}"
+    elif not times:
+        fix = "Name the column of ages with --time-column NAME, or add one called time."
+    else:
+        fix = (
+            "Add a column called event, with 1 for a failure and 0 for a survivor, or name yours "
+            "with --event-column NAME (where 1 means failed), --censored-column NAME (survived) "
+            "or --failures-column NAME (how many failed)."
+        )
+    raise ValueError(f"found no {'outcome' if times else 'time'} column: {contents}. {fix}")

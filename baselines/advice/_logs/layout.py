@@ -6,18 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from baselines.advice._logs.columns import key_columns
-from baselines.advice._logs.header import Header, candidates, is_value
+from baselines.advice._logs.header import Header, is_value, key_columns
 from baselines.advice._logs.log import Hints, Row, cell_at, is_blank, plain, quoted
-from baselines.advice._logs.names import UNITS
+from baselines.advice._logs.names import UNITS, candidates
 from baselines.advice._logs.numbers import MARKS, number_or_none
 from baselines.advice._logs.outcomes import is_outcome
-from baselines.advice._logs.table import Column, Table
-from baselines.advice._logs.totals import Totals
-from baselines.advice._logs.where import Where
+from baselines.advice._logs.table import BATCH_ROWS, Column, Table
 
-# Batches keep the text of a large file out of memory, and Python's garbage collector idle.
-_BATCH_ROWS = 2000
 _UNIT_CELL = re.compile(r"[-–—]*|[(\[].*[)\]]|\w+ ?[/=].*|units?:?")
 
 
@@ -32,26 +27,30 @@ class Layout:
         roles = ("time", "start", "count", "entry") if self._separator == "," else ()
         self._numeric = [place for role in roles for place in candidates(self._names, role, hints)]
         self._start = header.index + 1
-        self.units_row: Row = []
-        self._skip_title()
-        self._skip_units()
 
-    def table(self, totals: Totals) -> Table:
+    def table(self) -> Table:
+        self._skip_title()
+        units = self._skip_units()
         mark = MARKS.get(self._hints.decimal or "", "," if self._separator == ";" else ".")
-        columns = [Column(name, mark) for name in self._names]
-        where, kept = Where(self._names, self._hints.where), [np.empty(0, int)]
-        for batch in self._batches():
-            rows, numbers = where.pick(*batch)
-            if rows:
-                totals.add(rows, numbers)
-                kept.append(np.array(numbers))
-                for place, column in enumerate(columns):
-                    column.add([row[place] for row in rows])
+        columns = [Column(name, cell_at(units, p), mark) for p, name in enumerate(self._names)]
+        kept = [np.empty(0, int)]
+        for rows, numbers in self._batches():
+            kept.append(np.array(numbers))
+            for place, column in enumerate(columns):
+                column.add([row[place] for row in rows])
         row_numbers = np.concatenate(kept)
         for column in columns:
             column.rows = row_numbers
-        warnings = where.account(len(row_numbers), self.notes)
-        return Table(self._header, self._hints, columns, self.units_row, self.notes, warnings)
+        table, outcome = (
+            Table(self._header, self._hints, columns, self.notes),
+            columns[self._outcome],
+        )
+        # Logs that were joined end to end repeat their header.
+        if plain(outcome.name) in map(plain, set(outcome)):
+            repeats = np.all([column.among({plain(column.name)}) for column in columns], axis=0)
+            self.notes += ["Skipped repeats of the header."] * bool(repeats.any())
+            table.keep(~repeats)
+        return table
 
     def _is_data(self, row: Row) -> bool:
         time, outcome = cell_at(row, self._time), cell_at(row, self._outcome)
@@ -69,7 +68,7 @@ class Layout:
             rows = "1 row" if titles == 1 else f"{titles} rows"
             self.notes.append(f"Skipped {rows} of text above the header in row {self._start}.")
 
-    def _skip_units(self) -> None:
+    def _skip_units(self) -> Row:
         row = next(iter(self._header.top[self._start : self._start + 1]), [])
         cells = [plain(cell) for cell in row]
         if (
@@ -79,21 +78,18 @@ class Layout:
             and number_or_none(cells[self._time].strip("()[]")) is None
         ):
             self._start += 1
-            self.units_row = row
             self.notes.append(f"Skipped the units in row {self._start}.")
+            return row
+        return []
 
     def _batches(self) -> Iterator[tuple[list[Row], list[int]]]:
         """Rows of data, at least as wide as the header, with their numbers in a spreadsheet."""
-        remaining = enumerate(islice(self._header.sheet.rows(), self._start, None), self._start + 1)
+        below = enumerate(islice(self._header.sheet.rows(), self._start, None), self._start + 1)
+        remaining = (each for each in below if "".join(each[1]).strip())
         width = len(self._names)
-        unnamed = [place for place, name in enumerate(self._names) if not name]
-        while batch := list(islice(remaining, _BATCH_ROWS)):
-            numbers = [number for number, row in batch if "".join(row).strip()]
-            rows = [row for _, row in batch]
-            if len(numbers) < len(rows):
-                rows = [row for row in rows if not is_blank(row)]
-            if not rows:
-                continue
+        unnamed, stray = [place for place, name in enumerate(self._names) if not name], False
+        while batch := list(islice(remaining, BATCH_ROWS)):
+            numbers, rows = [number for number, _ in batch], [row for _, row in batch]
             if self._header.sheet.spaced:
                 self._check_spaces(rows, numbers)
             elif self._separator is not None:
@@ -101,31 +97,10 @@ class Layout:
                 self._check_widths(rows, numbers)
             if min(map(len, rows)) < width:
                 rows = [row + [""] * (width - len(row)) for row in rows]
-            if any(row[place].strip() for place in unnamed for row in rows) or (
-                max(map(len, rows)) > width and not all(is_blank(row[width:]) for row in rows)
-            ):
-                self._note("Did not use the cells in columns that have no name.")
-            yield self._without_headers(rows, numbers)
-
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
-
-    def _without_headers(self, rows: list[Row], numbers: list[int]) -> tuple[list[Row], list[int]]:
-        """Logs that were joined end to end repeat their header."""
-        place = self._outcome
-        names = [plain(name) for name in self._names]
-        suspects = {cell for cell in {row[place] for row in rows} if plain(cell) == names[place]}
-        if not suspects:
-            return rows, numbers
-        kept = [
-            index
-            for index, row in enumerate(rows)
-            if row[place] not in suspects or [plain(cell) for cell in row[: len(names)]] != names
-        ]
-        if len(kept) < len(rows):
-            self._note("Skipped repeats of the header.")
-        return [rows[index] for index in kept], [numbers[index] for index in kept]
+            stray |= any(row[place].strip() for place in unnamed for row in rows)
+            stray |= max(map(len, rows)) > width and not all(is_blank(row[width:]) for row in rows)
+            yield rows, numbers
+        self.notes += ["Did not use the cells in columns that have no name."] * stray
 
     def _check_quotes(self, rows: list[Row], numbers: list[int], separator: str) -> None:
         """A stray quote, such as a ditto mark, turns the rows after it into the text of a cell."""

@@ -13,6 +13,7 @@ Row = list[str]
 Flags = NDArray[np.bool_]
 # What a column can be used for. Each has a flag --ROLE-column.
 ROLES = ("time", "start", "machine", "event", "censored", "failures", "survivors", "count", "entry")
+OUTCOME_ROLES = ("event", "censored", "either", "failures", "survivors")
 NO_UPDATE = (
     "inspection intervals, left censoring and right truncation are not supported: they have no "
     "conjugate update."
@@ -40,6 +41,12 @@ class Hints:
     survived_value: Sequence[str] = ()
     decimal: str | None = None
     sheet: str | None = None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The name that each --ROLE-column gives."""
+        given = {role: getattr(self, f"{role}_column") for role in ROLES}
+        return {role: name for role, name in given.items() if name is not None}
 
 
 @dataclass(frozen=True)

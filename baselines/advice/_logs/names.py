@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from baselines.advice._logs.log import plain
+from baselines.advice._logs.log import OUTCOME_ROLES, Hints, Row, plain
 
 
 def _words(text: str) -> frozenset[str]:
@@ -32,7 +32,6 @@ _TIME = frozenset(_UNIT_SPELLINGS) | _words(
     "time times age ages duration durations life lifetime lifetimes lifespan runtime uptime ttf "
     "hour hr hrs mileage distance odometer kilometres kilometers"
 )
-_WEAK_TIME = _words("t h stop exit survival")
 _NOT_A_LIFE = _words(
     "repair down lead labour labor wait waiting delivery outage response date stamp zone day "
     "per cost mean average remaining left expected design rated nominal target limit warranty "
@@ -41,19 +40,28 @@ _NOT_A_LIFE = _words(
 )
 _SURE_ENTRY = _words("entry truncation truncated")
 _DOUBTFUL_ENTRY = _words("start starting initial begin install installed installation entered")
-_NOT_AN_AGE = _words("date stamp id no nr number by")
+_NOT_AN_AGE = _words("date stamp id no nr number by since")
 
 _FILLER = _words(
     "is has was did occurred flag indicator code type of or the right item part unit final 0 1 y n"
 )
+_FILLER |= _words("yes no true false")
 _EVENT = _words("event events failed fail failure failures status outcome broken broke dead died")
 _WEAK_EVENT = _words("state result observed delta category condition")
 _CENSORED = _words("censored suspended suspension suspensions survived survivor survivors")
-_WEAK_CENSORED = _words("running working alive ok intact")
-# Packages disagree on whether 1 in such a column marks a failure or a survivor.
-_EITHER_WAY = _words("cens censor censoring")
+# The role, its rank, words of which a name needs one, and the others that it may have.
+_OUTCOMES = [
+    # Packages disagree on whether 1 in such a column marks a failure or a survivor.
+    ("either", 2, _words("cens censor censoring"), _words("status state")),
+    ("censored", 2, _CENSORED, _words("status state")),
+    ("either", 2, _CENSORED, _EVENT),
+    ("event", 2, _EVENT, _WEAK_EVENT),
+    ("event", 1, _WEAK_EVENT, _WEAK_EVENT),
+    ("censored", 1, _words("running working alive ok intact still"), frozenset()),
+]
 
 _SURE_COUNT = _words("count counts qty quantity freq n")
+_HOW = _words("no num number count qty quantity")
 _DOUBTFUL_COUNT = _words("frequency number num amount units items parts")
 _COUNTED = _words("of in state group units items parts unit item part")
 _PIECES = _SURE_COUNT | _COUNTED | _words("pcs pieces ea each no # -")
@@ -64,12 +72,15 @@ _THINGS = f"{_MACHINES}|bearing|seal|valve|fan|belt|component|device|specimen|sa
 MACHINE = rf"\b({_MACHINES})\b"
 KIND = r"\b(kind|type|model|make|component|batch|lot|group|supplier|site|plant|line|grade)\b"
 CAUSE = r"\b(mode|cause|reason|damage)\b"
+PART = r"\b(part|item)\b"
 IDENTIFIER = r"\b(id|serial|s ?n|index|tag|work order|ticket)\b"
-PEOPLE = r"\b(technician|mechanic|operator|by|cost|price)\b"
-BYSTANDER = PEOPLE + (
-    r"|\b(temp(erat\w+)?|pressure|humidity|vibration|voltage|speed|rpm|(note|remark|comment)s?)\b"
-)
-_HOW = "^(no|num|number|count|qty|quantity)$"
+IDENTIFIER += rf"|^({_THINGS}|part|item|unit) (no|nr|number)$"
+NUMBERED = rf"^({_THINGS}|part|item|unit|row|no|nr)?$"
+# These must end a name, but for a unit: "Pressure valves" may be a count.
+_ENDS = r"( (at|in|of|deg\w*|celsius|fahrenheit|kelvin|name)\b.*| \w{1,3})?$"
+PEOPLE = rf"\b(technician|mechanic|operator|by|cost|price){_ENDS}"
+MEASURE = rf"\b(temp(erat\w+)?|pressure|humidity|vibration|voltage|speed|rpm){_ENDS}"
+NOTES = r"\b(note|remark|comment)s?\b"
 HOW_MANY = r"\b(count|qty|quantity|(number|no) of)\b"
 COUNT = rf"^frequency$|^(number|num|no|n|count|qty|quantity) (of )?({_THINGS})s$"
 TALLY = r"\b(n|no|num|number|count|qty|quantity|failures|events|deaths|suspensions|survivors)\b"
@@ -77,6 +88,7 @@ CODE = r"\b(status|state|outcome|result|code|flag|type|indicator|delta)\b|^(even
 LIFE = r"\b(life|ttf|tbf|duration|between|since|to fail|survival)"
 METER = r"\b((odo|hour)?meter|odo|reading|counter|clock)\b"
 FITTED = r"\b(install|fit(ted|ting|ment)?\b|mount|commission|in service( date)?$)"
+FITTED += r"|^(date|hours|hrs|km|miles|cycles) (in|on)$"
 START = FITTED + r"|\b(start|begin|initial)|\b(in|on)$"
 REMOVED = r"\b(remov|replac|fail|end\b|final|stop|exit)|\b(out|off)$"
 NO_READING = r"\b(age|since|date|year|cost|temp\w*)\b"
@@ -100,12 +112,19 @@ def words_of(name: str) -> list[str]:
 
 
 def says(name: str, *patterns: str) -> bool:
-    return bool(re.search("|".join(patterns), " ".join(words_of(name))))
+    words = words_of(name) + ["temperature"] * ("°" in name)
+    return bool(re.search("|".join(patterns), " ".join(words)))
 
 
-def is_tag(label: str) -> bool:
-    """Whether a cell is written like the name of one thing (P-101, B), and not of a kind."""
-    return (len(label) < 3 and label.isalpha()) or not label or any(map(str.isdigit, label))
+def candidates(names: Row, role: str, hints: Hints) -> list[int]:
+    """The columns that a flag names, or else those whose names suggest the role most strongly."""
+    roles, flags = OUTCOME_ROLES if role == "outcome" else (role,), hints.columns
+    if wanted := [plain(flags[role]) for role in roles if role in flags]:
+        return [place for place, name in enumerate(names) if plain(name) in wanted]
+    taken = {plain(name) for name in (*flags.values(), *hints.ignore_column)}
+    suggested = {p: role_of(name) for p, name in enumerate(names) if plain(name) not in taken}
+    ranks = {place: rank for place, (each, rank) in suggested.items() if each in roles}
+    return [place for place, rank in ranks.items() if rank == max(ranks.values())]
 
 
 @lru_cache(4096)
@@ -114,12 +133,12 @@ def role_of(name: str) -> tuple[str, int]:
     words = set(words_of(name))
     if "=" in name:
         words = set(words_of(re.split(r"\w+\s*=", name[:200])[0].rstrip("([{")))
-    role = _entry_role(words) or _outcome_role(words) or _time_role(words)
     # "N (rpm)" and "Freq (Hz)" are measurements.
     measured = any(plain(text).rstrip(".") not in _PIECES for text in _BRACKETS.findall(name))
+    role = _entry_role(words) or _outcome_role(words) or _time_role(words)
     if role := role or (None if measured else _count_role(words)):
-        return role[0], 1 + role[1]
-    if says(name, TALLY) and (role := _outcome_role({w for w in words if not says(w, _HOW)})):
+        return role
+    if says(name, TALLY) and (role := _outcome_role(words - _HOW)):
         return role[0], 0
     ended = says(name, REMOVED) and (says(name, METER) or unit_of(name))
     if ended or says(name, r"^(\w+cycles|t ?stop)$"):
@@ -127,53 +146,41 @@ def role_of(name: str) -> tuple[str, int]:
     return "count" if says(name, COUNT) else "", 0
 
 
-def _entry_role(words: set[str]) -> tuple[str, bool] | None:
+def _entry_role(words: set[str]) -> tuple[str, int] | None:
     marks = words & (_SURE_ENTRY | _DOUBTFUL_ENTRY)
-    if not marks or words & (_NOT_AN_AGE | {"since"}):
-        return None
-    if not (words & _TIME or words - {"left", "t"} <= marks | UNITS.keys()):
+    timed = words & _TIME or words - {"left", "t"} <= marks | UNITS.keys()
+    if not (marks and timed) or words & _NOT_AN_AGE:
         return None
     # "Start hours" may be a reading of the machine's meter and not an age of the part.
-    return "entry", bool(words & _SURE_ENTRY or "age" in words)
+    return "entry", 2 if words & _SURE_ENTRY or "age" in words else 1
 
 
-def _outcome_role(words: set[str]) -> tuple[str, bool] | None:
-    core = words - _FILLER - {"yes", "no", "true", "false"}
+def _outcome_role(words: set[str]) -> tuple[str, int] | None:
+    core = words - _FILLER
     if "no" in words and "yes" not in words:
         return None
     if {"f", "s"} <= core <= {"f", "s"} | _EVENT | _WEAK_EVENT:
-        return "event", True
-    neutral = {"status", "state"}
-    if core & _EITHER_WAY and core <= _EITHER_WAY | neutral:
-        return "either", True
-    if core & _CENSORED and core <= _CENSORED | neutral:
-        return "censored", True
-    if core & _CENSORED and core <= _CENSORED | _EVENT:
-        return "either", True
-    if core and core <= _EVENT | _WEAK_EVENT:
-        return "event", bool(core & _EVENT) and "type" not in words
-    if core and core - {"still"} <= _WEAK_CENSORED:
-        return "censored", False
-    if "status" in core and not core & _TIME:
-        return "either", False  # A 1 under "Pump status" may well mean that it runs.
-    return None
+        return "event", 2
+    for role, rank, needed, allowed in _OUTCOMES:
+        if core & needed and core <= needed | allowed:
+            return role, 1 if role == "event" and "type" in words else rank
+    # A 1 under "Pump status" may well mean that it runs.
+    return ("either", 1) if "status" in core and not core & _TIME else None
 
 
-def _time_role(words: set[str]) -> tuple[str, bool] | None:
+def _time_role(words: set[str]) -> tuple[str, int] | None:
     if words & _TIME or words == {"cycle", "count"}:
         others = words - {"unit"} if words & {"age", "life", "hours"} else words
         others = others - {"no", "number"} if "of" in words else others
-        return None if others & _NOT_A_LIFE else ("time", True)
-    return ("time", False) if words and words <= _WEAK_TIME else None
+        return None if others & _NOT_A_LIFE else ("time", 2)
+    return ("time", 1) if words and words <= _words("t h stop exit survival") else None
 
 
-def _count_role(words: set[str]) -> tuple[str, bool] | None:
-    if words & _SURE_COUNT and words <= _SURE_COUNT | _COUNTED:
-        return "count", True
-    numbers = words & {"number", "num", "no"}
-    if numbers and words - numbers <= _COUNTED and words & {"of", "in"}:
-        return "count", True
-    return ("count", False) if len(words) == 1 and words <= _DOUBTFUL_COUNT else None
+def _count_role(words: set[str]) -> tuple[str, int] | None:
+    marks = words & (_SURE_COUNT if words & _SURE_COUNT else {"number", "num", "no"})
+    if marks and words - marks <= _COUNTED and words & (_SURE_COUNT | {"of", "in"}):
+        return "count", 2
+    return ("count", 1) if len(words) == 1 and words <= _DOUBTFUL_COUNT else None
 
 
 def unit_of(name: str) -> str | None:

@@ -6,18 +6,19 @@ A cell such as 1,200 is read only when other cells show what the comma is used f
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from age_env._shared import Floats
-from baselines.advice._logs.log import StoredNumber, quoted
+from baselines.advice._logs.log import StoredNumber
 
 if TYPE_CHECKING:
     from baselines.advice._logs.table import Column
 
-_Parsed = tuple[Floats, NDArray[np.uint8]]
+Parsed = tuple[Floats, NDArray[np.uint8]]
 
 # What a cell shows about each mark, as bits.
 _DECIMAL = {".": 1, ",": 2}
@@ -52,12 +53,12 @@ def _parse(cell: str) -> tuple[float, int]:
     return math.nan, 0
 
 
-def _parse_each(cells: Sequence[str]) -> _Parsed:
+def _parse_each(cells: Sequence[str]) -> Parsed:
     parsed = np.fromiter(map(_parse, cells), [("value", float), ("bits", np.uint8)], len(cells))
     return parsed["value"], parsed["bits"]
 
 
-def _parse_plain(cells: Sequence[str]) -> _Parsed | None:
+def _parse_plain(cells: Sequence[str]) -> Parsed | None:
     """The same as `_parse_each`, but faster. None unless all cells are plain and unambiguous."""
     text = "|".join(cells)
     mark = "," if "," in text else "."
@@ -78,53 +79,38 @@ def number_or_none(cell: str) -> float | None:
     return None if math.isnan(value) else value
 
 
-class Numbers:
-    """A column's cells as numbers. A cell that is no number becomes NaN."""
+def parse_cells(batches: Iterable[Sequence[str]]) -> Parsed:
+    parsed = [_parse_plain(cells) or _parse_each(cells) for cells in batches]
+    values, bits = map(np.concatenate, zip(_parse_each([]), *parsed, strict=True))
+    return values, bits
 
-    def __init__(self, batches: Iterable[Sequence[str]]) -> None:
-        parsed = [_parse_plain(cells) or _parse_each(cells) for cells in batches]
-        self._values, self.bits = map(np.concatenate, zip(_parse_each([]), *parsed, strict=True))
 
-    def values(self, decimal_mark: str) -> Floats:
-        values = self._values.copy()
-        in_thousands = self.bits == _UNSURE[_OTHER[decimal_mark]]
-        values[in_thousands] = np.round(values[in_thousands] * 1000)
-        return values
+def with_mark(parsed: Parsed, mark: str) -> Floats:
+    values, in_thousands = parsed[0].copy(), parsed[1] == _UNSURE[_OTHER[mark]]
+    values[in_thousands] = np.round(values[in_thousands] * 1000)
+    return values
 
 
 def decimal_mark(columns: Sequence["Column"], given: str | None, separator: str | None) -> str:
     """The mark by which to read cells such as 1,200. Raises unless the log leaves no doubt."""
-    examples = sorted(
-        (column.rows[first], int(bits), column.cell(first), column.name)
-        for column in columns
-        for bits, first in zip(*np.unique(column.numbers.bits, return_index=True), strict=True)
-    )
-    seen = 0
-    for _, bits, _, _ in examples:
-        seen |= bits
-    possible = [
-        mark
-        for mark in ([MARKS[given]] if given else ".,")
-        if not seen & (_THOUSANDS[mark] | _DECIMAL[_OTHER[mark]])
-    ]
-    for row, bits, cell, name in examples:
-        where = f"row {row}, column {quoted(name)}: {quoted(cell)}"
-        if given and bits & (_THOUSANDS[MARKS[given]] | _DECIMAL[_OTHER[MARKS[given]]]):
-            raise ValueError(
-                f"{where} does not go with --decimal {given}. Correct the cell or the flag."
-            )
-        if given or bits not in _UNSURE.values():
-            continue
-        mark = "." if bits == _UNSURE["."] else ","
-        if mark == "." and separator == "," and "." in possible:
-            # Programs that write decimal commas do not put commas between cells.
-            possible = ["."]
-        elif len(possible) != 1 or not seen & (_DECIMAL[mark] | _THOUSANDS[mark]):
-            small, large = cell.replace(mark, "."), cell.replace(mark, "")
-            words = {mark: word for word, mark in MARKS.items()}
-            raise ValueError(
-                f"{where} is ambiguous: it could mean {large} or {_parse(small)[0]:g}. Pass "
-                f"--decimal {words[_OTHER[mark]]} for the first, or --decimal {words[mark]} for "
-                "the second."
-            )
+    against = {mark: _THOUSANDS[mark] | _DECIMAL[_OTHER[mark]] for mark in ".,"}
+    if given:
+        cause = f"{{cell}} does not go with --decimal {given}. Correct the cell or the flag."
+        for column in columns:
+            column.refuse(column.parsed[1] & against[MARKS[given]] > 0, cause)
+        return MARKS[given]
+    seen = np.bitwise_or.reduce([0, *(np.bitwise_or.reduce(c.parsed[1]) for c in columns)])
+    possible = [mark for mark in ".," if not seen & against[mark]]
+    if seen & _UNSURE["."] and separator == "," and "." in possible:
+        possible = ["."]  # Programs that write decimal commas do not put commas between cells.
+        seen |= _DECIMAL["."]
+    for (word, mark), column in product(MARKS.items(), columns):
+        if len(possible) != 1 or not seen & (_DECIMAL[mark] | _THOUSANDS[mark]):
+            for index in np.flatnonzero(column.parsed[1] == _UNSURE[mark])[:1]:
+                small, other = column.parsed[0][index], "comma" if mark == "." else "point"
+                raise column.error(
+                    index,
+                    f"{{cell}} is ambiguous: it could mean {small * 1000:g} or {small:g}. Pass "
+                    f"--decimal {other} for the first, or --decimal {word} for the second.",
+                )
     return possible[0] if possible else "."

@@ -1,7 +1,6 @@
 """The rows of data, column by column, and what a column's contents look like."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, compress, islice
 
@@ -9,20 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from age_env._shared import Floats
-from baselines.advice._logs.dates import is_date
-from baselines.advice._logs.header import Header, candidates, named_columns
-from baselines.advice._logs.log import Hints, Row, listed, plain, quoted
-from baselines.advice._logs.numbers import Numbers, number_or_none
+from baselines.advice._logs.dates import is_date, read_dates
+from baselines.advice._logs.header import Header
+from baselines.advice._logs.log import OUTCOME_ROLES, Flags, Hints, Row, listed, plain, quoted
+from baselines.advice._logs.names import candidates
+from baselines.advice._logs.numbers import Parsed, number_or_none, parse_cells, with_mark
 from baselines.advice._logs.outcomes import is_void
 
 MOST_LABELS = 1000
+# Batches keep the text of a large file out of memory, and Python's garbage collector idle.
+BATCH_ROWS = 2000
 
 
 class Column:
     """`rows` are the cells' row numbers in a spreadsheet. `mark` is the likely decimal mark."""
 
-    def __init__(self, name: str, mark: str) -> None:
-        self.name, self.mark = name, mark
+    def __init__(self, name: str, units: str, mark: str) -> None:
+        self.name, self.units, self.mark = name, units, mark
         self.rows = np.empty(0, int)
         self._batches: list[str | Row] = []
 
@@ -35,6 +37,11 @@ class Column:
         lossless = set(map(type, cells)) == {str} and text.count("\0") == len(cells) - 1
         self._batches.append(text if lossless else cells)
 
+    def keep(self, kept: Flags) -> None:
+        cells, self._batches, self.rows = compress(self, kept.tolist()), [], self.rows[kept]
+        while batch := list(islice(cells, BATCH_ROWS)):
+            self.add(batch)
+
     def batches(self) -> Iterator[Row]:
         return (each.split("\0") if isinstance(each, str) else each for each in self._batches)
 
@@ -44,8 +51,24 @@ class Column:
     def cell(self, index: int) -> str:
         return next(islice(self, index, None)).strip()
 
+    @property
+    def text(self) -> str:
+        """All cells in lower case, each between two NULs."""
+        joined = (each if isinstance(each, str) else "\0".join(each) for each in self._batches)
+        return "\0".join(["", *joined, ""]).casefold()
+
+    def among(self, values: set[str]) -> Flags:
+        spellings = {cell for cell in set(self) if plain(cell) in values}
+        return np.fromiter(map(spellings.__contains__, self), bool)
+
     def error(self, index: int, cause: str) -> ValueError:
+        """The cause may show the cell's text as {cell}."""
+        cause = cause.replace("{cell}", quoted(self.cell(index)), 1)
         return ValueError(f"row {self.rows[index]}, column {self}: {cause}")
+
+    def refuse(self, wrong: Flags, cause: str) -> None:
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), cause)
 
     @cached_property
     def holds(self) -> str:
@@ -59,12 +82,27 @@ class Column:
         return "numbers" if 2 * numbers >= len(cells) else "text"
 
     @cached_property
-    def numbers(self) -> Numbers:
-        return Numbers(self.batches())
+    def parsed(self) -> Parsed:
+        return parse_cells(self.batches())
 
     @property
     def values(self) -> Floats:
-        return self.numbers.values(self.mark)
+        """NaN for a cell that is no number."""
+        return with_mark(self.parsed, self.mark)
+
+    @cached_property
+    def days(self) -> dict[str, Floats]:
+        return read_dates(self.batches())
+
+    def days_to(self, end: "Column") -> list[Floats]:
+        """Under each order of day, month and year."""
+        return [end.days[order] - days for order, days in self.days.items()]
+
+    @property
+    def tags(self) -> bool:
+        """Whether its cells are written like the names of single things (P-101, B), not kinds."""
+        tags = (len(label) < 3 or any(map(str.isdigit, label)) for label in self.labels)
+        return self.holds == "text" and all(tags)
 
     @property
     def whole(self) -> bool:
@@ -87,10 +125,8 @@ class Column:
     def groups(self) -> NDArray[np.intp]:
         """Equal cells get equal numbers, from 0 up in the order of their first rows."""
         hashes = np.fromiter(map(hash, map(str.casefold, map(str.strip, self))), np.int64)
-        groups = np.unique(hashes, return_inverse=True)[1]
-        firsts = np.full(groups.max(initial=-1) + 1, len(groups))
-        np.minimum.at(firsts, groups, np.arange(len(groups)))
-        return (np.cumsum(np.bincount(firsts)) - 1)[firsts][groups]
+        _, firsts, groups = np.unique(hashes, return_index=True, return_inverse=True)
+        return firsts.argsort().argsort()[groups]
 
     @cached_property
     def labels(self) -> list[str]:
@@ -99,40 +135,57 @@ class Column:
         return [cell.strip() for cell in islice(compress(self, firsts.tolist()), MOST_LABELS)]
 
 
-@dataclass
 class Table:
     """The columns, and the account of how they are read, which each step adds to."""
 
-    header: Header
-    hints: Hints
-    columns: list[Column]
-    units_row: Row
-    notes: list[str]
-    warnings: list[str]
-    used: dict[str, Column] = field(default_factory=dict)
+    def __init__(self, header: Header, hints: Hints, columns: list[Column], notes: list[str]):
+        self.header, self.hints, self.columns, self.notes = header, hints, columns, notes
+        self.dated = False  # Whether the ages lie between two dates.
+        self.warnings: list[str] = []
+        self.used: dict[str, Column] = {}
+        self.passed = [c for c in columns if plain(c.name) in map(plain, hints.ignore_column)]
+        for role in hints.columns:
+            self.use(role, self.named(role))
+
+    def warn(self, doubt: str) -> None:
+        self.warnings += filter(None, [doubt])
+
+    def keep(self, kept: Flags) -> None:
+        """Drop the other rows. Columns remember their contents, so this must come first."""
+        for column in self.columns:
+            column.keep(kept)
 
     @property
     def free(self) -> list[Column]:
-        """The columns that neither a role nor a flag accounts for."""
-        flags = (*named_columns(self.hints).values(), *self.hints.ignore_column)
-        taken, used = set(map(plain, flags)), self.used.values()
-        return [c for c in self.columns if c not in used and plain(c.name) not in taken]
+        """The columns that are not yet accounted for."""
+        return [c for c in self.columns if c not in self.used.values() and c not in self.passed]
 
-    def candidates(self, role: str) -> list[Column]:
-        names = ["" if c in self.used.values() else c.name for c in self.columns]
+    @property
+    def outcome(self) -> Column:
+        """The outcomes, or else the first tally."""
+        return next(self.used[role] for role in OUTCOME_ROLES if role in self.used)
+
+    @property
+    def lone_tally(self) -> bool:
+        roles = self.used.keys() & {"failures", "survivors", "count"}
+        return roles in ({"failures"}, {"survivors"})
+
+    def given(self, role: str) -> list[Column]:
+        return [self.used[role]] if role in self.used else []
+
+    def named(self, role: str) -> list[Column]:
+        """The columns that a flag gives the role, or else the free ones that are named for it."""
+        given, free = set(map(plain, self.hints.columns.values())), self.free
+        names = [c.name if c in free or plain(c.name) in given else "" for c in self.columns]
         return [self.columns[place] for place in candidates(names, role, self.hints)]
 
-    def flagged(self, role: str) -> list[Column]:
-        return self.candidates(role) if role in named_columns(self.hints) else []
-
     def use(self, role: str, columns: list[Column]) -> None:
-        """Give the role to the one column that can have it, if there is any."""
+        """Give the role, unless it is taken, to the one column that can have it, if any."""
+        if role in self.used:
+            return
         if len(names := [column.name for column in columns]) > 1:
-            distinct = len(set(map(plain, names))) == len(names)
-            fix = (
-                f"Choose one with --{role}-column NAME"
-                if distinct
-                else "Give each a name of its own"
-            )
+            fix = f"Choose one with --{role}-column NAME"
+            if len(set(map(plain, names))) < len(names):
+                fix = "Give each a name of its own"
             raise ValueError(f"the columns {listed(names)} could each be the {role}. {fix}.")
         self.used.update((role, column) for column in columns)

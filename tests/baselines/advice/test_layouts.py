@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from tests.baselines.advice import reading
@@ -81,6 +82,12 @@ PLAIN = [
     (meter("Odometer at fitting,Odometer at removal"), "", METER),
     (meter("Hours at fitting,Hours at removal"), "", METER),
     (meter("Meter in,Meter out"), "", METER),
+    (meter("Km on,Km off"), "", METER),
+    ("Meter in,Meter out,Life,Status / 0,400,400,F / 400,900,500,F / 900,1200,300,S", "", METER),
+    ("Fitted,Removed,Days,Status / 2021-01-01,2021-01-11,10,F", "", (1_000_100, 2)),
+    (dated("Date in,Date out"), AS_OF, DATED),
+    ("time,n.risk,n.event,n.censor / 500,26,1,0 / 800,25,1,4 / 1000,20,0,20", "", TALLIED),
+    ("Hours,Total,Failures,Suspensions / 500,1,1,0 / 800,5,1,4 / 1000,20,0,20", "", TALLIED),
     (meter("Start reading,End reading"), "", METER),
     (meter("Fitted at (km),Removed at (km)"), "", METER),
     (
@@ -131,6 +138,10 @@ PLAIN = [
     (beside("Seriennummer", 1001, 1002, 1003), "", CLEAN),
     (beside("Teil", "A-17", "B-3", "A-5"), "", CLEAN),
     (beside("Temperature (C)", 60, 75, 75), "", CLEAN),
+    (beside("Ambient (°C)", 21.5, 18.2, 20.1), "", CLEAN),
+    (beside("Part no", 48211, 10022, 77310), "", CLEAN),
+    (beside("Specimen", 11, 12, 13), "", CLEAN),
+    (beside("Notes", "leak at flange", "", "looks fine"), "", CLEAN),
     (beside("Drift", -2.5, 0.5, -1), "", CLEAN),
     (beside("Plant", "North", "north", "North"), "", CLEAN),
     (beside("Failure mode", "wear", "leak", ""), "", CLEAN),
@@ -151,6 +162,8 @@ SWAPPABLE = "Fitted,Removed,Status / 01/02/2021,01/03/2021,F"
 # The log, the flags that a user picks from each message in turn, and the right b and c.
 UNCLEAR = [
     (beside("Anzahl", 1, 1, 20), ["--count-column 'Anzahl'"], COUNTED),
+    (beside("Pressure valves", 1, 1, 20), ["--count-column 'Pressure valves'"], COUNTED),
+    (beside("Notes", 1, 1, 20), ["--count-column 'Notes'"], COUNTED),
     (beside("Weight", 2, 3, 20), ["--count-column 'Weight'"], (23_930_000, 6)),
     (beside("台数", 4, 4, 4), ["--count-column '台数'"], (9_240_000, 9)),
     (beside("Number", 1, 1, 20), ["--count-column 'Number'"], COUNTED),
@@ -203,6 +216,21 @@ UNCLEAR = [
     (out_of_ten("Hours,Qty,Failed"), ["--failures-column 'Failed'"], OUT_OF_TEN),
     (out_of_ten("Hours,Qty,Failed"), ["--event-column 'Failed'"], (19_900_000, 21)),
     ("Hours,Failures / 500,2 / 1000,3", ["--failures-column 'Failures'"], (4_500_000, 6)),
+    (
+        "Hours,Sample size,Failures / 500,10,0 / 800,10,2 / 1000,10,1",
+        ["--failures-column 'Failures' --count-column 'Sample size'"],
+        (19_900_000, 4),
+    ),
+    (
+        "Loco,Hours,Status / Ann,400,F / Ann,900,F / Ann,1200,F / Eve,700,F / Eve,1200,F",
+        ["--machine-column 'Loco'"],
+        (2_240_000, 6),
+    ),
+    (
+        "Lok,Hours,Status / L1,400,F / L1,900,F / L1,1350,F / L1,1850,F / L1,2300,F / L1,2400,S",
+        ["--machine-column Lok"],
+        (2_075_000, 6),
+    ),
     (clock("Engine,Hours,Status"), ["--machine-column 'Engine'"], CLOCK),
     (clock("Engine,Hours,Status"), ["--ignore-column 'Engine'"], (5_340_000, 4)),
     (
@@ -219,6 +247,7 @@ UNCLEAR = [
         (1_000_500, 3),
     ),
     (f"Component,Hours,Status / {KINDS}", ["--where 'Component=Seal'"], SEALS),
+    (f"Remarks,Hours,Status / {KINDS}", ["--where 'Remarks=Seal'"], SEALS),
     (f"Pièce,Hours,Status / {KINDS}", ["--where 'Pièce=Seal'"], SEALS),
     (
         "Temperature,Hours,Status / " + KINDS.replace("Seal", "150").replace("Bearing", "90"),
@@ -329,6 +358,16 @@ def test_inexact_ages_are_refused_and_no_flag_is_offered(read, rows):
         ("Hours,Failures,Survivors / 500,1,19 / 800,2,17 / 900,1,16", "", "same parts"),
         ("Hours,n,Failures / 500,20,1 / 800,17,2 / 900,11,1", "", "same parts"),
         ("Hours,Qty,Failures,Survivors / 500,9,2,3", "", "not the failures plus the survivors"),
+        ("Hours,At risk,Failures / 500,26,1 / 800,25,1 / 1000,20,0", "", "no flag reads it"),
+        (
+            "Date,Hours,Status / 2021-03-01,450,F / 2021-01-05,400,F / 2021-09-01,1850,F / "
+            "2021-10-01,2000,S",
+            "",
+            "machine's clock",
+        ),
+        (meter("Meter in,Meter out").replace("900,F", "90,F"), "", "row 3.*'90' comes before"),
+        ("Fitted,Failed / 2021-01-04,2022-03-01", "", "no outcome column"),
+        (beside("Comment", "x3", "", "20 units"), "", "plain numbers"),
         ("Odometer,Status / 400,F / 900,F / 1200,S", "", "machine's clock"),
         (beside("Mode", "wear", "leak", ""), "--where Mode=wear", "the survivors too"),
         (beside("Kind", "a", "b", "a"), "--where Kind=c", "no row has 'c'.*'a', 'b'"),
@@ -348,6 +387,23 @@ def test_inexact_ages_are_refused_and_no_flag_is_offered(read, rows):
 )
 def test_what_no_flag_can_mend_is_said(read, rows, flags, words):
     assert re.search(words, read(rows, flags).message)
+
+
+def test_one_machines_clock_is_told_from_a_sorted_list_of_ages(read):
+    def warned(times):
+        return (
+            "machine's clock" in read("Hours,Status" + "".join(f" / {t},F" for t in times)).message
+        )
+
+    lives = (1000 * np.random.default_rng(0).weibull(3, (50, 12))).round(1)
+    assert sum(map(warned, lives.cumsum(axis=1))) >= 45
+    assert sum(map(warned, np.sort(lives))) <= 2
+    assert not warned(range(100, 1300, 100))
+
+
+def test_a_flag_for_the_time_outranks_a_pair_of_meters(read):
+    rows = "Meter in,Meter out,Fitted,Removed,Status / 0,400,2021-01-01,2021-01-11,F"
+    assert read(rows, "--time-column Removed").posterior == (1_000_100, 2)
 
 
 def test_a_column_is_judged_by_all_of_its_rows(read):
