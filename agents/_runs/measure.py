@@ -24,18 +24,30 @@ _FAMILY_HEURISTICS = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
 def is_policy(actor: Any) -> bool:
     """Whether this is a `policy(b, c, t)`, and not an agent, which takes observations."""
+    if not callable(actor) or not _takes(actor, 3):
+        return False
+    if not _takes(actor, 1):
+        return True
+    if hasattr(actor, "predict"):
+        return False
+    first = next(iter(_signature(actor).parameters.values()))
+    return first.name == "b" or first.kind is first.VAR_POSITIONAL
+
+
+def _signature(actor: Any) -> inspect.Signature:
     try:
-        signature = inspect.signature(actor)
-        signature.bind("b", "c", "t")
+        # A PyTorch module takes any arguments, and passes them to `forward`.
+        return inspect.signature(getattr(actor, "forward", actor))
+    except ValueError:  # a compiled function
+        return inspect.signature(lambda *arguments: None)
+
+
+def _takes(actor: Any, count: int) -> bool:
+    try:
+        _signature(actor).bind(*range(count))
     except TypeError:
         return False
-    except ValueError:  # a compiled function
-        return True
-    first, *later = signature.parameters.values()
-    needs_more = any(each.default is each.empty for each in later[:1])
-    return needs_more or (
-        not hasattr(actor, "predict") and (first.name == "b" or first.kind is first.VAR_POSITIONAL)
-    )
+    return True
 
 
 def belief_policy(problem: Problem, actor: Any, env_id: str) -> Policy:

@@ -111,8 +111,8 @@ class RunJob:
         problem = self.track.training_problem(self.scenarios[0])
         task = Task(problem, self.seed, recipe.steps, self.track.name)
         actor = recipe.train(task, scratch)
-        task._ledger.require_within_budget()
-        departures = task._ledger.notes("departures")
+        task._counter.require_within_budget()
+        departures = task._counter.notes("departures")
         return _Trained(actor, task._id_for(actor), task.steps_taken, task._curve, None, departures)
 
     def _ours(self, settings: Settings) -> _Trained:

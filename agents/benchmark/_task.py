@@ -10,7 +10,7 @@ from age_env import Problem
 from age_env._shared import PROBLEM_FIELDS
 from agents._runs.measure import Curve, is_policy
 from agents._runs.tracks import track_named
-from agents.benchmark._ledger import Ledger
+from agents.benchmark._step_count import StepCounter
 
 _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
 # These say how an environment is run, and leave the task as it is.
@@ -43,13 +43,13 @@ class Task:
         rules = track_named(track)
         if rules.draws_problems != (problem is None):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
-        self._ledger = Ledger(steps)
+        self._counter = StepCounter(steps)
         self._curve = Curve(rules.problems("test") if problem is None else [problem], steps)
 
     @property
     def steps_taken(self) -> int:
         """The steps so far, in every environment from `make_env`, its copies and its processes."""
-        return self._ledger.steps
+        return self._counter.steps
 
     def make_env(
         self, num_envs: int | None = None, env_id: str | None = None, **options: Any
@@ -67,13 +67,13 @@ class Task:
                 "Leave env_id out."
             )
         given = options if self.problem is None else {"problem": self.problem, **options}
-        env = _counted(name, num_envs, given, partial(_count_steps, self._ledger, self.problem))
-        self._ledger.note("ids", name)
+        env = _counted(name, num_envs, given, partial(_count_steps, self._counter, self.problem))
+        self._counter.note("ids", name)
         if name != track.env_id:
-            self._ledger.note("departures", "env_id")
+            self._counter.note("departures", "env_id")
         for option in options.keys() - _PLUMBING - _PROBLEM_OPTIONS:
             if options[option] is not None:
-                self._ledger.note("departures", option)
+                self._counter.note("departures", option)
         return env
 
     def checkpoint(self, policy: Any) -> None:
@@ -89,7 +89,7 @@ class Task:
                 f"the {track.name} track {cause}, so it takes no policy(b, c, t). Give a function "
                 "of a batch of observations, or an object with predict."
             )
-        made = self._ledger.notes("ids")
+        made = self._counter.notes("ids")
         return made[0] if len(made) == 1 else track.env_id
 
 
@@ -103,17 +103,17 @@ def _counted(env_id: str, num_envs: int | None, options: dict[str, Any], count: 
     return gym.make_vec(env_id, num_envs, **options)
 
 
-def _count_steps(ledger: Ledger, problem: Problem | None, env: Any) -> Any:
+def _count_steps(counter: StepCounter, problem: Problem | None, env: Any) -> Any:
     # On the environment itself: a wrapper would miss the steps of `env.unwrapped` and its copies.
-    env.unwrapped.step = _CountedStep(env.unwrapped, ledger, problem)
+    env.unwrapped.step = _CountedStep(env.unwrapped, counter, problem)
     return env
 
 
 class _CountedStep:
     """Also notes what differs from the task, whether it was passed in or assigned later."""
 
-    def __init__(self, base: Any, ledger: Ledger, problem: Problem | None) -> None:
-        self._base, self._ledger, self._problem = base, ledger, problem
+    def __init__(self, base: Any, counter: StepCounter, problem: Problem | None) -> None:
+        self._base, self._counter, self._problem = base, counter, problem
         self._batched = isinstance(base, gym.vector.VectorEnv)
         self._checked: tuple[Any, ...] = ()
         self._check()
@@ -122,7 +122,7 @@ class _CountedStep:
         self._check()
         outcome = type(self._base).step(self._base, action)
         # The mask leaves out the rows that only reset.
-        self._ledger.count(int(np.count_nonzero(outcome[4]["_cost"])) if self._batched else 1)
+        self._counter.count(int(np.count_nonzero(outcome[4]["_cost"])) if self._batched else 1)
         return outcome
 
     def _check(self) -> None:
@@ -139,4 +139,4 @@ class _CountedStep:
                 f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(self._problem, f)
             ]
         for name in changed:
-            self._ledger.note("departures", name)
+            self._counter.note("departures", name)

@@ -18,7 +18,7 @@ from age_env._shared import (
 )
 from baselines._bellman.scaled import Indices
 from baselines.scoring._advantage import Advantages
-from baselines.scoring._memoryless import require_memoryless
+from baselines.scoring._memory_check import require_memoryless
 from baselines.scoring._policies import Policy, ages_of
 from baselines.scoring._progress import Progress, project_work, require_few_steps
 from baselines.scoring._tally import MOST_EPISODES, Simulation, Tally

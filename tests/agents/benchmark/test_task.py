@@ -5,8 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from age_env import Problem
 from agents._runs.measure import is_policy
@@ -17,7 +20,7 @@ RAW = "AgeReplacement-v0"
 
 
 def departures(task):
-    return task._ledger.notes("departures")
+    return task._counter.notes("departures")
 
 
 def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
@@ -63,8 +66,6 @@ def test_steps_in_copies_are_counted(clone, size):
 
 
 def test_steps_in_other_processes_are_counted():
-    from stable_baselines3.common.vec_env import SubprocVecEnv
-
     task = Task(Problem(), seed=0, steps=1000)
     theirs = SubprocVecEnv([task.make_env, lambda: task.make_env(true_rate=2)], "fork")
     ours = task.make_env(3, vectorization_mode="async")
@@ -128,6 +129,11 @@ def test_policies_are_told_from_agents():
     class Predicts:
         def predict(self, observation, state=None, episode_start=None, deterministic=False): ...
 
+    class Module(Predicts, torch.nn.Module): ...
+
+    class Forward(torch.nn.Module):
+        def forward(self, observations): ...
+
     policies = [
         lambda b, c, t: 1,
         lambda x, y, z=0: 1,
@@ -136,5 +142,6 @@ def test_policies_are_told_from_agents():
         as_policy(np.tanh, Task(Problem(), 0, 1).make_env()),
     ]
     agents = [lambda observations: 0, lambda obs, gain=1, shift=0: 0, Predicts()]
+    agents += [Module(), Forward(), PPO("MlpPolicy", RAW).policy]
     assert all(map(is_policy, policies))
     assert not any(map(is_policy, agents))

@@ -10,7 +10,7 @@ from age_env import Problem
 from baselines._shared import baseline_scores, score, score_agent
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import as_policy, evaluate, simulate
-from baselines.scoring._memoryless import require_memoryless
+from baselines.scoring._memory_check import require_memoryless
 
 BRIEF = Problem(discount_rate=1.0)
 NORMALIZED = "AgeReplacementNormalized-v0"

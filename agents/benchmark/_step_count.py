@@ -10,10 +10,10 @@ from typing import Any
 
 # An agent may finish the rollout that reaches the budget.
 _GRACE = 1.05
-_OPEN: "weakref.WeakValueDictionary[str, Ledger]" = weakref.WeakValueDictionary()
+_OPEN: "weakref.WeakValueDictionary[str, StepCounter]" = weakref.WeakValueDictionary()
 
 
-class Ledger:
+class StepCounter:
     """The steps taken, the ids used, and the departures from the protocol.
 
     Entries are lines appended to one file, which every process reads. The first process keeps its
@@ -23,7 +23,7 @@ class Ledger:
     def __init__(self, budget: int, path: str | None = None) -> None:
         self._budget, self._owner = budget, None
         if path is None:
-            handle, path = tempfile.mkstemp(prefix="age-rl-ledger-")
+            handle, path = tempfile.mkstemp(prefix="age-rl-counter-")
             os.close(handle)
             self._owner = os.getpid()
             weakref.finalize(self, _remove, path, self._owner)
@@ -91,8 +91,8 @@ class Ledger:
             self._notes[entry[0]].append(entry[1])
 
 
-def _reopen(budget: int, path: str) -> Ledger:
-    return _OPEN.get(path) or Ledger(budget, path)
+def _reopen(budget: int, path: str) -> StepCounter:
+    return _OPEN.get(path) or StepCounter(budget, path)
 
 
 def _remove(path: str, owner: int) -> None:
