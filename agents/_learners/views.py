@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import FAMILY_RANGES, Floats
 from agents._runs.settings import FAMILY_ID, MEMORY_ID, NORMALIZED_ID, RAW_ID, risk_unit
 
 _WIDTHS = {NORMALIZED_ID: 2, RAW_ID: 2, MEMORY_ID: 3, FAMILY_ID: 5}
@@ -65,5 +65,14 @@ class RawView(View):
         return (observations[:, 0] / observations[:, 1]) ** (1 / self._shape)
 
 
+class FamilyView(View):
+    def spread(self, features: Tensor) -> Tensor:
+        """Less wide, and in proportion to 1/shape: the hazard grows as age**shape."""
+        least, most = FAMILY_RANGES["shape"]
+        return super().spread(features).sqrt() * (least / most) ** (features[..., 2] / 2)
+
+
 def view_of(env_id: str, problem: Problem | None) -> View:
+    if env_id == FAMILY_ID:
+        return FamilyView(env_id, problem)
     return RawView(env_id, problem) if env_id == RAW_ID and problem else View(env_id, problem)

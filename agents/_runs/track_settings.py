@@ -105,6 +105,15 @@ _STOCK = Settings(
 )
 MEMORY: dict[str, Settings] = {"ppo_gru": _GRU, "ppo_stack": _STACK, "recurrent_ppo": _STOCK}
 
-FAMILY: dict[str, Settings] = {"ppo": replace(_PPO, env_id=FAMILY_ID, steps=10_000_000)}
+_FAMILY_PPO = replace(
+    _PPO,
+    steps=10_000_000,
+    actor=(32, 32),
+    critic=(48, 48),
+    env_id=FAMILY_ID,
+    last_noise=0.14,
+    risk_power=0.7,
+)
+FAMILY: dict[str, Settings] = {"ppo": _FAMILY_PPO}
 
 RAW: dict[str, Settings] = {"ppo": replace(_PPO, env_id=RAW_ID)}
