@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint wheel speed range
+.PHONY: install demo test lint wheel clients speed range
 
 install: $(READY)
 
@@ -32,6 +32,9 @@ lint: $(READY)
 
 wheel: $(READY)
 	PYTHON=$(BIN)/python bash .ci/check-wheel
+
+clients:
+	PYTHON=$(PYTHON) bash .ci/check-clients
 
 speed: $(READY)
 	$(INSTALL) relife==3.0.0
