@@ -8,7 +8,8 @@ from gymnasium.spaces import Box
 
 from age_env._actions import numbers
 from age_env._checks import non_negative_number, whole_number
-from age_env._codecs import Coded, RawCodec, age_and_switch_box, state_bounds
+from age_env._codecs import RawCodec, age_and_switch_box, state_bounds
+from age_env._coded import Coded
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._info import NO_STAGE
 from age_env._limits import MAX_COUNT, MOST_FAILURES

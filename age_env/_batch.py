@@ -10,7 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from age_env import _batch_checks as checks
 from age_env._checks import flag
-from age_env._codecs import Codec, Coded, stack
+from age_env._codecs import Codec, stack
+from age_env._coded import Coded
 from age_env._episode import Observation
 from age_env._info import blank_batch_info
 from age_env._ops import ARRAYS, Floats, Indices, Mask

@@ -9,11 +9,9 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from age_env._actions import numbers
-from age_env._limits import MOST_FAILURES, require_representable, require_within
+from age_env._limits import MOST_FAILURES, require_within
 from age_env._ops import ARRAYS, Floats, Ops, Values
 from age_env._problem import Problem
-from age_env._settings import Configurable
-from age_env._tail import warn_of_cut_risk
 from age_env._transition import DEFAULT_TAIL, end_time
 
 END_NAME = "the end time log(1/tail)/discount_rate"
@@ -106,9 +104,8 @@ class NormalizedCodec(Codec):
     def spaces(self) -> tuple[Box, Box]:
         # The same for every problem, so that an agent can move between them. The limits on the
         # problem keep both features inside.
-        return Box(-FEATURE_BOUND, FEATURE_BOUND, (2,), np.float32), Box(
-            -1.0, 1.0, (1,), np.float32
-        )
+        observations = Box(-FEATURE_BOUND, FEATURE_BOUND, (2,), np.float32)
+        return observations, Box(-1.0, 1.0, (1,), np.float32)
 
     def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
         return self.features_at(self.log_life(b, c, ops), c, ops)
@@ -140,25 +137,6 @@ class NormalizedCodec(Codec):
     def deadline(self, clock: Values) -> Values:
         # An exponential time has no memory: it falls in a stage with probability 1 - discount.
         return clock / self.problem.discount_rate
-
-
-class Coded(Configurable):
-    """An environment that a codec describes. `_codec` is that of the episodes to come."""
-
-    _IN_FORCE: ClassVar = {**Configurable._IN_FORCE, "_live_codec": "_codec"}
-    _codec_type: type[Codec]
-    _live_codec: Codec
-
-    def _configure(self) -> tuple[Box, Box]:
-        spaces = self._configure_codec(self._codec_type, self.problem)
-        warn_of_cut_risk(self.problem, self._tail, self._codec_type is RawCodec)
-        return spaces
-
-    def _configure_codec(self, codec_type: type[Codec], problem: Problem) -> tuple[Box, Box]:
-        self._configure_items(problem)
-        self._codec = codec_type(problem, self._tail)
-        require_representable(problem, self._items.shape, self._codec.end, END_NAME)
-        return self._codec.spaces()
 
 
 def stack(features: tuple[Values, ...], dtype: type[np.floating[Any]]) -> NDArray[Any]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from age_env._codecs import Codec, Coded
+from age_env._codecs import Codec
+from age_env._coded import Coded
 from age_env._family_problems import EXTREMES, draw_problems
 from age_env._problem import PROBLEM_FIELDS
 from age_env._single import CodecEnv

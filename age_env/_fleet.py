@@ -8,7 +8,8 @@ from gymnasium.spaces import Box
 
 from age_env._actions import one_number
 from age_env._checks import whole_number
-from age_env._codecs import Coded, RawCodec, state_bounds
+from age_env._codecs import RawCodec, state_bounds
+from age_env._coded import Coded
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._info import NO_STAGE
 from age_env._limits import MAX_ITEMS

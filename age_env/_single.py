@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from age_env._actions import one_number
-from age_env._codecs import Coded, NormalizedCodec, RawCodec
+from age_env._codecs import NormalizedCodec, RawCodec
+from age_env._coded import Coded
 from age_env._episode import EpisodeEnv, Observation, Step
 from age_env._ops import FLOATS
 from age_env._tape import Decision, Taped
