@@ -1,4 +1,5 @@
 import gymnasium as gym
+import numpy as np
 import tianshou as ts
 import torch
 from tianshou.utils.net import common, continuous
@@ -8,6 +9,7 @@ from baselines.scoring import play
 env = gym.make("age_env:AgeReplacementNormalized-v0")
 envs = ts.env.DummyVectorEnv([lambda: gym.make(env.spec)] * 64)
 envs.seed(0)
+np.random.seed(0)  # noqa: NPY002
 torch.manual_seed(0)
 bodies = [common.Net(state_shape=2, hidden_sizes=[32]) for _ in range(2)]
 actor = continuous.ContinuousActorProbabilistic(preprocess_net=bodies[0], action_shape=1)
