@@ -31,16 +31,16 @@ def _skipped_after(layers: CLayers, index: int) -> tuple[Floats, Floats]:
     return _FAILURES[between], _WIDTHS[between]
 
 
-def _residuals(table: Table, probe: Probe, z: Floats, c: Floats, for_ever: bool) -> Floats:
-    """The relative residual at each belief, summed until the next failure or else for ever."""
+def _residuals(table: Table, probe: Probe, z: Floats, c: Floats, lasting: Floats) -> Floats:
+    """The relative residual at each belief, summed over the stages of `lasting` failures."""
 
-    def measure(backup: Backup, log_ages: Floats) -> Floats:
+    def measure(backup: Backup, log_ages: Floats, lasting: Floats) -> Floats:
         stage, level = backup.outcomes(log_ages), backup.level()
         excess = backup.excess(stage, *backup.futures(stage, np.arange(len(level))), level)
-        ending = stage.discounting + (0 if for_ever else stage.total(stage.failure_weight))
+        ending = stage.discounting + stage.total(stage.failure_weight) / lasting
         return np.abs(excess) / level / ending
 
-    return table.map(measure, z, c, probe.log_ages(z, c)) if len(z) else np.zeros(0)
+    return table.map(measure, z, c, probe.log_ages(z, c), lasting) if len(z) else np.zeros(0)
 
 
 def worst_skipped_error(
@@ -58,7 +58,8 @@ def worst_skipped_error(
             rows, columns, _ = _thinned(some.repeat(every, axis=0)[: len(failures)].astype(float))
             found.append(np.array([failures[rows], nodes[columns]]))
     failures, z = np.hstack(found)
-    errors = _residuals(table, probe, z, layers.c[0] + failures, for_ever=True)
+    # A residual may last for a few times as many failures as came before it.
+    errors = _residuals(table, probe, z, layers.c[0] + failures, 4 * failures)
     return failures, np.maximum.accumulate(errors[::-1])[::-1]
 
 
@@ -90,7 +91,9 @@ def skipped_error(
             found.append(np.array([failures[near][rows], nodes[busy][columns], weights]))
         flow = flow * np.exp(decay * (layers.c[index + 1] - layers.c[index] - 1))
     failures, z, weights = np.hstack(found)
-    errors = _SAFETY * weights * _residuals(table, probe, z, layers.c[0] + failures, False)
+    errors = (
+        _SAFETY * weights * _residuals(table, probe, z, layers.c[0] + failures, np.ones(len(z)))
+    )
     return failures, errors[::-1].cumsum()[::-1]
 
 

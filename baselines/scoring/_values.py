@@ -148,9 +148,8 @@ class _Everywhere(PolicyTable):
             change = np.abs(coarse.curves(layers).value(z, rows) - table.log_risk)[at_nodes].max()
         # Only the worst cell counts, so the cells share its error.
         in_z *= in_z.max() / (in_z.sum() + 1e-300)
-        return Unresolved(
-            float(change),
-            in_z,
-            unsettled,
-            *worst_skipped_error(table, self.probe, self._nodes_that_count),
-        )
+        failures, skipped = worst_skipped_error(table, self.probe, self._nodes_that_count)
+        # While the grid is coarse, any policy has residuals. They are no reason for more layers.
+        if in_z.sum() > TOLERANCE or 100 * skipped.max(initial=0) < change < math.inf:
+            failures = np.zeros_like(failures)
+        return Unresolved(float(change), in_z, unsettled, failures, skipped)

@@ -68,6 +68,13 @@ def test_the_values_of_the_oracle_are_its_own(name):
     assert values.action_risk(b, c, ages) == pytest.approx(oracle.action_risk(b, c, ages), rel=2e-5)
 
 
+def test_a_smooth_policy_converges_over_a_long_horizon():
+    problem = Problem(12, 1, 1000, 1e-4, 1e4, 1e4)
+    values = policy_values(problem, lambda b, c, t: 0.6)
+    truth = table_risk(problem, [0.6], 1.05e4, 400)
+    assert abs(values.risk(1.05e4, 1.04e4) / truth - 1) < values.error < 2e-5
+
+
 def timid(b, c, t):
     return 0.3 * (b / c) ** 0.25
 
