@@ -5,18 +5,16 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS, choose_problem
-from agents._runs.measure import score
+from age_env._shared import choose_problem
+from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
 from agents._runs.saved import SavedAgent, load_agent
+from agents._runs.tracks import CONTROL, TRACKS, Track
 from agents.benchmark._beliefs import sample_ages
 from agents.benchmark._plots import draw_policies
-from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
 from baselines._shared import (
     Score,
-    baseline_scores,
     literal,
     new_figure,
     percent,
@@ -26,7 +24,9 @@ from baselines._shared import (
     save_figure,
     shared_oracle,
 )
-from baselines.scoring import Policy, as_policy
+from baselines.scoring import Policy
+
+_FAMILY = TRACKS["family"]
 
 
 def register(commands: Any) -> None:
@@ -41,70 +41,101 @@ def register(commands: Any) -> None:
     )
     add_plot_flag(parser, "each agent's ages beside the optimal ones, and the regrets")
     add_problem_flags(parser)
-    parser.epilog = "Without --scenario, the problem starts from the one that the agents share."
+    parser.epilog = (
+        "Without --scenario, the problem starts from the one that the agents share. Agents of the "
+        "family track also take --scenario test, their default, and --scenario beyond."
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     agents = {folder: load_agent(folder) for folder in arguments.folders}
-    problem = _problem(arguments, agents)
-
-    policies, rows = {}, []
-    for folder, agent in agents.items():
-        about = agent.description
+    group = _group(arguments, agents)
+    problems = _FAMILY.problems(group) if group else (_problem(arguments, agents),)
+    policies, rows, trained = {}, [], []
+    for folder, saved in agents.items():
+        about, env_id = saved.description, saved.description["settings"]["env_id"]
         name = f"{about['algo']} ({folder.resolve().name if len(agents) == 1 else folder})"
-        policies[name] = as_policy(
-            agent.agent, gym.make(about["settings"]["env_id"], problem=problem)
-        )
-        rows.append(score(name, problem, policies[name]))
-    baselines = baseline_scores(problem)
-    scores = baselines[:2] + sorted(baselines[2:] + rows, key=lambda row: row.risk)
+        rows.append(mean_score([measure(name, each, saved.agent, env_id) for each in problems]))
+        facts = {key: about[key] for key in ("algo", "seed", "steps")}
+        trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
+        if not group and not TRACKS[saved.track].hides_belief:
+            policies[name] = belief_policy(problems[0], saved.agent, env_id)
+    hidden = (TRACKS[each.track] for each in agents.values() if TRACKS[each.track].hides_belief)
+    floors = _mean_floors(_FAMILY if group else next(hidden, CONTROL), problems)
+    scores = floors[:2] + sorted(floors[2:] + rows, key=lambda row: row.regret)
     if arguments.json:
-        trained = [
-            {"folder": str(folder), **{k: a.description[k] for k in ("algo", "seed", "steps")}}
-            | vars(row)
-            for (folder, a), row in zip(agents.items(), rows, strict=True)
-        ]
-        print_json({"problem": problem, "agents": trained, "policies": scores})
+        scored_on = {"problem": None, "scenario": group} if group else {"problem": problems[0]}
+        print_json({**scored_on, "agents": trained, "policies": scores})
     else:
         print_scores(scores)
+        if group:
+            print(f"Each number is a mean over the {len(problems)} {group} problems.")
     if arguments.plot:
-        _plot(problem, policies, scores[2:], arguments.plot)
+        _plot(problems[0], policies, scores[2:], rows, arguments.plot)
+
+
+def _group(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> str | None:
+    """The group of the family's problems to score on, unless it is to be one problem."""
+    alone = all(agent.problem is None for agent in agents.values()) and not given_fields(arguments)
+    if arguments.scenario not in _FAMILY.scenarios:
+        return _FAMILY.scenarios[0] if alone and arguments.scenario is None else None
+    if not alone:
+        raise ValueError(
+            f"{arguments.scenario} is a group of the family track's problems. Pass only agents of "
+            "that track, and no field of a problem."
+        )
+    return arguments.scenario
 
 
 def _problem(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> Problem:
-    if arguments.scenario is not None:
-        problems = {problem_from(arguments)}
+    changes = given_fields(arguments)
+    own = {folder: agent.problem for folder, agent in agents.items() if agent.problem is not None}
+    if arguments.scenario is not None or not own:
+        problems = {choose_problem(None, arguments.scenario, **changes)}
     else:
-        given = {name: getattr(arguments, name) for name in PROBLEM_FIELDS}
-        changes = {name: value for name, value in given.items() if value is not None}
-        problems = {choose_problem(agent.problem, **changes) for agent in agents.values()}
+        problems = {choose_problem(each, **changes) for each in own.values()}
     if len(problems) > 1:
         raise ValueError(
             "the agents were trained on different problems. Compare them apart, or pass "
             "--scenario to score them all on one."
         )
     (problem,) = problems
-    for folder, agent in agents.items():
-        if agent.problem != problem:
+    for folder in own:
+        if own[folder] != problem:
             warnings.warn(f"{folder} was trained on another problem than this one.", stacklevel=1)
     return problem
 
 
-def _plot(problem: Problem, policies: dict[str, Policy], scores: list[Score], path: Path) -> None:
+def _mean_floors(track: Track, problems: tuple[Problem, ...]) -> list[Score]:
+    by_name: dict[str, list[Score]] = {}
+    for problem in problems:
+        for score in floor_scores(track, problem):
+            by_name.setdefault(score.name, []).append(score)
+    return [mean_score(scores) for scores in by_name.values()]
+
+
+def _plot(
+    problem: Problem,
+    policies: dict[str, Policy],
+    scores: list[Score],
+    agents: list[Score],
+    path: Path,
+) -> None:
     count = len(policies) + 1
-    columns = 2 if count in (2, 4) else 3
+    columns = 2 if count == 4 else min(count, 3)
     figure, panels = new_figure(-(-count // columns), columns, (5.6, 3.9))
     optimal = sample_ages(problem, shared_oracle(problem))
     for axes, (name, policy) in zip(panels, policies.items(), strict=False):
         draw_policies(axes, problem, optimal, [sample_ages(problem, policy)])
         axes.set_title(f"{_label(name)} and the optimal policy")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    if policies:
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     axes = panels[count - 1]
     bars = axes.barh(
         range(len(scores)),
         [100 * row.regret for row in scores],
         tick_label=[_label(row.name) for row in scores],
-        color=["tab:red" if row.name in policies else "0.65" for row in scores],
+        color=["tab:red" if row in agents else "0.65" for row in scores],
     )
     axes.bar_label(bars, [percent(row.regret) for row in scores], padding=3)
     axes.set_xscale("symlog", linthresh=0.1)

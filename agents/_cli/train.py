@@ -7,17 +7,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import gymnasium as gym
 
-from agents._runs.measure import Curve, numbers_of, score
+from age_env import Problem
+from age_env._shared import choose_problem
+from agents._runs.measure import Curve, mean_score, measure, numbers_of
 from agents._runs.records import visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
-from agents._runs.settings import ALGORITHMS, checked_seed, require_training, settings_for
-from baselines._cli.arguments import add_command, add_problem_flags, problem_from
+from agents._runs.settings import checked_seed, require_training, settings_for
+from agents._runs.tracks import TRACKS, Track, track_named
+from baselines._cli.arguments import add_command, add_problem_flags, given_fields
 from baselines._shared import percent, print_json, printable, shared_oracle
-from baselines.scoring import as_policy
 
 _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 
@@ -25,7 +28,11 @@ _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 def register(commands: Any) -> None:
     summary = "Train an agent with the benchmark's settings, save it, and print its regret."
     parser = add_command(commands, "train", summary, run)
-    parser.add_argument("--algo", choices=ALGORITHMS, default="ppo", help="(default: ppo)")
+    parser.add_argument(
+        "--track", default="control", metavar="NAME", help=f"{', '.join(TRACKS)} (default: control)"
+    )
+    agents = "; ".join(f"{name}: {', '.join(track.agents)}" for name, track in TRACKS.items())
+    parser.add_argument("--algo", metavar="NAME", help=f"{agents} (default: the track's first)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     parser.add_argument(
         "--steps", type=int, metavar="N", help="environment steps (default: the benchmark's budget)"
@@ -36,16 +43,22 @@ def register(commands: Any) -> None:
         "--tensorboard", type=Path, metavar="DIR", help="log the regret there, 20 times in the run"
     )
     add_problem_flags(parser)
+    parser.epilog = "Without --scenario, the problem starts from the track's first scenario."
 
 
 def run(arguments: argparse.Namespace) -> None:
-    problem, out = problem_from(arguments), arguments.out
-    settings, seed = settings_for(arguments.algo, arguments.steps), checked_seed(arguments.seed)
-    require_training()
+    track, out = track_named(arguments.track), arguments.out
+    algo = next(iter(track.agents)) if arguments.algo is None else arguments.algo
+    settings, seed = settings_for(algo, arguments.steps, track.name), checked_seed(arguments.seed)
+    scenario = track.scenarios[0] if arguments.scenario is None else arguments.scenario
+    problems = _scored_problems(track, scenario, given_fields(arguments))
+    problem = None if track.draws_problems else problems[0]
+    require_training(settings.algorithm)
     if _taken(out) and not arguments.overwrite:
         raise ValueError(f"{out} is not empty. Pass another folder as --out, or add --overwrite.")
     # Whatever would stop us from scoring or saving should show before the training.
-    optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
+    optimum = fmean(shared_oracle(each).risk(each.prior_b, each.prior_c) for each in problems)
+    gym.make(settings.env_id, problem=problem)
     with _regret_log(arguments.tensorboard) as log:
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
@@ -53,32 +66,43 @@ def run(arguments: argparse.Namespace) -> None:
 
         from agents import _learners as learn
 
-        curve = Curve(
-            [problem], settings.steps, _LOGGED_SHARES if arguments.tensorboard else (), log
-        )
-        env = gym.make(settings.env_id, problem=problem)
+        shares = _LOGGED_SHARES if arguments.tensorboard else ()
+        curve = Curve(problems, settings.steps, shares, log)
         pause = 0.2 if sys.stderr.isatty() else 5
         with tqdm(total=settings.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
             def watch(steps: int, agent: Any) -> None:
                 bar.update(steps - bar.n)
-                curve.offer(steps, as_policy(agent, env), settings.env_id)
+                curve.offer(steps, agent, settings.env_id)
 
             model = learn.train(problem, settings, seed, watch)
             bar.update(settings.steps - bar.n)
-        _save(pack(model, arguments.algo, problem, settings, seed), out, arguments.overwrite)
-        result = score(arguments.algo, problem, as_policy(learn.agent_of(model), env))
-        steps = model.num_timesteps
+        _save(pack(model, algo, problem, settings, seed, track.name), out, arguments.overwrite)
+        agent, steps = learn.agent_of(model), model.num_timesteps
+        result = mean_score([measure(algo, each, agent, settings.env_id) for each in problems])
         log(steps, result.regret)
     if arguments.json:
-        about = {"algo": arguments.algo, "seed": seed, "steps": steps, "out": str(out)}
-        print_json({**about, **numbers_of(result), "optimal_risk": optimum, "problem": problem})
+        about = {"algo": algo, "track": track.name, "seed": seed, "steps": steps, "out": str(out)}
+        scored_on = {"problem": problem} | ({"scenario": scenario} if problem is None else {})
+        print_json({**about, **numbers_of(result), "optimal_risk": optimum, **scored_on})
     else:
-        print(
-            f"Trained {arguments.algo} for {steps:,} steps, and saved it in {printable(str(out))}"
-        )
+        print(f"Trained {algo} for {steps:,} steps, and saved it in {printable(str(out))}")
+        if problem is None:
+            print(f"These are means over the {len(problems)} {scenario} problems")
         print(f"Risk    {result.risk:.6g} (optimal: {optimum:.6g})")
         print(f"Regret  {percent(result.regret)} (error {result.error:.0e}, from {result.method})")
+
+
+def _scored_problems(track: Track, scenario: str, fields: dict[str, float]) -> tuple[Problem, ...]:
+    if not track.draws_problems:
+        return (choose_problem(None, scenario, **fields),)
+    if fields or scenario not in track.scenarios:
+        raise ValueError(
+            f"the {track.name} track draws its own problems, and its --scenario is "
+            f"{' or '.join(track.scenarios)}. To score the agent on another problem, train without "
+            "the problem's flags and pass them to age-rl compare."
+        )
+    return track.problems(scenario)
 
 
 def _taken(out: Path) -> bool:

@@ -34,6 +34,6 @@ def train(
     return library.train(problem, settings, seed, watch)
 
 
-def agent_of(model: Any, settings: Settings | None = None) -> Any:
+def agent_of(model: Any) -> Any:
     """The deterministic agent in the bare id: a function, or with a memory an object."""
     return model.agent() if isinstance(model, Network) else library.agent_of(model)

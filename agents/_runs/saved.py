@@ -41,8 +41,14 @@ class PackedAgent:
     model: bytes
 
     def save(self, folder: Path) -> None:
-        write_whole(folder / _model_file(self.description), self.model)
-        write_record(folder / DESCRIPTION, self.description)
+        name, path = _model_file(self.description), folder / DESCRIPTION
+        earlier = path.read_bytes() if path.is_file() else b""
+        write_whole(folder / name, self.model)
+        write_record(path, self.description)
+        # The replaced agent's model may have had the other name.
+        other = folder / (MODEL if name == WEIGHTS else WEIGHTS)
+        if other.is_file() and _digest(other.read_bytes()).encode() in earlier:
+            other.unlink()
 
 
 def pack(
@@ -71,7 +77,7 @@ def pack(
         steps=model.num_timesteps,
         settings=settings,
         versions=package_versions(),
-        model_sha256=hashlib.sha256(buffer.getvalue()).hexdigest(),
+        model_sha256=_digest(buffer.getvalue()),
     )
     return PackedAgent(description, buffer.getvalue())
 
@@ -128,13 +134,17 @@ def _checked_track(description: Record, path: Path) -> str:
     return track
 
 
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
 def _model_file(description: Record) -> str:
     return WEIGHTS if description["settings"]["algorithm"] == SHORT_PPO else MODEL
 
 
 def _load_model(description: Record, problem: Problem | None, path: Path) -> Any:
     settings, content = description["settings"], path.read_bytes()
-    if hashlib.sha256(content).hexdigest() != description["model_sha256"]:
+    if _digest(content) != description["model_sha256"]:
         raise damaged(path, f"it is not the model that {DESCRIPTION} names", _FIX)
     require_training(settings["algorithm"])
     import torch

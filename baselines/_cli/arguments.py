@@ -73,10 +73,13 @@ def plot_path(text: str) -> Path:
     return path
 
 
-def problem_from(arguments: argparse.Namespace) -> Problem:
+def given_fields(arguments: argparse.Namespace) -> dict[str, float]:
     given = {name: getattr(arguments, name) for name in PROBLEM_FIELDS}
-    changes = {name: value for name, value in given.items() if value is not None}
-    return choose_problem(scenario=arguments.scenario, **changes)
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def problem_from(arguments: argparse.Namespace) -> Problem:
+    return choose_problem(None, arguments.scenario, **given_fields(arguments))
 
 
 def run_program(
