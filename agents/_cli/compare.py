@@ -127,7 +127,7 @@ def _plot(
     optimal = sample_ages(problem, shared_oracle(problem))
     for axes, (name, policy) in zip(panels, policies.items(), strict=False):
         draw_policies(axes, problem, optimal, [sample_ages(problem, policy)])
-        axes.set_title(f"{_label(name)} and the optimal policy")
+        axes.set_title(_label(name))
     if policies:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     axes = panels[count - 1]

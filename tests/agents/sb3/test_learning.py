@@ -11,7 +11,6 @@ from agents import _learners as learn
 from agents._runs.measure import Curve, score
 from agents._runs.settings import NORMALIZED_ID, RAW_ID, risk_unit, settings_for
 from agents.sb3 import VecEnvAdapter
-from baselines.scoring import as_policy
 from baselines.scoring._policies import shared_oracle
 
 BRISK = Problem(discount_rate=1.0)
@@ -67,15 +66,15 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
 def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
     settings = settings_for(algo, 9000 if algo == "ppo" else 5700)
-    curve = Curve(BRISK, settings.steps, shares=[0.5])
+    curve = Curve([BRISK], settings.steps, shares=[0.5])
 
     def weights(seed, *watch):
         model = learn.train(BRISK, settings, seed, *watch)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters())
 
-    plain, env = weights(1), gym.make(NORMALIZED_ID, problem=BRISK)
+    plain = weights(1)
     assert torch.equal(
-        plain, weights(1, lambda steps, agent: curve.offer(steps, as_policy(agent, env)))
+        plain, weights(1, lambda steps, agent: curve.offer(steps, agent, NORMALIZED_ID))
     )
     assert len(curve.points) == 1
     assert not torch.equal(plain, weights(2))
