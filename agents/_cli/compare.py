@@ -93,7 +93,7 @@ def _problem(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> P
     if arguments.scenario is not None or not own:
         problems = {choose_problem(None, arguments.scenario, **changes)}
     else:
-        problems = {choose_problem(each, **changes) for each in own.values()}
+        problems = {choose_problem(each, None, **changes) for each in own.values()}
     if len(problems) > 1:
         raise ValueError(
             "the agents were trained on different problems. Compare them apart, or pass "
