@@ -108,21 +108,21 @@ class NormalizedCodec(Codec):
         return observations, Box(-1.0, 1.0, (1,), np.float32)
 
     def features(self, b: Values, c: Values, t: Values, ops: Ops) -> tuple[Values, ...]:
-        return self.features_at(self.log_life(b, c, ops), c, ops)
+        return self.features_at(self.log_life(b, c, ops), ops.log(c))
 
     def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
-        return self.age_at(action, self.log_life(b, c, ops), ops)
+        return self.age_at(action, ops.power(b / c, 1 / self.problem.shape), ops)
 
     def log_life(self, b: Values, c: Values, ops: Ops) -> Values:
         """The logarithm of the typical life, which an observation shares with the next action."""
         return ops.log(b / c) / self.problem.shape
 
-    def features_at(self, log_life: Values, c: Values, ops: Ops) -> tuple[Values, ...]:
-        return 0.5 * log_life + self._shift, 0.5 * ops.log(c)
+    def features_at(self, log_life: Values, log_c: Values) -> tuple[Values, ...]:
+        return 0.5 * log_life + self._shift, 0.5 * log_c
 
-    def age_at(self, action: Values, log_life: Values, ops: Ops) -> Values:
+    def age_at(self, action: Values, typical_life: Values, ops: Ops) -> Values:
         age = odds(action, ops)
-        age *= ops.exp(log_life)
+        age *= typical_life
         age += self.min_age
         return ops.never_from(age, self.top)
 

@@ -41,11 +41,18 @@ class MemoryEnv(CodecEnv):
         self._seen: tuple[float, ...] = MemoryCodec.START
 
     def _outcome(
-        self, reward: float, over: bool, failed: bool, duration: float, *rest: Any, **more: Any
+        self,
+        reward: float,
+        over: bool,
+        failed: bool,
+        duration: float,
+        cost: float,
+        discount: float,
+        more: dict[str, Any] | None = None,
     ) -> Step:
         if self._running:
             self._seen = self._live_codec.last_stage(duration, failed, FLOATS)
-        return super()._outcome(reward, over, failed, duration, *rest, **more)
+        return super()._outcome(reward, over, failed, duration, cost, discount, more)
 
     def _observe(self) -> Observation:
         return np.array(self._seen, np.float32)
@@ -64,7 +71,9 @@ class MemoryVectorEnv(CodecVectorEnv):
     def _remember(self, duration: Floats, failed: Mask, cost: Floats) -> None:
         super()._remember(duration, failed, cost)
         self._seen = seen = np.zeros((self.num_envs, 3), np.float32)
-        seen[:, 0], seen[:, 1], _ = self._live_codec.last_stage(duration, failed, ARRAYS)
+        # A strided cast of booleans branches on each one, and a cast of bytes does not.
+        stage = self._live_codec.last_stage(duration, failed.view(np.uint8), ARRAYS)
+        seen[:, 0], seen[:, 1], _ = stage
 
     def _restart(self, rows: Indices, random: np.random.Generator) -> None:
         super()._restart(rows, random)

@@ -29,11 +29,16 @@ class Ops:
     never_from: Callable[..., Any]  # (age, top): infinity from the top on. May overwrite `age`
 
 
+def is_square_roots(exponent: Values) -> bool:
+    """Whether `ARRAYS.power` takes this power as a few square roots."""
+    return type(exponent) is float and exponent in (0.5, 0.25, 0.125)
+
+
 def _power(x: Floats, exponent: Values) -> Floats:
     """Several times faster than np.power: a square or a root costs a fraction of a logarithm."""
+    if is_square_roots(exponent):
+        return np.sqrt(_power(x, 2 * exponent))
     if type(exponent) is float:
-        if exponent in (0.5, 0.25, 0.125):
-            return np.sqrt(x if exponent == 0.5 else _power(x, 2 * exponent))
         if exponent == 1:
             return x
         if exponent.is_integer() and 1 < exponent <= 16:
@@ -46,7 +51,7 @@ def _power(x: Floats, exponent: Values) -> Floats:
 
 def _never_from(ages: Floats, top: Values) -> Floats:
     ages = np.asarray(ages)
-    ages[ages >= top] = math.inf
+    np.putmask(ages, ages >= top, math.inf)
     return ages
 
 

@@ -56,7 +56,8 @@ class Configurable:
     _draws_problems = False
 
     def _store(self, **settings: Any) -> None:
-        vars(self).update(settings)
+        # Not update(): CPython 3.11 reads attributes slowly from the dict that vars() first makes.
+        self.__dict__ = {**vars(self), **settings}
 
     def _configure(self) -> tuple[Box, Box]:
         """Check the settings, and return the observation space and action space that they need."""

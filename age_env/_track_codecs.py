@@ -58,13 +58,14 @@ class FamilyCodec(NormalizedCodec):
         ratio = problem.failure_cost / problem.planned_cost
         require_within("failure_cost / planned_cost", ratio, (1, 1e30), "Change either.")
         require_within("shape", problem.shape, (1, 1e12), "Pass one within them.")
-        self._wear, self._stakes, self._pace = _describe(problem, FLOATS)
+        pace = problem.discount_rate * problem.typical_life
+        self._wear, self._stakes, self._pace = _describe(problem.shape, ratio, pace, FLOATS)
 
     def spaces(self) -> tuple[Box, Box]:
         return Box(-FEATURE_BOUND, FEATURE_BOUND, (5,), np.float32), super().spaces()[1]
 
-    def features_at(self, log_life: Values, c: Values, ops: Ops) -> tuple[Values, ...]:
-        return *super().features_at(log_life, c, ops), self._wear, self._stakes, self._pace
+    def features_at(self, log_life: Values, log_c: Values) -> tuple[Values, ...]:
+        return *super().features_at(log_life, log_c), self._wear, self._stakes, self._pace
 
 
 class DrawnCodec(FamilyCodec):
@@ -77,7 +78,10 @@ class DrawnCodec(FamilyCodec):
         codec.end = -math.log(tail) / problems.discount_rate
         codec.top = np.minimum(codec.end, codec.end.astype(np.float32))
         codec._shift = np.log(problems.discount_rate) / 2 + 1
-        codec._wear, codec._stakes, codec._pace = _describe(problems, ARRAYS)
+        # In a drawn problem, the planned cost and the typical life are both 1.
+        codec._wear, codec._stakes, codec._pace = _describe(
+            problems.shape, problems.failure_cost, problems.discount_rate, ARRAYS
+        )
         return codec
 
     def observe(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> NDArray[Any]:
@@ -87,15 +91,11 @@ class DrawnCodec(FamilyCodec):
         )
 
 
-def _describe(problem: Problem | Problems, ops: Ops) -> tuple[Values, ...]:
+def _describe(shape: Values, ratio: Values, pace: Values, ops: Ops) -> tuple[Values, ...]:
     """Three logarithms, each scaled so that the family's range becomes -1 to 1."""
-    values = {
-        "shape": problem.shape,
-        "failure_cost": problem.failure_cost / problem.planned_cost,
-        "discount_rate": problem.discount_rate * problem.typical_life,
-    }
-    return tuple(
-        ops.log(values[name] / math.sqrt(low * high)) * (2 / math.log(high / low))
-        for name, (low, high) in FAMILY_RANGES.items()
-        if name in values
-    )
+
+    def scaled(value: Values, name: str) -> Values:
+        low, high = FAMILY_RANGES[name]
+        return ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low))
+
+    return scaled(shape, "shape"), scaled(ratio, "failure_cost"), scaled(pace, "discount_rate")

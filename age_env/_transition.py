@@ -92,4 +92,6 @@ class Items:
     ) -> Values:
         survival: Values = random.random(size)
         survival += 1e-20  # keeps a draw of exactly 0 out of the logarithm
-        return scale * ops.power(-ops.log(survival), 1 / self.shape)
+        lives = ops.power(-ops.log(survival), 1 / self.shape)
+        lives *= scale
+        return lives

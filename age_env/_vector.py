@@ -11,7 +11,7 @@ from age_env._batch import EpisodeBatch
 from age_env._codecs import Codec, NormalizedCodec, RawCodec, stack
 from age_env._episode import Observation
 from age_env._info import with_masks
-from age_env._ops import ARRAYS, Floats, Mask
+from age_env._ops import ARRAYS, Floats, Mask, is_square_roots
 from age_env._rows import snapshot
 from age_env._tape import Decision, Taped
 from age_env._transition import transition
@@ -108,9 +108,11 @@ class NormalizedVectorEnv(CodecVectorEnv):
     def _observe(self) -> Observation:
         codec = self._live_codec
         self._log_life = codec.log_life(self._b, self._c, ARRAYS)
-        return stack(codec.features_at(self._log_life, self._c, ARRAYS), codec.dtype)
+        return stack(codec.features_at(self._log_life, np.log(self._c)), codec.dtype)
 
     def _ages(self, actions: Floats) -> Floats:
-        if self._log_life is None:  # pickled by version 0.1
-            self._observe()
-        return self._live_codec.age_at(actions, self._log_life, ARRAYS)
+        codec = self._live_codec
+        # Roots cost less than an exponential, and version 0.1 pickled no logarithm.
+        if self._log_life is None or is_square_roots(1 / codec.problem.shape):
+            return super()._ages(actions)
+        return codec.age_at(actions, np.exp(self._log_life), ARRAYS)
