@@ -1,4 +1,4 @@
-"""Check the oracle over the stated range: `python -m tests.range_check [RANDOM_PROBLEMS]`.
+"""Check the oracle over its range: `python -m tests.range_check [PROBLEMS [MOST_PRIOR_C]]`.
 
 Each problem is solved at the default tolerance and at a tighter one. This is too slow for CI.
 """
@@ -16,7 +16,7 @@ from baselines.oracle import AccuracyWarning, solve
 from baselines.scoring import evaluate
 
 # shape - 1, cost ratio, prior_c, discount_rate × typical life, unit of time, unit of money
-LOW = np.array([0.05, 1.2, 0.1, 1e-4, 1e-6, 1e-6])
+LOW = np.array([0.05, 1.2, 0.05, 1e-4, 1e-6, 1e-6])
 HIGH = np.array([11, 1000, 1e4, 10, 1e6, 1e6])
 
 
@@ -25,12 +25,16 @@ def problem_at(wear, ratio, c, pace, life, money):
     return Problem(shape, money, ratio * money, pace / life, c * life**shape, c)
 
 
-def problems(count):
+def problems(count, most_c=HIGH[2]):
+    """The corners, and `count` random problems, with prior_c up to `most_c`."""
+    high = np.r_[HIGH[:2], most_c, HIGH[3:]]
     for corner in itertools.product(*zip(LOW[:4], HIGH[:4], strict=True)):
+        if corner[2] > most_c:
+            continue
         for unit in (1e-6, 1e6):
             yield problem_at(*corner, unit, 1 / unit)
     for point in np.random.default_rng(0).random((count, 6)):
-        yield problem_at(*(LOW * (HIGH / LOW) ** point))
+        yield problem_at(*(LOW * (high / LOW) ** point))
 
 
 def later_beliefs(problem, count=200):
@@ -70,10 +74,10 @@ def check(problem):
     }
 
 
-def main(count=1000):
+def main(count=1000, most_c=HIGH[2]):
     warnings.simplefilter("error")
     results, faults = [], 0
-    for problem in problems(count):
+    for problem in problems(int(count), most_c):
         try:
             results.append(check(problem))
             broken = {name: x for name, (x, most) in results[-1].items() if not x <= most}
@@ -90,4 +94,4 @@ def main(count=1000):
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main(*map(int, sys.argv[1:]))))
+    sys.exit(bool(main(*map(float, sys.argv[1:]))))

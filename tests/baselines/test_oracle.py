@@ -31,6 +31,14 @@ def test_matches_the_reference_optimum(row):
     assert oracle.age(*prior) == pytest.approx(row["age"], rel=2e-3)
 
 
+@pytest.mark.parametrize("row", rows("tracks"), ids=lambda row: row["name"])
+def test_matches_the_reference_on_the_problems_of_the_tracks(row):
+    oracle, prior = solve(problem_of(row)), (row["prior_b"], row["prior_c"])
+    assert oracle.converged
+    assert oracle.risk(*prior) == pytest.approx(row["risk"], rel=2e-6)
+    assert oracle.age(*prior) == pytest.approx(row["age"], rel=2e-3)
+
+
 def backup_by_quadrature(oracle, b, c, age):
     """Equation 13's right side, integrated over the lifetime by SciPy."""
     p = oracle.problem
