@@ -76,11 +76,14 @@ _GRU = ShortSettings(
 )
 _STACK = replace(
     _PPO,
+    num_envs=256,
     actor=(32, 32),
     env_id=MEMORY_ID,
-    noise=0.25,
-    last_noise=0.13,
-    gae_lambda=0.8,
+    noise=0.4,
+    last_noise=0.22,
+    rollout=32,
+    # Eight observations tell the critic too little to bootstrap from.
+    gae_lambda=0.98,
     risk_power=0.0,
     stacked=8,
 )
