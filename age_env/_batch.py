@@ -149,7 +149,3 @@ class EpisodeBatch(Coded, VectorEnv):
 
     def _belief(self) -> tuple[Floats, Floats, Floats]:
         return self._b.copy(), self._c.copy(), self._t.copy()
-
-    def _resetting(self) -> Mask:
-        """Which sub-environments will only reset on the next step."""
-        return self._ended.copy()

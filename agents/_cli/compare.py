@@ -9,18 +9,17 @@ from age_env import Problem
 from age_env._shared import choose_problem
 from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
 from agents._runs.saved import SavedAgent, load_agent
-from agents._runs.tracks import CONTROL, TRACKS, Track
+from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark._beliefs import sample_ages
 from agents.benchmark._plots import draw_policies
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
 from baselines._shared import (
     Score,
-    literal,
+    draw_regrets,
+    label,
     new_figure,
-    percent,
     print_json,
     print_scores,
-    printable,
     save_figure,
     shared_oracle,
 )
@@ -61,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
         if not group and not TRACKS[saved.track].hides_belief:
             policies[name] = belief_policy(problems[0], saved.agent, env_id)
     hidden = (TRACKS[each.track] for each in agents.values() if TRACKS[each.track].hides_belief)
-    floors = _mean_floors(_FAMILY if group else next(hidden, CONTROL), problems)
+    floors = floor_scores(_FAMILY if group else next(hidden, CONTROL), problems)
     scores = floors[:2] + sorted(floors[2:] + rows, key=lambda row: row.regret)
     if arguments.json:
         scored_on = {"problem": None, "scenario": group} if group else {"problem": problems[0]}
@@ -106,14 +105,6 @@ def _problem(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> P
     return problem
 
 
-def _mean_floors(track: Track, problems: tuple[Problem, ...]) -> list[Score]:
-    by_name: dict[str, list[Score]] = {}
-    for problem in problems:
-        for score in floor_scores(track, problem):
-            by_name.setdefault(score.name, []).append(score)
-    return [mean_score(scores) for scores in by_name.values()]
-
-
 def _plot(
     problem: Problem,
     policies: dict[str, Policy],
@@ -127,26 +118,10 @@ def _plot(
     optimal = sample_ages(problem, shared_oracle(problem))
     for axes, (name, policy) in zip(panels, policies.items(), strict=False):
         draw_policies(axes, problem, optimal, [sample_ages(problem, policy)])
-        axes.set_title(_label(name))
+        axes.set_title(label(name))
     if policies:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    axes = panels[count - 1]
-    bars = axes.barh(
-        range(len(scores)),
-        [100 * row.regret for row in scores],
-        tick_label=[_label(row.name) for row in scores],
-        color=["tab:red" if row in agents else "0.65" for row in scores],
-    )
-    axes.bar_label(bars, [percent(row.regret) for row in scores], padding=3)
-    axes.set_xscale("symlog", linthresh=0.1)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.margins(x=0.3)
-    axes.invert_yaxis()
-    axes.set(xlabel="regret, %", title="Distance from the optimum")
+    draw_regrets(panels[count - 1], scores, agents)
     for unused in panels[count:]:
         unused.set_visible(False)
     save_figure(figure, path)
-
-
-def _label(name: str) -> str:
-    return literal(printable(name if len(name) <= 32 else f"{name[:10]}…{name[-21:]}"))

@@ -5,11 +5,17 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from age_env._shared import PROBLEM_FIELDS, choose_problem
+from age_env._shared import choose_problem
 from agents._diagnosis import examine
 from agents._diagnosis.words import report, summary
 from agents._runs.saved import load_agent
-from baselines._cli.arguments import add_command, add_number_flag, add_plot_flag, add_problem_flags
+from baselines._cli.arguments import (
+    add_command,
+    add_number_flag,
+    add_plot_flag,
+    add_problem_flags,
+    given_fields,
+)
 from baselines._shared import print_json, printable
 
 
@@ -30,10 +36,8 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     saved = load_agent(arguments.folder)
-    given = {name: getattr(arguments, name) for name in PROBLEM_FIELDS}
-    changes = {name: value for name, value in given.items() if value is not None}
     start = saved.problem if arguments.scenario is None else None
-    problem = choose_problem(start, arguments.scenario, **changes)
+    problem = choose_problem(start, arguments.scenario, **given_fields(arguments))
     if saved.problem not in (None, problem):
         warnings.warn("the agent was trained on another problem than this one.", stacklevel=1)
     findings = examine(saved, problem, arguments.episodes, arguments.seed)

@@ -1,6 +1,7 @@
 """Score whatever a run trained, and the simple rules beside it."""
 
 import inspect
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from statistics import fmean
@@ -77,12 +78,17 @@ def mean_score(scores: Sequence[Score]) -> Score:
     return Score(scores[0].name, method=roughest.method, **means)
 
 
-def floor_scores(track: Track, problem: Problem) -> list[Score]:
-    """The bound, the oracle, and the simple rules that a track's table shows."""
-    scores = baseline_scores(problem, _FAMILY_HEURISTICS if track.draws_problems else None)
-    if track.hides_belief:
-        scores.append(measure(track.floor, problem, fit_memoryless(problem), track.env_id))
-    return scores[:2] + sorted(scores[2:], key=lambda each: each.risk)
+def floor_scores(track: Track, problems: Sequence[Problem]) -> list[Score]:
+    """The bound, the oracle, and the simple rules of a track's table, as means over problems."""
+    by_name = defaultdict(list)
+    for problem in problems:
+        for each in baseline_scores(problem, _FAMILY_HEURISTICS if track.draws_problems else None):
+            by_name[each.name].append(each)
+        if track.hides_belief:
+            rule = fit_memoryless(problem)
+            by_name[track.floor].append(measure(track.floor, problem, rule, track.env_id))
+    bound, oracle, *rules = map(mean_score, by_name.values())
+    return [bound, oracle, *sorted(rules, key=lambda rule: rule.regret)]
 
 
 def numbers_of(result: Score) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import time
 import traceback
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +53,6 @@ class BaselinesJob:
         return [self.name]
 
     def perform(self, scratch: Path) -> Finished:
-        tables = [floor_scores(self.track, each) for each in self.track.problems(self.scenario)]
-        names = [score.name for score in tables[0]]
         problem = self.track.training_problem(self.scenario)
         record = _record(
             "baselines",
@@ -61,7 +60,7 @@ class BaselinesJob:
             {},
             scenario=self.scenario,
             problem=problem,
-            scores=[mean_score([s for t in tables for s in t if s.name == n]) for n in names],
+            scores=floor_scores(self.track, self.track.problems(self.scenario)),
             ages=problem and sample_ages(problem, shared_oracle(problem)),
             versions=package_versions(),
         )
@@ -121,18 +120,9 @@ class RunJob:
 
         problem, env_id = self.track.training_problem(self.scenarios[0]), settings.env_id
         curve = Curve(self.track.problems(self.scenarios[0]), settings.steps)
-
-        def actor(agent: Any) -> Any:
-            # The control track's protocol scores policies, so `ppo_raw` gets simulate, not play.
-            if problem and self.track == CONTROL:
-                return belief_policy(problem, agent, env_id)
-            return agent
-
-        model = learn.train(
-            problem, settings, self.seed, lambda at, agent: curve.offer(at, actor(agent), env_id)
-        )
+        model = learn.train(problem, settings, self.seed, partial(curve.offer, env_id=env_id))
         packed = pack(model, self.agent, problem, settings, self.seed, self.track.name)
-        return _Trained(actor(learn.agent_of(model)), env_id, model.num_timesteps, curve, packed)
+        return _Trained(learn.agent_of(model), env_id, model.num_timesteps, curve, packed)
 
     def _scored(self, trained: _Trained, scenario: str) -> Record:
         actor, env_id = trained.actor, trained.env_id

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from age_env._shared import Floats
-from baselines._bellman.scaled import Indices
+from age_env._shared import Floats, Indices
 
 STENCIL = 6
 _OFFSETS = np.arange(STENCIL)[:, None]

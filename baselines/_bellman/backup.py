@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
 from baselines._bellman.curves import Constant, Curves
-from baselines._bellman.scaled import Indices, ScaledProblem
+from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
 
 _AGE_TOLERANCE = 2e-4  # for the last step, which leaves about its square

@@ -5,9 +5,8 @@
 
 import numpy as np
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import STENCIL, Axis
-from baselines._bellman.scaled import Indices
 
 
 class Curves:

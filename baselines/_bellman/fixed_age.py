@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
 from baselines._bellman.c_layers import KNOWN_RATE_C
 from baselines._bellman.region import highest_z
-from baselines._bellman.scaled import Indices, ScaledProblem
+from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import in_batches, longest_age, outcomes, ragged_range, stage_cost
 
 _STEP = 0.25  # in z, and in shape * log(age)

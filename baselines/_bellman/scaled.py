@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import Floats, require_discounting
-
-Indices = NDArray[np.intp]
 
 LIMITS = {
     "shape": (1.02, 20.0),

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
-from baselines._bellman.scaled import Indices, ScaledProblem
+from baselines._bellman.scaled import ScaledProblem
 
 _PANEL_WIDTH = 2.0
 _CELLS_IN_PANEL = 6

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from baselines._output.text import printable
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -26,3 +28,8 @@ def save_figure(figure: "Figure", path: Path) -> None:
 def literal(text: str) -> str:
     """Keep Matplotlib from reading users' text as mathematics."""
     return text.replace("$", r"\$")
+
+
+def label(name: str) -> str:
+    """A user's name for something, short enough for an axis."""
+    return literal(printable(name if len(name) <= 32 else f"{name[:10]}…{name[-21:]}"))

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Floats, Mask
-from baselines._bellman.scaled import Indices
+from age_env._shared import Decision, Floats, Indices, Mask
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._progress import Progress
 from baselines.scoring._tally import Tally

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.sparse import csr_array
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.backup import Backup
 from baselines._bellman.region import Region
-from baselines._bellman.scaled import Indices
 from baselines._bellman.stage import longest_age
 from baselines._bellman.table import Table
 

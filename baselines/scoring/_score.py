@@ -1,5 +1,6 @@
 """One score for anything that acts: exact where that is possible, and sampled where it is not."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -52,10 +53,13 @@ def score_agent(
     act = agent
     if hasattr(agent, "predict"):
         act = partial(_without_state, agent, env.reset(seed=0)[0][0])
-    try:
-        return _exact(name, problem, as_policy(act, env))
-    except (NeedsPlay, NeedsSimulate):
-        return _sampled(name, problem, play(agent, env, episodes), "play")
+    with suppress(NeedsPlay, NeedsSimulate):
+        policy = as_policy(act, env)
+        # `simulate` runs the raw id, so there a plain function gets the score of its policy.
+        if act is agent and env_id.endswith("AgeReplacement-v0"):
+            return score(name, problem, policy, episodes)
+        return _exact(name, problem, policy)
+    return _sampled(name, problem, play(agent, env, episodes), "play")
 
 
 def _without_state(agent: Any, first_observation: np.ndarray, observations: np.ndarray) -> Any:

@@ -10,13 +10,13 @@ from age_env._shared import (
     ARRAYS,
     DEFAULT_TAIL,
     Floats,
+    Indices,
     Items,
     RawCodec,
     require_discounting,
     transition,
     whole_number,
 )
-from baselines._bellman.scaled import Indices
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
 from baselines.scoring._policies import Policy, ages_of

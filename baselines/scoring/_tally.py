@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from age_env._shared import Floats
-from baselines._bellman.scaled import Indices
+from age_env._shared import Floats, Indices
 
 MOST_EPISODES = 10_000_000
 

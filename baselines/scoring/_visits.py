@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from age_env._shared import Floats
-from baselines._bellman.scaled import Indices
+from age_env._shared import Floats, Indices
 from baselines.scoring._ledger import Steps
 
 COUNTS = 11  # of failures: 0 to 9, and the rest

@@ -170,7 +170,7 @@ def test_a_bad_action_is_refused_and_changes_nothing(env_id):
 def test_the_action_of_a_resetting_environment_is_ignored(env_id):
     envs = batch(env_id, 2, true_rate=1e-30)
     assert envs.step([np.inf, -1.0])[2].tolist() == [True, False]
-    assert envs.unwrapped._resetting().tolist() == [True, False]
+    assert envs.unwrapped._ended.tolist() == [True, False]
     assert envs.step([np.nan, -1.0])[1][0] == 0
 
 

@@ -22,7 +22,7 @@ def test_recorded_regret_sums_to_the_exact_one(env_id, mode):
     envs.reset(seed=0)
     totals, running = np.zeros(3000), np.ones(3000, bool)
     while running.any():
-        idle = base._resetting()
+        idle = base._ended.copy()
         _, _, ended, _, info = envs.step(
             base._codec.actions(np.full(3000, 0.8), *base._belief()[:2])
         )
