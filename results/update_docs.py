@@ -1,24 +1,47 @@
-"""Write the manual's table and pictures from the published runs: python results/update_docs.py"""
+"""Write the manual's tables and pictures from the published runs: python results/update_docs.py"""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from agents.benchmark import read_results
-from agents.benchmark._plots import plot_curves, plot_policies
-from agents.benchmark._tables import as_markdown
+from agents._runs.tracks import TRACKS
+from agents.benchmark._plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._results import Results, read_together
+from agents.benchmark._summary import agents_in, summarize
+from agents.benchmark._tables import as_markdown, rounded_percent
 
 ROOT = Path(__file__).resolve().parents[1]
+FOLDERS = (ROOT / "results/v1", ROOT / "results/tracks")
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
 
 
+def headline(tracks: Sequence[Results]) -> str:
+    """Each track's floor and best agent, on its first scenario."""
+    lines = ["| Track | What it tests | Scenario | Floor | Best agent |", "|---|---|---|---|---|"]
+    for results in tracks:
+        track = TRACKS[results.track]
+        scenario = track.scenarios[0]
+        regret = {c.policy: c.regret for c in summarize(results) if c.scenario == scenario}
+        best = min(set(agents_in(results)) & set(regret), key=regret.__getitem__)
+        scores = (f"{rounded_percent(regret[name])}% `{name}`" for name in (track.floor, best))
+        lines.append(f"| `{track.name}` | {track.tests} | `{scenario}` | {' | '.join(scores)} |")
+    return "\n".join(lines)
+
+
+def only(results: Results, *scenarios: str) -> Results:
+    return replace(results, runs=[run for run in results.runs if run["scenario"] in scenarios])
+
+
 def main() -> None:
-    results = read_results(ROOT / "results/v1")
-    page = ROOT / "docs/benchmark.md"
-    table = as_markdown(results)
-    text = TABLE.sub(lambda found: f"{found[1]}\n{table}\n\n{found[2]}", page.read_text("utf-8"))
-    page.write_text(text, "utf-8")
-    plot_curves(results, ROOT / "docs/images/benchmark-curves.png")
-    plot_policies(results, ROOT / "docs/images/benchmark-policies.png")
+    tracks = read_together(FOLDERS)
+    for name, table in (("README.md", headline(tracks)), ("docs/results.md", as_markdown(tracks))):
+        text = (ROOT / name).read_text("utf-8")
+        (ROOT / name).write_text(TABLE.sub(rf"\1\n{table}\n\n\2", text), "utf-8")
+    images = ROOT / "docs/images"
+    plot_summary(tracks, images / "benchmark-summary.png")
+    plot_curves(tracks, images / "benchmark-curves.png")
+    plot_policies([only(tracks[0], "vague"), tracks[1]], images / "benchmark-policies.png")
 
 
 if __name__ == "__main__":

@@ -1,49 +1,119 @@
 """The committed results, and what the manual says of them."""
 
-from statistics import median
+from statistics import fmean, median
 
 import pytest
 
+from agents._runs.measure import floor_scores
 from agents._runs.records import new_record
-from agents.benchmark import PROTOCOL_VERSION, SCENARIO_NAMES, read_results
+from agents._runs.tracks import TRACKS
 from agents.benchmark._jobs import RunJob
 from agents.benchmark._plan import plan
+from agents.benchmark._results import read_together
 from agents.benchmark._summary import heuristics_on, runs_of
 from agents.benchmark._tables import as_markdown
+from baselines.heuristics import HEURISTICS
+from baselines.scoring import evaluate
+from results.update_docs import FOLDERS, headline
 from tests.agents.support import ROOT
 from tests.reference import rows
 
-FOLDER = ROOT / "results" / f"v{PROTOCOL_VERSION}"
+PUBLISHED = {results.track: results for results in read_together(FOLDERS)}
+CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in track.scenarios]
 
 
-@pytest.fixture(scope="module")
-def results():
-    return read_results(FOLDER)
+@pytest.mark.parametrize("track", TRACKS)
+def test_they_are_the_whole_protocol_with_todays_settings(track):
+    wanted = {
+        (scenario, job.agent, job.seed): new_record("run", of=job.settings)["of"]
+        for job in plan(track=TRACKS[track])
+        if isinstance(job, RunJob)
+        for scenario in job.scenarios
+    }
+    runs = PUBLISHED[track].runs
+    assert {(r["scenario"], r["agent"], r["seed"]): r["settings"] for r in runs} == wanted
+    assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
+    assert {p.suffix for folder in FOLDERS for p in folder.rglob("*") if p.is_file()} == {".json"}
 
 
-def test_they_are_the_whole_protocol_with_todays_settings(results):
-    jobs = [job for job in plan() if isinstance(job, RunJob)]
-    wanted = {(j.scenario, j.agent, j.seed): new_record("run", of=j.settings)["of"] for j in jobs}
-    assert {(r["scenario"], r["agent"], r["seed"]): r["settings"] for r in results.runs} == wanted
-    assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in results.runs)
-    assert {path.suffix for path in FOLDER.rglob("*") if path.is_file()} == {".json"}
+@pytest.mark.parametrize(("track", "scenario"), CELLS)
+def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
+    optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == scenario]
+    runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
+    for score in runs + heuristics_on(PUBLISHED[track], scenario):
+        assert score["regret"] >= -score["error"]
+        if len(optima) == 1 or "regrets" in score:
+            regrets = score.get("regrets", [score["regret"]])
+            risks = [least * (1 + regret) for least, regret in zip(optima, regrets, strict=True)]
+            assert score["risk"] == pytest.approx(
+                fmean(risks), rel=1e-6 if track != "family" else 1e-5
+            )
 
 
-def test_nothing_beats_the_optimum_by_more_than_its_error(results):
-    optimum = {row["name"]: row["risk"] for row in rows("optimum")}
-    for name in SCENARIO_NAMES:
-        runs = [run for run in results.runs if run["scenario"] == name]
-        for score in runs + heuristics_on(results, name):
-            assert score["regret"] >= -score["error"]
-            assert score["risk"] / (1 + score["regret"]) == pytest.approx(optimum[name], rel=1e-6)
+@pytest.mark.parametrize(
+    ("track", "scenario"), [c for c in CELLS if c[0] in ("control", "explore")]
+)
+def test_todays_code_gives_the_published_rows_of_the_heuristics(track, scenario):
+    problems = TRACKS[track].problems(scenario)
+    assert_published(track, scenario, floor_scores(TRACKS[track], problems))
 
 
-def test_ppo_meets_its_target_on_the_default_scenario(results):
-    regrets = [run["regret"] for run in runs_of(results, "ppo", "default")]
+def assert_published(track, scenario, scores):
+    stored = {score["name"]: score for score in PUBLISHED[track].baselines[scenario]["scores"]}
+    assert set(stored) == {score.name for score in scores}
+    for score in scores:
+        # Sampled rows have the same seed, so they get no more room than exact ones.
+        assert stored[score.name]["risk"] == pytest.approx(score.risk, rel=2e-5), score.name
+
+
+@pytest.mark.parametrize(("track", "scenario"), [c for c in CELLS if c[0] in ("memory", "raw")])
+def test_tracks_that_share_a_scenario_share_its_heuristics(track, scenario):
+    source = "explore" if scenario == "explore" else "control"
+    there, here = (
+        {s["name"]: s["risk"] for s in heuristics_on(PUBLISHED[name], scenario)}
+        for name in (source, track)
+    )
+    assert {name: here[name] for name in there} == pytest.approx(there, rel=2e-5)
+
+
+def test_todays_code_gives_the_published_rule_without_memory():
+    memory = TRACKS["memory"]
+    assert_published("memory", "vague", floor_scores(memory, memory.problems("vague")))
+
+
+def test_todays_code_gives_the_familys_published_floor():
+    problems = TRACKS["family"].problems("test")
+    found = fmean(evaluate(each, HEURISTICS["myopic"](each)).regret for each in problems)
+    stored = {s["name"]: s["regret"] for s in heuristics_on(PUBLISHED["family"], "test")}
+    assert stored["myopic"] == pytest.approx(found, abs=2e-5)
+    assert stored["myopic"] == pytest.approx(0.018, abs=5e-4)
+    assert stored["certainty_equivalent"] == pytest.approx(0.038, abs=5e-4)
+
+
+def test_ppo_meets_its_target_on_the_default_scenario():
+    regrets = [run["regret"] for run in runs_of(PUBLISHED["control"], "ppo", "default")]
     assert median(regrets) <= 0.0025
     assert max(regrets) < 0.004
 
 
-def test_the_manuals_table_is_that_of_the_results(results):
-    page = (ROOT / "docs/benchmark.md").read_text("utf-8")
-    assert as_markdown(results) in page, "run python results/update_docs.py"
+@pytest.mark.parametrize(
+    ("track", "scenario", "target"),
+    [
+        ("explore", "explore", 0.01),
+        ("explore", "bold", 0.05),
+        ("memory", "default", 0.01),
+        ("memory", "vague", 0.015),
+        ("memory", "explore", 0.07),
+        ("family", "test", 0.025),
+        ("raw", "default", 0.03),
+    ],
+)
+def test_each_tracks_first_agent_meets_its_target(track, scenario, target):
+    runs = runs_of(PUBLISHED[track], next(iter(TRACKS[track].agents)), scenario)
+    assert median(run["regret"] for run in runs) <= target
+
+
+def test_the_manuals_tables_are_those_of_the_results():
+    tracks, fix = list(PUBLISHED.values()), "run python results/update_docs.py"
+    assert as_markdown(tracks) in (ROOT / "docs/results.md").read_text("utf-8"), fix
+    assert headline(tracks) in (ROOT / "README.md").read_text("utf-8"), fix
