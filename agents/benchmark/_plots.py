@@ -17,6 +17,7 @@ from baselines._shared import new_figure, save_figure
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
 _FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
+_STEP_TICKS = np.outer(10.0 ** np.arange(3, 9), [1, 3]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
 _MARKERS = "osD^vP<>Xp*"
 
@@ -35,6 +36,8 @@ def plot_summary(tracks: Sequence[Results], path: Path) -> None:
             if cell.policy == floor:
                 axes.barh(y, x, 0.8, color="#d9edd3")
                 axes.vlines(x, y - 0.4, y + 0.4, color="black", label="the track's floor")
+            elif cell.policy == "myopic" and not TRACKS[results.track].hides_belief:
+                axes.vlines(x, y - 0.4, y + 0.4, color="0.4", ls=":", label=cell.policy)
             elif cell.policy in ours:
                 index = agents.index(cell.policy)
                 shift = 0.6 * ((ours.index(cell.policy) + 0.5) / len(ours) - 0.5)
@@ -46,13 +49,14 @@ def plot_summary(tracks: Sequence[Results], path: Path) -> None:
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yticks(range(len(rows)), [f"{track}: {name}" for track, name in rows])
-    axes.set(xlabel="median regret, %", ylim=(len(rows) - 0.5, -0.5), xlim=(-0.004, None))
-    axes.set_title("Agents in the green part beat the simple rule")
+    axes.set_xlim(-0.004, 1.3 * axes.get_xlim()[1])
+    axes.set(xlabel="median regret, %", ylim=(len(rows) - 0.5, -0.5))
+    axes.set_title("Agents in the green part beat the floor")
     _finish(figure, panels, path, 5)
 
 
 def plot_curves(tracks: Sequence[Results], path: Path) -> None:
-    pairs = [(results, name) for results in tracks for name in scenarios_in(results)]
+    pairs = _having("curve", tracks) or [(r, name) for r in tracks for name in scenarios_in(r)]
     columns, agents = min(len(pairs), 3), _all_agents(tracks)
     figure, panels = new_figure(
         -(-len(pairs) // columns), columns, (4.4, 3.9 if columns < 3 else 3)
@@ -65,13 +69,16 @@ def plot_curves(tracks: Sequence[Results], path: Path) -> None:
             if rule["name"] == floor:
                 height = max(100 * rule["regret"], _LEAST_REGRET)
                 axes.axhline(height, color="black", lw=1, ls="--")
-                where = axes.get_yaxis_transform()
-                axes.text(0.02, height, floor, transform=where, va="bottom", fontsize="small")
+                place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+                axes.annotate(floor, (0.02, height), (0, -11), fontsize="small", **place)
         title = f"{results.track}: {scenario}"
         axes.set(xscale="log", yscale="log", title=title, xlabel="steps", ylabel="regret, %")
         low, high = axes.get_ylim()
         if high < 100 * low:
             axes.set_yticks([tick for tick in _FINE_TICKS if low <= tick <= high])
+        low, high = axes.get_xlim()
+        axes.set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
+        axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1e6:g}M")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
     _finish(figure, panels, path, 3 * columns)
@@ -95,13 +102,7 @@ def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None
 
 def plot_policies(tracks: Sequence[Results], path: Path) -> None:
     """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
-    pairs = [
-        (results, name)
-        for results in tracks
-        for name in scenarios_in(results)
-        if any(run["ages"] for run in results.runs if run["scenario"] == name)
-    ]
-    if not pairs:
+    if not (pairs := _having("ages", tracks)):
         raise ValueError(
             "none of these agents is a function of the belief on one problem, so no ages are "
             "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."
@@ -158,6 +159,16 @@ def _heights(axes: Any, problem: Problem, ages: Any, lives: Floats) -> Floats:
         return ratios
     axes.set_yticks(list(_RATIO_TICKS), list(_RATIO_TICKS.values()))
     return 1 - 1 / (1 + ratios)
+
+
+def _having(key: str, tracks: Sequence[Results]) -> list[tuple[Results, str]]:
+    """The scenarios of which some run has stored this."""
+    return [
+        (results, name)
+        for results in tracks
+        for name in scenarios_in(results)
+        if any(run[key] for run in results.runs if run["scenario"] == name)
+    ]
 
 
 def _all_agents(tracks: Sequence[Results]) -> list[str]:

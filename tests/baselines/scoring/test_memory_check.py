@@ -146,7 +146,10 @@ def test_an_agent_is_scored_exactly_only_if_it_is_a_function_of_the_belief():
     for agent, env_id in [
         (KeepsItsOwnCount(), NORMALIZED),
         (Constant(), "AgeReplacementMemory-v0"),
-        (lambda observations: 0.4 + np.mean(observations[:, 2]), "AgeReplacement-v0"),
+        (
+            lambda observations: 0.4 + observations[:, 2] - observations[:, 2].min(),
+            "AgeReplacement-v0",
+        ),
     ]:
         assert score_agent("", BRIEF, agent, env_id, 50).method == "play"
     timed = score_agent("", BRIEF, lambda seen: 0.4 + seen[:, 2], "AgeReplacement-v0", 50)
