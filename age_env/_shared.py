@@ -3,6 +3,7 @@
 from age_env._actions import numbers
 from age_env._checks import finite_number, non_negative_number, positive_number, whole_number
 from age_env._codecs import Codec, RawCodec
+from age_env._family_problems import FAMILY_RANGES
 from age_env._fleet import fleet_transition
 from age_env._limits import MAX_ITEMS, require_within
 from age_env._ops import ARRAYS, Floats, Indices, Mask
