@@ -16,7 +16,7 @@ $(READY): pyproject.toml constraints.txt
 	touch $@
 
 # A new folder each time, since a run is never overwritten.
-demo: RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+demo: RUN := runs/$(shell date +%Y%m%d-%H%M%S)/demo
 demo: $(READY)
 	$(BIN)/age-rl train --algo ppo --seed 0 --out $(RUN)
 	$(BIN)/age-rl compare $(RUN) --plot $(RUN)/policies.png

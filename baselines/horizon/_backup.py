@@ -12,6 +12,7 @@ spline would ring there. The best odd and the best even plan are each smooth acr
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from age_env import Problem
 from age_env._shared import Floats
@@ -68,19 +69,19 @@ def best_plans(
     At each age, `stop` is the loss of stopping, and `planned` and `failed` hold the risks of the
     two kinds of plan after either replacement. They are None if no item is left.
     """
-    after_failure = stop if failed is None else np.minimum(np.minimum(*failed), stop)
-    if_failed = problem.failure_cost + after_failure
-    failures = np.zeros(stage.survival.shape)
-    for half in (0, 1):
-        part = failures[1 + half :: 2]
-        np.multiply(stage.weights[:, half, 0], if_failed[:-1:2], out=part)
-        part += stage.weights[:, half, 1] * if_failed[1::2]
-        part += stage.weights[:, half, 2] * if_failed[2::2]
+    if_failed, failures = np.empty((2, *stage.survival.shape))
+    np.minimum(np.inf if failed is None else np.minimum(*failed), stop, out=if_failed)
+    if_failed += problem.failure_cost
+    panels = np.moveaxis(sliding_window_view(if_failed, 3, axis=0)[::2], -1, 1)
+    failures[0] = 0
+    halves = failures[1:].reshape(-1, 2, *failures.shape[1:])
+    np.einsum("phn...,pn...->ph...", stage.weights, panels, out=halves)
     np.cumsum(failures, axis=0, out=failures)
     to_horizon = failures[-1]
 
     def replace_before(after: Floats) -> tuple[Floats, Floats]:
-        risks = stage.survival * (problem.planned_cost + after)
+        risks = np.add(problem.planned_cost, after, out=np.empty(stage.survival.shape))
+        risks *= stage.survival
         risks += failures
         return _minimum(stage.ages, risks, problem.effective_min_age)
 
@@ -100,9 +101,14 @@ def _minimum(ages: Floats, risks: Floats, min_age: float) -> tuple[Floats, Float
         # A table's ages are the same for all its states.
         return values.take(nodes * states.size + states if values[0].size > 1 else nodes)
 
-    allowed = np.where(ages >= min_age, risks, np.inf)
-    lowest = allowed.argmin(axis=0)
-    risk, age = pick(allowed, lowest), pick(ages, lowest)
+    too_young = ages < min_age
+    if ages[0].size == 1:  # a table's rows can be passed over without a copy
+        first = min(np.count_nonzero(too_young), len(ages) - 1)
+        lowest = first + risks[first:].argmin(axis=0)
+    else:
+        lowest = np.where(too_young, np.inf, risks).argmin(axis=0)
+    age = pick(ages, lowest)
+    risk = np.where(age < min_age, np.inf, pick(risks, lowest))
     if len(risks) < 5:
         return risk, age
     start = np.clip(lowest - 2, 0, len(risks) - 5)
