@@ -68,9 +68,7 @@ def plot_curves(tracks: Sequence[Results], path: Path) -> None:
         for rule in heuristics_on(results, scenario):
             if rule["name"] == floor:
                 height = max(100 * rule["regret"], _LEAST_REGRET)
-                axes.axhline(height, color="black", lw=1, ls="--")
-                place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-                axes.annotate(floor, (0.02, height), (0, -11), fontsize="small", **place)
+                axes.axhline(height, color="black", lw=1, ls="--", label="the track's floor")
         title = f"{results.track}: {scenario}"
         axes.set(xscale="log", yscale="log", title=title, xlabel="steps", ylabel="regret, %")
         low, high = axes.get_ylim()

@@ -9,11 +9,12 @@ from tests.speed.timing import Row
 
 
 def measure():
-    # Tracing slows the solve, so the time errs on the long side.
-    tracemalloc.start()
     start = time.perf_counter()
     solution = solve_horizon(Problem(), horizon=10, spares=20)
     seconds = time.perf_counter() - start
+    # A second solve, since tracing slows it.
+    tracemalloc.start()
+    solve_horizon(Problem(), horizon=10, spares=20)
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     yield Row(
