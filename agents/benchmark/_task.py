@@ -51,6 +51,12 @@ class Task:
         """The steps so far, in every environment from `make_env`, its copies and its processes."""
         return self._counter.steps
 
+    @steps_taken.setter
+    def steps_taken(self, steps: int) -> None:
+        """For an agent that adds the steps of a simulator of its own."""
+        self._counter.note("departures", "steps_taken")
+        self._counter.count(int(steps) - self.steps_taken)
+
     def make_env(
         self, num_envs: int | None = None, env_id: str | None = None, **options: Any
     ) -> Any:

@@ -96,6 +96,12 @@ def test_changes_to_the_task_are_recorded(options, expected, size):
     assert departures(task) == expected
 
 
+def test_an_agent_may_add_steps_of_its_own_and_is_marked():
+    task = Task(Problem(), seed=0, steps=1000)
+    task.steps_taken += 7
+    assert (task.steps_taken, departures(task)) == (7, ["steps_taken"])
+
+
 def test_an_assignment_is_recorded_too():
     task = Task(Problem(), seed=0, steps=1000)
     env = task.make_env()
