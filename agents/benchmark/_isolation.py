@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from agents.benchmark._jobs import Failed, Job, Outcome, attempt
+from agents.benchmark._step_count import remove_files
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
@@ -64,6 +65,7 @@ def serve(folder: str) -> None:
     threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
     outcome = attempt(pickle.loads(Path(folder, _JOB).read_bytes()), Path(folder))
     Path(folder, _OUTCOME).write_bytes(pickle.dumps(outcome))
+    remove_files()
     sys.stdout.flush()
     sys.stderr.flush()
     # An ordinary exit would wait for any thread or process that the agent left running.

@@ -91,10 +91,16 @@ class StepCounter:
             self._notes[entry[0]].append(entry[1])
 
 
+def remove_files() -> None:
+    """For a process that is about to end without running its finalizers."""
+    for counter in _OPEN.values():
+        _remove(counter._path, counter._owner)
+
+
 def _reopen(budget: int, path: str) -> StepCounter:
     return _OPEN.get(path) or StepCounter(budget, path)
 
 
-def _remove(path: str, owner: int) -> None:
+def _remove(path: str, owner: int | None) -> None:
     if os.getpid() == owner:
         Path(path).unlink(missing_ok=True)

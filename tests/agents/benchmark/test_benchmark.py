@@ -192,6 +192,14 @@ def test_a_faulty_agent_fails_with_its_cause(source, words, tmp_path):
     assert words in outcome.cause
 
 
+def test_a_run_leaves_no_temporary_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    source = b"def train(task):\n global kept\n kept = task\n return lambda b, c, t: 0.5"
+    outcome = run_isolated(RunJob(CONTROL, ("default",), "mine", 0, OwnAgent("x.py", source, 1)))
+    assert not isinstance(outcome, Failed)
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_the_example_agent_learns():
     recipe = OwnAgent.read(ROOT / "examples/own_agent.py", 2_000_000, CONTROL)
     (record,) = run_isolated(RunJob(CONTROL, ("default",), "own_agent", 0, recipe)).records
