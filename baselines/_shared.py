@@ -8,4 +8,4 @@ from baselines.scoring._policies import ages_of, shared_oracle
 from baselines.scoring._ranking import baseline_scores, print_scores
 from baselines.scoring._ranking_plot import draw_regrets
 from baselines.scoring._refusals import NeedsPlay, NeedsSimulate
-from baselines.scoring._score import Score, score, score_agent
+from baselines.scoring._score import Score, policy_of, score, score_agent

@@ -12,14 +12,14 @@ import gymnasium as gym
 from age_env import Problem
 from agents._runs.memoryless import fit_memoryless
 from agents._runs.tracks import Track
-from baselines._shared import Score, baseline_scores, score, score_agent
-from baselines.scoring import Policy, as_policy
+from baselines._shared import Score, baseline_scores, policy_of, score, score_agent
+from baselines.scoring import Policy
 
 _FINAL_EPISODES = 4000
 _CURVE_EPISODES = 200
 _CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _SHARES_FOR_MANY_PROBLEMS = (1 / 8, 1 / 2)
-# The others would take minutes on the family's problems, and are far behind these.
+# The others would take minutes on the family's problems.
 _FAMILY_HEURISTICS = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
 
@@ -53,13 +53,7 @@ def _takes(actor: Any, count: int) -> bool:
 
 def belief_policy(problem: Problem, actor: Any, env_id: str) -> Policy:
     """The policy of an agent that is a function of the belief."""
-    if is_policy(actor):
-        return actor
-
-    def act(observations: Any) -> Any:
-        return actor.predict(observations, deterministic=True)[0]
-
-    return as_policy(act if hasattr(actor, "predict") else actor, gym.make(env_id, problem=problem))
+    return actor if is_policy(actor) else policy_of(actor, gym.make_vec(env_id, problem=problem))
 
 
 def measure(

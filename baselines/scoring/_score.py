@@ -50,16 +50,20 @@ def score_agent(
     """Score an agent, as `play` takes it, that acts in the bare `env_id`."""
     require_agent(agent)
     env = gym.make_vec(env_id, min(episodes, _MOST_ROWS), problem=problem)
-    act = agent
-    if hasattr(agent, "predict"):
-        act = partial(_without_state, agent, env.reset(seed=0)[0][0])
     with suppress(NeedsPlay, NeedsSimulate):
-        policy = as_policy(act, env)
+        policy = policy_of(agent, env)
         # `simulate` runs the raw id, so there a plain function gets the score of its policy.
-        if act is agent and env_id.endswith("AgeReplacement-v0"):
+        if not hasattr(agent, "predict") and env_id.endswith("AgeReplacement-v0"):
             return score(name, problem, policy, episodes)
         return _exact(name, problem, policy)
     return _sampled(name, problem, play(agent, env, episodes), "play")
+
+
+def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:
+    """`as_policy` for either kind of agent. It resets the batch."""
+    if hasattr(agent, "predict"):
+        return as_policy(partial(_without_state, agent, batch.reset(seed=0)[0][0]), batch)
+    return as_policy(agent, batch)
 
 
 def _without_state(agent: Any, first_observation: np.ndarray, observations: np.ndarray) -> Any:

@@ -131,6 +131,18 @@ def test_an_agent_is_scored_in_the_id_that_it_knows(track, body, marks, tmp_path
     assert (record.get("departures"), record["format_version"]) == (marks, 2)
 
 
+def test_predict_gets_all_four_arguments_when_its_ages_are_stored(tmp_path, monkeypatch):
+    source = (
+        "class Agent:\n"
+        " def predict(self, observation, state, episode_start, deterministic):\n"
+        "  return 0 * observation[:, :1] - 1 / 3, None\n"
+        "def train(task): return Agent()"
+    )
+    (record,) = own_run("control", ("default",), source, tmp_path, monkeypatch)
+    assert record["method"] == "evaluate"
+    assert record["ages"][0][0] == pytest.approx(0.51, rel=1e-4)
+
+
 def test_the_rule_without_memory_follows_its_lines():
     env = Task(SCENARIOS["default"], 0, 100, "memory").make_env()
     rule = MemorylessRule(np.array([-0.5, 0.1, 0.9, -0.7, 0.5]))
