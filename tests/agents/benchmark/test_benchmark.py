@@ -92,9 +92,11 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
 def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     out, stall = started_folder(tmp_path / "out"), tmp_path / "stall"
     stall.touch()
+    stalled = tmp_path / "stalled"
     body = f"""
         import os, time
         while task.seed == 1 and os.path.exists({str(stall)!r}):
+            open({str(stalled)!r}, "a").close()
             time.sleep(0.05)
     """
     flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py", body)]
@@ -103,7 +105,8 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     # First in the middle of a run.
     process = psutil.Popen([*AGE_RL, *flags])
     try:
-        wait_for((out / "default/mine-0.json").exists)
+        # Between two runs there is no worker, so the first one's result is no sign of the second.
+        wait_for(stalled.exists)
         workers = process.children()
     finally:
         process.kill()
@@ -111,6 +114,7 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     assert workers
     wait_for(lambda: not any(map(_alive, workers)))
     finished = contents(out)
+    assert "default/mine-0.json" in finished
     stall.unlink()
 
     # Then in the middle of writing a result.
