@@ -79,6 +79,37 @@ def test_runs_on_a_cluster_are_kept_apart(scheduler, tmp_path, capsys):
     assert runs["parent"]["steps"] == 14
 
 
+@pytest.mark.filterwarnings("ignore:waiting for a worker")
+def test_a_run_that_ends_its_worker_fails_no_other(scheduler, tmp_path, capsys):
+    tries, begun = tmp_path / "tries", tmp_path / "begun"
+    # The worker is this test's own, and goes down while the healthy run is under way on it.
+    fatal = f"""
+        import os, time
+        while not os.path.exists({str(begun)!r}):
+            time.sleep(0.05)
+        with open({str(tries)!r}, "a") as file:
+            file.write("x")
+        os.kill(os.getppid(), 9)
+        time.sleep(100)
+    """
+    beside = f"""
+        import os, time
+        if not os.path.exists({str(begun)!r}):
+            open({str(begun)!r}, "w").close()
+            time.sleep(100)
+    """
+    bodies = {"fatal": fatal, "beside": beside, "behind": "pass"}
+    files = [agent_file(tmp_path / f"{name}.py", body) for name, body in bodies.items()]
+    flags = ("--agent", *files, "--seeds", 0, "--scheduler", scheduler)
+    out = started_folder(tmp_path / "out")
+    printed = strict_json(capsys, "benchmark", "--quick", *flags, "--out", out, status=1)
+    (failed,) = printed["failed"]
+    assert failed["job"] == "default/fatal-0"
+    assert "lost twice" in failed["cause"]
+    assert tries.read_text() == "xx"
+    assert {run["agent"] for run in read_results(out).runs} == {"beside", "behind"}
+
+
 def test_an_address_that_makes_no_sense_gets_one_line(tmp_path, capsys):
     flags = ("--quick", "--scheduler", "nonsense://", "--out", tmp_path / "out")
     assert "no Dask scheduler" in refusal(capsys, "benchmark", *flags)
