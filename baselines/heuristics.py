@@ -28,7 +28,7 @@ from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem, flat_beliefs
 from baselines._fixed_ratio import best_ratio, ratio_log_age
 from baselines.known_rate import KnownRateSolution, solve_known_rate
-from baselines.scoring._policies import Policy
+from baselines.scoring._policies import Memoryless, Policy
 
 __all__ = ["HEURISTICS", "clairvoyant_risk"]
 
@@ -85,7 +85,7 @@ def _without_learning(scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
 
 
 def _policy(log_age: Callable[[ScaledProblem, Floats, Floats], Floats], problem: Problem) -> Policy:
-    return partial(_act, ScaledProblem.of(problem), log_age)
+    return Memoryless(_act, ScaledProblem.of(problem), log_age)
 
 
 def _best_fixed_age(problem: Problem) -> Policy:

@@ -1,9 +1,9 @@
 """Does a policy answer each state on its own? `evaluate` and `simulate` rest on that.
 
-We follow a few episodes, and ask about their states again: in one batch, shuffled, after the
-shuffle, and split in two. A memory, a statistic of the batch and code for one state all show as
-answers that depend on the way of asking. A random policy's answers differ too, but they are
-exchangeable, so each state is a trial with a known chance of setting two ways apart.
+We follow a few episodes while they matter, and ask about their states again: in one batch,
+shuffled, after the shuffle, and split in two. A memory, a statistic of the batch and code for one
+state all show as answers that depend on the way of asking. A random policy's answers differ too,
+but they are exchangeable, so each state is a trial with a known chance of setting two ways apart.
 """
 
 import itertools
@@ -14,10 +14,13 @@ from scipy.special import bdtrc
 
 from age_env import Problem
 from age_env._shared import ARRAYS, Floats, Items, end_time, transition
-from baselines.scoring._policies import SCORED_ON, Policy, ages_of
+from baselines.oracle import Oracle
+from baselines.scoring._policies import SCORED_ON, Memoryless, Policy, ages_of
 from baselines.scoring._refusals import NeedsPlay
 
-_EPISODES, _STEPS, _REPEATS = 64, 16, 3
+_EPISODES, _REPEATS = 64, 3
+_FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 16, 8, 2000
+_SPENT = 1e-3  # the mean discount at which the episodes no longer matter
 # In age / (age + typical life). A float32 network's rounding varies with the size of the batch.
 _ROUNDING = 1e-4
 _FALSE_ALARM = 1e-9
@@ -36,6 +39,8 @@ _MOVE_TOGETHER = (
 
 def require_memoryless(problem: Problem, policy: Policy) -> None:
     """Refuse a policy whose age depends on more than (b, c, t) and fresh random numbers."""
+    if type(policy) in (Memoryless, Oracle):
+        return
     token = SCORED_ON.set(problem)
     try:
         _compare_ways_of_asking(problem, policy)
@@ -79,24 +84,29 @@ def _compare_ways_of_asking(problem: Problem, policy: Policy) -> None:
 def _follow_episodes(
     problem: Problem, policy: Policy, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The states that episodes reach, as rows b, c and t, and the policy's answers there."""
+    """Some states that episodes reach, as rows b, c and t, and the policy's answers there."""
     items, end = Items(problem), end_time(problem)
     _, scale, _ = items.draw_episode(random, ARRAYS, _EPISODES)
     state = np.array([[problem.prior_b], [problem.prior_c], [0.0]]).repeat(_EPISODES, axis=1)
-    visited, shares = [], []
-    for _ in range(_STEPS):
+    steps, going = [], np.ones(_EPISODES, bool)
+    for count in range(1, _MOST_STEPS + 1):
         ages = _ages(problem, policy, state)
-        visited.append(state)
-        shares.append(_shares(problem, ages, state))
+        steps.append([*state, ages])
         lives = items.draw_lives(random, scale, ARRAYS, _EPISODES)
         b, c, t = state
         after = np.array(transition(problem, b, c, t, lives, ages, end, ARRAYS)[:3])
         state = np.where(after[2] < end, after, state)
-    states = np.hstack(visited)
+        going &= after[2] < end
+        if count >= _FIRST_STEPS and (going * np.exp(-problem.discount_rate * t)).mean() < _SPENT:
+            break
+    # A count of steps may show only late, so the sample runs to the last one.
+    spread = np.geomspace(_FIRST_STEPS, len(steps), _LATER_STEPS + 1).round().astype(int) - 1
+    sample = np.hstack([steps[step] for step in sorted({*range(_FIRST_STEPS), *spread})])
+    states, ages = sample[:3], sample[3]
     # A memory is often wiped whenever t = 0 is seen, which would hide it.
     later = states[2] > 0
     kept = later if later.any() else ~later
-    return states[:, kept], np.hstack(shares)[kept]
+    return states[:, kept], _shares(problem, ages, states)[kept]
 
 
 def _ages(problem: Problem, policy: Policy, states: Floats) -> Floats:

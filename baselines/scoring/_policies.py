@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ Policy = Callable[..., Any]
 
 # Set while a policy is checked, so that an agent inside it can see what it is scored on.
 SCORED_ON: ContextVar[Problem | None] = ContextVar("scored_on", default=None)
+
+
+class Memoryless(partial):
+    """A policy of our own making, which is spared the check for a memory."""
 
 
 @lru_cache(maxsize=16)

@@ -55,6 +55,19 @@ class ShyAfterFailure:
         return np.where(failed, 0.3, 0.5) * life(b, c)
 
 
+class CountsSteps:
+    """Changes its ages from step `first` up to step `last`."""
+
+    def __init__(self, first, last=math.inf):
+        self.first, self.last, self.count = first, last, np.zeros(0)
+
+    def __call__(self, b, c, t):
+        self.count = np.where(t == 0, 0, self.count + 1) if len(self.count) == len(b) else 0 * b
+        return np.where((self.first <= self.count) & (self.count < self.last), 0.2, 0.47) * life(
+            b, c
+        )
+
+
 def one_draw_a_call():
     random = np.random.default_rng(0)
     return lambda b, c, t: random.uniform(0.3, 0.6) * life(b, c)
@@ -67,6 +80,8 @@ NOT_ON_ITS_OWN = {
     "noisy": lambda: Smoothing(kept=0.5, noise=0.3),
     "lasting_noise": lambda: LastingNoise(0.8),
     "last_step": ShyAfterFailure,
+    "late_switch": lambda: CountsSteps(40),
+    "late_phase": lambda: CountsSteps(30, 60),
     "one_draw": one_draw_a_call,
     "one_state": lambda: lambda b, c, t: float((0.47 * life(b, c))[0]),
     "batch_mean": lambda: lambda b, c, t: 0.45 * life(b, c) + 0.02 * np.median(life(b, c)),
@@ -78,6 +93,19 @@ NOT_ON_ITS_OWN = {
 def test_a_policy_that_needs_more_than_the_state_is_refused(name, tool):
     with pytest.raises(ValueError, match="with play"):
         tool(Problem(), NOT_ON_ITS_OWN[name]())
+
+
+@given(st.sampled_from([0.01, 0.1, 0.5]), st.floats(0.2, 8))
+def test_a_count_of_steps_is_seen_while_it_matters(discount_rate, when):
+    # A step takes about half a unit of time, so the discount is then about exp(-when / 2).
+    with pytest.raises(ValueError, match="with play"):
+        require_memoryless(Problem(discount_rate=discount_rate), CountsSteps(when / discount_rate))
+
+
+@pytest.mark.parametrize("name", HEURISTICS)
+def test_the_heuristics_would_pass_the_check_that_they_are_spared(name):
+    policy = HEURISTICS[name](BRIEF)
+    assert require_memoryless(BRIEF, lambda *state: policy(*state)) is None
 
 
 def test_the_refusal_names_the_fix_for_a_policy_of_one_state():
