@@ -15,6 +15,7 @@ from agents._runs.tracks import CONTROL, Track
 from agents.benchmark._beliefs import sample_ages
 from agents.benchmark._own import OwnAgent
 from agents.benchmark._task import Task
+from agents.benchmark._uncounted import watching_for_uncounted
 from baselines._shared import shared_oracle
 
 
@@ -109,7 +110,8 @@ class RunJob:
     def _own(self, recipe: OwnAgent, scratch: Path) -> _Trained:
         problem = self.track.training_problem(self.scenarios[0])
         task = Task(problem, self.seed, recipe.steps, self.track.name)
-        actor = recipe.train(task, scratch)
+        with watching_for_uncounted(task._note_uncounted_step):
+            actor = recipe.train(task, scratch)
         task._counter.require_within_budget()
         departures = task._counter.notes("departures")
         return _Trained(actor, task._id_for(actor), task.steps_taken, task._curve, None, departures)

@@ -44,6 +44,7 @@ class Task:
         if rules.draws_problems != (problem is None):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
         self._counter = StepCounter(steps)
+        self._scoring = self._uncounted = False
         self._curve = Curve(rules.problems("test") if problem is None else [problem], steps)
 
     @property
@@ -84,7 +85,16 @@ class Task:
 
     def checkpoint(self, policy: Any) -> None:
         """Offer the current agent for the learning curve. Call it often: few offers are scored."""
-        self._curve.offer(self.steps_taken, policy, self._id_for(policy))
+        self._scoring = True
+        try:
+            self._curve.offer(self.steps_taken, policy, self._id_for(policy))
+        finally:
+            self._scoring = False
+
+    def _note_uncounted_step(self) -> None:
+        if not (self._scoring or self._uncounted):
+            self._uncounted = True
+            self._counter.note("departures", "uncounted_steps")
 
     def _id_for(self, actor: Any) -> str:
         """The id in which an agent is scored: the track's, unless it only ever saw another."""

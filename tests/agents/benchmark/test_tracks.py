@@ -131,6 +131,35 @@ def test_an_agent_is_scored_in_the_id_that_it_knows(track, body, marks, tmp_path
     assert (record.get("departures"), record["format_version"]) == (marks, 2)
 
 
+@pytest.mark.parametrize(
+    ("make", "marks"),
+    [
+        ("gym.make('AgeReplacementNormalized-v0')", ["uncounted_steps"]),
+        ("gym.make_vec('AgeReplacementMemory-v0', 10)", ["uncounted_steps"]),
+        ("gym.make_vec('AgeReplacement-v0', 1, 'async', {'context': 'fork'})", ["uncounted_steps"]),
+        ("copy.deepcopy(task.make_env(10))", None),
+    ],
+)
+def test_steps_in_an_environment_of_the_agents_own_mark_the_run(make, marks, tmp_path, monkeypatch):
+    source = (
+        "import copy, gymnasium as gym, numpy as np\n"
+        "def train(task):\n"
+        " gym.make('AgeReplacement-v0').reset()\n"
+        f" env = {make}\n"
+        " env.reset(seed=0)\n"
+        " env.step(np.full(env.action_space.shape, 0.5, np.float32))\n"
+        " env.close()\n"
+        " task.checkpoint(Remembers())\n"
+        " return lambda b, c, t: 0.5\n"
+        "class Remembers:\n"
+        " def predict(self, seen, **_): return 0 * seen[:, :1], ()\n"
+    )
+    (record,) = own_run("control", ("default",), source, tmp_path, monkeypatch)
+    assert record.get("departures") == marks
+    # Scoring a checkpoint takes steps too, which are not the agent's.
+    assert len(record["curve"]) == (marks is None)
+
+
 def test_predict_gets_all_four_arguments_when_its_ages_are_stored(tmp_path, monkeypatch):
     source = (
         "class Agent:\n"
