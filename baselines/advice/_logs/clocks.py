@@ -31,14 +31,17 @@ def ages_by_clock(table: Table, times: Floats, failed: Flags) -> Floats:
                 "other parts came between, the log needs the reading at fitting."
             )
         return _steps(machines, times, failed)[0]
-    settled = table.hints.time_column or "start" in table.used or len(times) < 2
-    named = says(time.name, names.METER, "cumul")
-    if not settled and (named or (alone and _one_clock(table, times, failed))):
-        table.warn(
-            f"Took {time} for each part's own age: --time-column {time} confirms that. If it is a "
-            "machine's clock, give the log a column for the machine, even if there is only one, "
-            "and pass --machine-column NAME."
-        )
+    if table.hints.time_column or "start" in table.used or len(times) < 2:
+        return times
+    doubt = (
+        f"Took {time} for each part's own age: --time-column {time} confirms that. If it is a "
+        "machine's clock, give the log a column for the machine, even if there is only one, "
+        "and pass --machine-column NAME."
+    )
+    if says(time.name, names.METER, "cumul") or (alone and _one_clock(table, times, failed)):
+        table.warn(doubt)
+    elif alone and abs(np.sign(np.diff(times)).sum()) == len(times) - 1:
+        table.notes.append(doubt)  # Far more often a sorted list of ages, so no warning.
     return times
 
 

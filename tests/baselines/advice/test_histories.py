@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pytest
 
+from baselines.advice._logs import read_log
 from tests.baselines.advice.reading import posterior_of, read
 
 TODAY = datetime.date(2024, 6, 1)
@@ -149,3 +150,16 @@ def test_the_right_posterior_or_a_message(tmp_path, layout):
         flags += "".join(f" --ignore-column {name}" for name in decoys)
         result = read(path, text, flags)
         assert result.posterior == right or result.message, text
+
+
+def test_one_machines_clock_is_never_read_as_ages_without_a_word(tmp_path):
+    path = tmp_path / "log.csv"
+    for seed in range(60):
+        draw = random.Random(seed)
+        parts = [part for part in history(draw) if part.machine == "M0"][:: draw.choice([1, -1])]
+        rows = "".join(f"\n{part.start + part.age},{int(part.failed)}" for part in parts)
+        path.write_text(pick(draw, "Hours,time,km") + ",event" + rows)
+        log = read_log(path)
+        assert "--machine-column" in " ".join([*log.notes, *log.warnings]), rows
+    path.write_text("Hours,event\n500,1\n900,1\n700,0")
+    assert read_log(path).notes == []

@@ -166,7 +166,7 @@ def test_a_log_without_rows(read):
 
 
 def test_skipped_rows_are_reported(read):
-    log = read("Seals\n\ntime,event\nh,-\n5,1\ntime,event\n6,0")
+    log = read("Seals\n\ntime,event\nh,-\n5,1\ntime,event\n6,0\n4,1")
     assert log.unit == "hours"
     assert log.notes == [
         "Skipped 1 row of text above the header in row 3.",
