@@ -79,7 +79,9 @@ class PolicyTable(Refinement):
         left, grid = self._left, self.table.grid
         in_z = left.in_z if self._usable else np.zeros_like(left.in_z)
         # What the grid gets wrong of a smooth policy shrinks with its spacing, in z and c alike.
-        rough = ~(left.skipped <= max(AIM / 4, min(in_z.sum(), TOLERANCE / 10)))
+        # Past the first grid, a large error in z is that of jumps, and excuses nothing in c.
+        excused = in_z.sum() if self.grids == 1 else min(in_z.sum(), TOLERANCE / 10)
+        rough = ~(left.skipped <= max(AIM / 4, excused))
         exact = int(min(left.failures[rough].max(initial=-1) + 1, _MOST_EXACT_LAYERS))
         finer = finer_grid(grid, in_z / max(AIM / 50, in_z.max() / 300), least_exact=exact)
         if finer is None or self.grids <= 2:

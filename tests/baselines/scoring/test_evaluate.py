@@ -23,6 +23,11 @@ def test_the_oracle_has_no_regret(name):
     assert score.converged
 
 
+def test_a_coarse_first_grid_is_not_taken_for_a_policy_that_varies_with_c():
+    problem = Problem(1.586, 1, 100, 1.62e-4, 0.0502, 0.0502)
+    assert evaluate(problem, HEURISTICS["certainty_equivalent"](problem)).error < 1e-5
+
+
 JUMPING = {
     "threshold_in_life": lambda b, c, t: np.where(life(b, c) < 1.2, 0.4, 0.6) * life(b, c),
     "threshold_in_b": lambda b, c, t: np.where(b < 2, np.inf, 0.45 * life(b, c)),
