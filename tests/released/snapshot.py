@@ -10,6 +10,7 @@ import json
 import pickle
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass
@@ -20,11 +21,17 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
+from agents._runs.tracks import CONTROL, TRACKS
+from agents.benchmark import read_results
+from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
+from baselines.scoring._stepping import Actor
 
 PROBLEM = Problem(shape=3, failure_cost=7)
 # ppo_raw needs more steps before its ages leave the bottom of the box.
 STEPS = {"ppo": 8000, "sac": 8000, "td3": 8000, "ppo_plain": 8000, "ppo_raw": 300_000}
+TRACK_STEPS = 20_000
+PUBLISHED = Path(__file__).parents[2] / "results/tracks"
 BELIEFS = ([0.25, 1.0, 9.0], [0.25, 1.25, 4.25], [0.0, 1.0, 5.0])
 
 
@@ -105,10 +112,44 @@ def rollout(env, steps=40):
     return seen
 
 
+def actions(saved, steps=12):
+    """What an agent answers, with its state carried, to episodes that another policy plays."""
+    env = gym.make_vec(saved.description["settings"]["env_id"], 2)
+    act, answers = Actor(saved.agent, env.single_action_space), []
+    observations, _ = env.reset(seed=3)
+    for step in range(steps):
+        answers.append(act(observations, np.full(2, step == 0)).ravel().tolist())
+        observations = env.step(np.full((2, 1), 0.3))[0]
+    return answers
+
+
+def regrets(folder, track):
+    runs = read_results(folder, track).runs
+    return {"{scenario}/{agent}-{seed}".format_map(run): run["regret"] for run in runs}
+
+
+def store_tracks(folder):
+    """A short run of each agent, and the published results of one seed on one scenario."""
+    expected, results = {"track_agents": {}, "results": {}}, folder / "results"
+    for name, track in TRACKS.items():
+        if track is CONTROL:
+            continue
+        for algo in track.agents:
+            out, flags = folder / f"{name}-{algo}", ("--track", name, "--algo", algo)
+            command("age-rl", "train", *flags, "--steps", str(TRACK_STEPS), "--out", out)
+            expected["track_agents"][out.name] = actions(load_agent(out))
+        place, other_seeds = Path(name, track.scenarios[0]), shutil.ignore_patterns("*-[1-9].json")
+        shutil.copytree(PUBLISHED / place, results / place, ignore=other_seeds)
+        shutil.copy(PUBLISHED / "benchmark.json", results)
+        expected["results"][name] = regrets(results, name)
+    return expected
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
+    folder.mkdir()
     expected = {"names": public_names(), "flags": flags(), "pickles": {}, "specs": {}, "agents": {}}
     for name, env in environments():
         env.reset(seed=1)
@@ -126,12 +167,10 @@ def main():
     (folder / "policy.pickle").write_bytes(pickle.dumps(policy))
     expected["policy"] = {"ages": policy(*BELIEFS).tolist()}
 
-    from agents.sb3 import load_agent
-
     for algo, steps in STEPS.items():
         command("age-rl", "train", "--algo", algo, "--steps", str(steps), "--out", folder / algo)
         expected["agents"][algo] = load_agent(folder / algo).policy(*BELIEFS).tolist()
-    for part, content in expected.items():
+    for part, content in (expected | store_tracks(folder)).items():
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

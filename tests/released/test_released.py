@@ -15,15 +15,17 @@ from agents._cli.main import main as age_rl
 from agents.benchmark import Task
 from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
-from tests.released.snapshot import BELIEFS, public_names, rollout
+from tests.released.snapshot import BELIEFS, actions, public_names, regrets, rollout
 
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/names.json"))]
+FIRST, SINCE_TRACKS = "ab7e7c8", ("track_agents", "results")
 
 
 def stored(part):
     return [
         pytest.param(folder, name, expected, id=f"{folder.name}-{name}")
         for folder in RELEASES
+        if part not in SINCE_TRACKS or folder.name != FIRST
         for name, expected in json.loads((folder / f"{part}.json").read_text()).items()
     ]
 
@@ -37,9 +39,10 @@ def assert_same(seen, expected, name):
 @pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_public_names_keep_their_parameters(folder):
     today = public_names()
-    # The default is now the track's id, which is the released one unless a track is named.
-    assert Task(Problem(), 0, 1).make_env().spec.id == "AgeReplacementNormalized-v0"
-    today["agents.benchmark.Task.make_env"][2][2] = "'AgeReplacementNormalized-v0'"
+    if folder.name == FIRST:
+        # The default is the track's id, which is that release's unless a track is named.
+        assert Task(Problem(), 0, 1).make_env().spec.id == "AgeReplacementNormalized-v0"
+        today["agents.benchmark.Task.make_env"][2][2] = "'AgeReplacementNormalized-v0'"
     for name, released in json.loads((folder / "names.json").read_text()).items():
         assert name in today
         if released is not None:
@@ -80,6 +83,18 @@ def test_a_spec_makes_the_same_environment(folder, name, expected):
 @pytest.mark.parametrize(("folder", "name", "ages"), stored("agents"))
 def test_a_saved_agent_sets_the_same_ages(folder, name, ages):
     assert load_agent(folder / name).policy(*BELIEFS) == pytest.approx(ages, rel=1e-5)
+
+
+@pytest.mark.parametrize(("folder", "name", "expected"), stored("track_agents"))
+def test_a_saved_agent_of_a_track_takes_the_same_actions(folder, name, expected):
+    np.testing.assert_allclose(actions(load_agent(folder / name)), expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize(("folder", "track", "expected"), stored("results"))
+def test_a_tracks_results_open_and_make_a_table(folder, track, expected, capsys):
+    assert regrets(folder / "results", track) == expected
+    assert age_rl(["report", str(folder / "results")]) == 0
+    assert f"{track}:" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("folder", "name", "ages"), stored("policy"))
