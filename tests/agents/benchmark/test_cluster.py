@@ -51,14 +51,25 @@ def test_a_seed_gives_the_same_result_on_a_cluster(scheduler, tmp_path, monkeypa
     # Relative paths, which mean nothing in the workers' folder.
     monkeypatch.chdir(tmp_path)
     agent_file(tmp_path / "mine.py", "assert task.seed != 1, 'my bug'")
-    flags = ("benchmark", "--quick", "--algos", "ppo", "--agent", "mine.py", "--seeds", 0, 1)
+    agent_file(tmp_path / "sound.py")
+    flags = (
+        "benchmark",
+        "--quick",
+        "--algos",
+        "ppo",
+        "--agent",
+        "mine.py",
+        "sound.py",
+        "--seed",
+        1,
+    )
     found = {}
     for name, where in (("here", ["--workers", 1]), ("there", ["--scheduler", scheduler])):
         started_folder(tmp_path / name)
         printed = strict_json(capsys, *flags, *where, "--out", name, status=1)
         assert printed["failed"] == [{"job": "default/mine-1", "cause": "AssertionError: my bug"}]
         found[name] = [run | {"cpu_seconds": 0} for run in read_results(name).runs]
-    assert len(found["here"]) == 3
+    assert len(found["here"]) == 2
     assert found["there"] == found["here"]
     assert (tmp_path / "there/weights/default/ppo-1/model.zip").exists()
 
