@@ -18,7 +18,7 @@ from age_env._ops import ARRAYS, Floats, Indices, Mask
 from age_env._problem import Problem, choose_problem
 from age_env._rendering import RENDER_METADATA, Replacement, check_render_mode, draw_frame
 from age_env._rows import Problems, overwrite, spread
-from age_env._settings import Fixed
+from age_env._settings import Fixed, Setting
 from age_env._transition import DEFAULT_TAIL, Items
 
 
@@ -92,6 +92,24 @@ class EpisodeBatch(Coded, VectorEnv):
             problems = [problems] * self.num_envs
         states = enumerate(zip(self._histories, self._b, self._c, strict=True))
         return tuple(draw_frame(problems[row], *state) for row, state in states)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The attribute for each row, as the sync form gives it."""
+        value = getattr(self, name)
+        return tuple(
+            value[row] if isinstance(value, Problems) else value for row in range(self.num_envs)
+        )
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Assign one setting for all rows. It holds from each row's next reset."""
+        if isinstance(values, list | tuple) or not isinstance(
+            getattr(type(self), name, None), Setting
+        ):
+            raise ValueError(
+                f"cannot set {name} to {values!r:.60}: a native batch takes one problem, true_rate "
+                'or true_shape for all rows. For more, make it with vectorization_mode="sync".'
+            )
+        setattr(self, name, values)
 
     def _reset_all(self) -> None:
         if self.render_mode is not None:

@@ -78,6 +78,21 @@ def test_a_curriculum_needs_no_call_of_reset():
     assert {rate for info in infos if "rate" in info for rate in info["rate"][info["_rate"]]} == {5}
 
 
+@pytest.mark.parametrize("env_id", [RAW, NORMALIZED, "AgeReplacementMemory-v0", FAMILY])
+def test_set_attr_of_a_native_batch_takes_effect_or_names_the_sync_form(env_id):
+    envs = gym.make_vec(env_id, 2)
+    envs.set_attr("true_rate", 5.0)
+    for name, value in (("true_rate", [1.0, 2.0]), ("true_rates", 1.0)):
+        with pytest.raises(ValueError, match='vectorization_mode="sync"'):
+            envs.set_attr(name, value)
+    assert envs.get_attr("true_rate") == (5, 5)
+    envs.reset(seed=0)
+    first, second = envs.get_attr("problem")
+    assert (first != second) == (env_id == FAMILY)
+    infos = [envs.step(np.ones(2))[4] for _ in range(500)]
+    assert {rate for info in infos if "rate" in info for rate in info["rate"][info["_rate"]]} == {5}
+
+
 def test_set_attr_reaches_the_environments_of_a_sync_batch():
     envs = gym.make_vec(RAW, 2, "sync")
     envs.set_attr("true_rate", [5.0, 7.0])
