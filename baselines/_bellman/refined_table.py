@@ -49,7 +49,8 @@ class RefinedTable(Refinement):
             z, c = beliefs_to_compare(coarse, self.region)
             change = np.abs(coarse.risk(z, c) / table.risk(z, c) - 1)
             error = float(change[: len(_NEAR_PRIOR)].max() + rounding_error(scaled, scaled.prior_z))
-            self.error = max(error, self.error) if self.error <= tolerance else error
+            # Once the prior is settled, a new grid is no finer there, so its change adds up.
+            self.error = error + self.error if self.error <= tolerance else error
             z_nodes, c_nodes = table.grid.beliefs
             unsettled = np.where(z_nodes >= self.region.floor(c_nodes), table.unsettled, 0)
             self._later_error = max(np.max(change - rounding_error(scaled, z)), unsettled.max())

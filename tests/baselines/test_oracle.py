@@ -220,6 +220,8 @@ def test_says_so_when_the_first_age_does_not_settle(monkeypatch):
         # With a large c there are few layers, and two grids can share their error.
         Problem(2.593, 1, 12.2, 1.28e-4, 62.931, 62.931),
         Problem(1.863, 1, 5.505, 7.09e-4, 772.183, 772.183),
+        # The last grid is finer only at later beliefs, and by chance worse at the prior.
+        Problem(1.58555, 2.44614660e-4, 0.0245188976, 8.79819141e-5, 0.132290096, 0.0502312798),
     ],
 )
 def test_error_covers_the_change_under_a_tighter_tolerance(problem):
