@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def serve(folder: str) -> None:
     """The job's side."""
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(lifeline, folder), daemon=True).start()
     outcome = attempt(pickle.loads(Path(folder, _JOB).read_bytes()), Path(folder))
     Path(folder, _OUTCOME).write_bytes(pickle.dumps(outcome))
     remove_files()
@@ -76,9 +77,13 @@ def _root() -> str:
     return str(Path(__file__).parents[2])
 
 
-def _die_with_parent(lifeline: int) -> None:
+def _die_with_parent(lifeline: int, folder: str) -> None:
     os.read(lifeline, 1)
-    _kill_group(os.getpid())
+    try:
+        shutil.rmtree(folder, ignore_errors=True)
+        remove_files()
+    finally:
+        _kill_group(os.getpid())
 
 
 def _kill_group(pid: int) -> None:

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -103,7 +104,8 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     flags += ["--seeds", "0", "1", "2", "--workers", "1", "--out", out]
 
     # First in the middle of a run.
-    process = psutil.Popen([*AGE_RL, *flags])
+    (scratch := tmp_path / "scratch").mkdir()
+    process = psutil.Popen([*AGE_RL, *flags], env=os.environ | {"TMPDIR": str(scratch)})
     try:
         # Between two runs there is no worker, so the first one's result is no sign of the second.
         wait_for(stalled.exists)
@@ -113,6 +115,7 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     assert process.wait() == -signal.SIGKILL
     assert workers
     wait_for(lambda: not any(map(_alive, workers)))
+    assert not list(scratch.glob("age-rl-*"))
     finished = contents(out)
     assert "default/mine-0.json" in finished
     stall.unlink()
