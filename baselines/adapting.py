@@ -26,9 +26,11 @@ from baselines._bellman.refine import checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
+from baselines._pickles import Retired, StoredSolution
 
 __all__ = ["AdaptingSolution", "solve_adapting"]
 
+_solve = Retired  # Stored pickles name it.
 _MOST_STAGES = 500
 _LEAST_TOLERANCE = 1e-5
 
@@ -61,7 +63,7 @@ class _Plan(Table):
         return risk, age, freezes
 
 
-class AdaptingSolution:
+class AdaptingSolution(StoredSolution):
     """When to freeze, at what age, and at what risk. Make one with `solve_adapting`.
 
     Arguments broadcast. `stages` is the number of adaptive stages used so far.
@@ -115,6 +117,11 @@ class AdaptingSolution:
             switch = np.where(self.freezes(b, c, stages), 1.0, -1.0)
             actions[free] = np.column_stack([self.age(b, c, stages), switch])
         return actions
+
+    @staticmethod
+    def _solved_again(state: dict[str, Any]) -> "AdaptingSolution":
+        given = state["problem"], state["adapting_cost"], state["max_stages"]
+        return AdaptingSolution(*given, state["_solution"]._tolerance)
 
     def _ask(self, part: int, b: ArrayLike, c: ArrayLike, stages: ArrayLike) -> Any:
         def answer(plan: _Plan, z: Floats, c: Floats, used: Floats) -> Floats:

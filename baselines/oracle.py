@@ -19,11 +19,14 @@ from baselines._bellman.newton import Rules
 from baselines._bellman.refine import AccuracyWarning, checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
+from baselines._pickles import Retired, StoredSolution
 
 __all__ = ["AccuracyWarning", "Oracle", "solve"]
 
+_solve = Retired  # Stored pickles name it.
 
-class Oracle:
+
+class Oracle(StoredSolution):
     """The optimal policy and its risks. Make one with `solve`.
 
     Arguments broadcast, and risks are discounted to the start of the stage. Beliefs that episodes
@@ -63,6 +66,10 @@ class Oracle:
     def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
         return self._solution.action_risk(b, c, age, Backup.advantage)
+
+    @staticmethod
+    def _solved_again(state: dict[str, Any]) -> "Oracle":
+        return Oracle(state["problem"], state["_solution"]._tolerance)
 
 
 def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:

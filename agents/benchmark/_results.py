@@ -74,6 +74,9 @@ class Results:
     track: str = CONTROL.name
     failed: list[Record] = field(default_factory=list)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"failed": [], **state})  # The first release's pickles lack it.
+
 
 def read_results(folder: str | Path, track: str | None = None) -> Results:
     """Read a folder that `age-rl benchmark` wrote. Only JSON is opened: nothing is unpickled.

@@ -1,5 +1,6 @@
 """stable-baselines3's VecEnv interface over a batched Gymnasium environment."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -38,6 +39,12 @@ class VecEnvAdapter(VecEnv):
         self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
         self._made = time.time()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles hold no returns, so their running episodes go unreported.
+        rows = state["num_envs"]
+        unknown = {"_returns": np.full(rows, np.nan), "_lengths": np.zeros(rows, int)}
+        vars(self).update(unknown | {"_made": time.time()} | state)
+
     def reset(self) -> np.ndarray:
         options, *others = self._options
         self._reset_options()
@@ -66,8 +73,9 @@ class VecEnvAdapter(VecEnv):
                 infos[row] = {
                     "terminal_observation": info["final_obs"][row],
                     "TimeLimit.truncated": cut,
-                    "episode": {"r": total, "l": length, "t": elapsed},
                 }
+                if not math.isnan(total):
+                    infos[row]["episode"] = {"r": total, "l": length, "t": elapsed}
             self._returns[rows] = self._lengths[rows] = 0
         return observations, (rewards / self.reward_scale).astype(np.float32), ended, infos
 

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._shared import Floats, TerminalLoss, require_problem, require_within, whole_number
 from baselines._bellman.refine import checked_tolerance
+from baselines._pickles import StoredSolution
 from baselines.horizon._refine import RefinedTables
 from baselines.horizon._stopping import Stopping
 from baselines.known_rate._checks import broadcast, numbers, require
@@ -71,7 +72,7 @@ def solve_horizon(
     return HorizonSolution(problem, loss, spares, tolerance)
 
 
-class HorizonSolution:
+class HorizonSolution(StoredSolution):
     """What `solve_horizon` returns: the optimal risk and decisions.
 
     The methods take the state (b, c, t, spares), where `spares` counts the item that would run
@@ -118,6 +119,12 @@ class HorizonSolution:
         running, stopping, age = self._options(*np.moveaxis(states, -1, 0))
         switch = np.where(stopping <= running, 1, -1)
         return np.stack([np.minimum(age, self.horizon), switch], axis=-1).astype(np.float32)
+
+    @staticmethod
+    def _solved_again(state: dict[str, Any]) -> "HorizonSolution":
+        # The tolerance was not stored. This is the power of ten that its error met.
+        tolerance = 10.0 ** math.ceil(math.log10(np.clip(state["error"], *_TOLERANCES)))
+        return HorizonSolution(state["problem"], state["_loss"], state["spares"], tolerance)
 
     def _options(
         self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike

@@ -22,6 +22,7 @@ from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.refine import warn_of_misses
 from baselines._bellman.refined_table import RefinedTable
 from baselines._bellman.scaled import ScaledProblem
+from baselines._pickles import StoredSolution
 from baselines.stagewise import _sequences
 from baselines.stagewise._one_stage import OneStage
 from baselines.stagewise._stopping import search
@@ -29,7 +30,7 @@ from baselines.stagewise._stopping import search
 __all__ = ["StagewiseSolution", "solve_stagewise"]
 
 
-class StagewiseSolution:
+class StagewiseSolution(StoredSolution):
     """The (N, ε)-optimal policy, which sets a_1N at every stage. Make one with `solve_stagewise`.
 
     Arguments broadcast. Beliefs that episodes reach are answered at once. Any other belief is
@@ -83,6 +84,12 @@ class StagewiseSolution:
         An age below `min_age` is raised to it, as in the environments.
         """
         return self._answers.action_risk(b, c, age)
+
+    @staticmethod
+    def _solved_again(state: dict[str, Any]) -> "StagewiseSolution":
+        problem, stages = state["problem"], state["stages"]
+        answers = _answers(ScaledProblem.of(problem), stages)
+        return StagewiseSolution(problem, stages, answers, state["gap"], state["converged"])
 
 
 def solve_stagewise(

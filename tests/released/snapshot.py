@@ -26,6 +26,7 @@ from agents.benchmark import read_results
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
 from baselines.scoring._stepping import Actor
+from tests.released.objects import store_objects
 
 PROBLEM = Problem(shape=3, failure_cost=7)
 # ppo_raw needs more steps before its ages leave the bottom of the box.
@@ -170,6 +171,7 @@ def main():
     for algo, steps in STEPS.items():
         command("age-rl", "train", "--algo", algo, "--steps", str(steps), "--out", folder / algo)
         expected["agents"][algo] = load_agent(folder / algo).policy(*BELIEFS).tolist()
+    expected["objects"] = store_objects(folder)
     for part, content in (expected | store_tracks(folder)).items():
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         (folder / f"{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -15,6 +15,9 @@ from agents._cli.main import main as age_rl
 from agents.benchmark import Task
 from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
+from baselines._pickles import FORMAT
+from baselines.oracle import Oracle, solve
+from tests.released.objects import PROBLEM, answers, load
 from tests.released.snapshot import BELIEFS, actions, public_names, regrets, rollout
 
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/names.json"))]
@@ -101,3 +104,32 @@ def test_a_tracks_results_open_and_make_a_table(folder, track, expected, capsys)
 def test_a_pickled_policy_sets_the_same_ages(folder, name, ages):
     policy = pickle.loads((folder / "policy.pickle").read_bytes())
     assert policy(*BELIEFS) == pytest.approx(ages, rel=1e-6)
+
+
+@pytest.mark.parametrize(("folder", "name", "expected"), stored("objects"))
+def test_a_pickled_result_or_solution_gives_the_same_answers(folder, name, expected):
+    # Solutions may be solved again, so each is held to the tolerance that it was solved for.
+    tolerance = {"horizon": 1e-3, "adapting": 1e-5}.get(name.partition("-")[0], 1e-6)
+    np.testing.assert_allclose(answers(name, load(folder, name)), expected, rtol=tolerance)
+
+
+def test_an_adapter_reports_no_return_for_an_episode_whose_start_its_pickle_lacks():
+    adapter = load(Path(__file__).parent / FIRST, "adapter")
+    steps = [adapter.step(np.full((2, 1), 9.0)) for _ in range(600)]
+    first, second, *_ = (infos[0] for _, _, ended, infos in steps if ended[0])
+    assert "episode" not in first
+    assert second["episode"]["r"] < 0
+
+
+def test_a_pickle_of_todays_format_is_not_solved_again(monkeypatch):
+    oracle = solve(PROBLEM)
+    monkeypatch.delattr(Oracle, "__init__")
+    assert pickle.loads(pickle.dumps(oracle)).risk(31, 31) == oracle.risk(31, 31)
+
+
+def test_a_solution_of_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("baselines._pickles.FORMAT", FORMAT + 1)
+        content = pickle.dumps(solve(PROBLEM))
+    with pytest.raises(ValueError, match="Upgrade age-env"):
+        pickle.loads(content)
