@@ -1,11 +1,9 @@
-"""Pickles of what the public functions return, and what each must still answer.
-
-Only names of the first release are used, so that this runs on every release.
-"""
+"""Pickles of what the public functions return, and what each must still answer."""
 
 import lzma
 import pickle
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -19,15 +17,16 @@ from baselines.advice import advise
 from baselines.fleet import FoxRule
 from baselines.heuristics import HEURISTICS
 from baselines.horizon import solve_horizon
-from baselines.known_rate import solve_known_rate
+from baselines.known_rate import iterate_known_rate, solve_known_rate
 from baselines.oracle import solve
-from baselines.report import characterize
-from baselines.scoring import evaluate, simulate
+from baselines.report import characterize, truncate
+from baselines.scoring import diagnose, evaluate, play, policy_values, simulate
 from baselines.stagewise import solve_stagewise
 
 # A firm prior keeps the tables small.
 PROBLEM = Problem(shape=3, failure_cost=7, prior_b=30, prior_c=30)
 B, C = np.array([30.0, 31.0]), np.array([30.0, 31.0])
+NORMALIZED, MEMORY, FAMILY = (f"AgeReplacement{n}-v0" for n in ("Normalized", "Memory", "Family"))
 COSTS = {"planned_cost": 1, "failure_cost": 7, "discount_rate": 0.1}
 
 
@@ -54,6 +53,50 @@ def objects():
     adapter.reset()
     adapter.step(np.ones((2, 1)))
     yield "adapter", adapter
+    yield "values", policy_values(PROBLEM, HEURISTICS["certainty_equivalent"](PROBLEM))
+    agent, batch = partial(np.mean, axis=1), gym.make_vec(NORMALIZED, 20, problem=PROBLEM)
+    yield "simulation-played", play(agent, batch, episodes=20)
+    yield "diagnosis", diagnose(agent, batch, episodes=20)
+    yield "fleet_risk", FoxRule(PROBLEM).simulate(2, episodes=30)
+    yield "truncation", truncate(PROBLEM, B, C, epsilon=0.01, stages=3)
+    yield "known_rate-stages", iterate_known_rate(shape=3, rate=1, stages=3, **COSTS)
+    yield "results-family", read_results(Path(__file__).parent / "e971114/results", "family")
+    yield "problems", under_way(gym.make_vec(FAMILY, 3)).problem
+    for form, make in (("single", gym.make), ("batch", partial(gym.make_vec, num_envs=3))):
+        yield f"env-{form}-drawing", under_way(make(FAMILY))
+        yield f"env-{form}-limited", under_way(make(MEMORY, max_episode_steps=5, tail=1e-6))
+        options = {"true_rate": 2.0, "true_shape": 2.5, "uniform_info": True}
+        yield f"env-{form}-told", under_way(make(NORMALIZED, render_mode="rgb_array", **options))
+        for name, env_id in (("memory", MEMORY), ("family", FAMILY)):
+            assigned = under_way(make(env_id))
+            assigned.unwrapped.problem, assigned.unwrapped.true_shape = PROBLEM, 2.0
+            yield f"env-{form}-assigned-{name}", assigned
+    yield "unstarted", gym.make(NORMALIZED, problem=PROBLEM)
+
+
+def under_way(env):
+    env.reset(seed=4)
+    rollout(env, 2)
+    return env
+
+
+def rollout(env, steps=40):
+    """Observations, rewards and recorded regrets under one action, through resets."""
+    action = np.full(env.action_space.shape, 0.3)
+    if action.shape == (2,):
+        action[1] = -1  # neither freeze nor stop
+    seen = []
+    for _ in range(steps):
+        observation, reward, over, cut, info = env.step(action)
+        seen.append(np.r_[observation.ravel(), reward, info.get("regret", [])].tolist())
+        if over is True or cut is True:
+            env.reset()
+    return seen
+
+
+def diagnosis_answers(diagnosis):
+    drawn = [len(diagnosis.plot().axes) > 0]
+    return [diagnosis.regret, diagnosis.too_late, diagnosis.by_failures_stderr, drawn]
 
 
 ANSWERS = {
@@ -70,6 +113,13 @@ ANSWERS = {
     "advice": lambda it: [it.age, it.b, it.good_ages, it.oracle.risk(it.b, it.c)],
     "results": lambda it: [run["regret"] for run in asdict(it)["runs"]],
     "adapter": lambda it: [it.step(np.full((2, 1), 9.0))[1] for _ in range(150)][::30],
+    "values": lambda it: [it.risk(B, C), it.action_risk(B, C, 1.0), it.converged],
+    "diagnosis": diagnosis_answers,
+    "fleet_risk": lambda it: [it.items, it.episodes, it.risk, it.stderr],
+    "truncation": lambda it: [it.age, it.bound],
+    "env": lambda it: rollout(it, 60)[::4],
+    "unstarted": lambda it: rollout(under_way(it), 3),
+    "problems": lambda it: [it.shape, it[1].failure_cost, len(it)],
 }
 
 

@@ -25,8 +25,7 @@ from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import read_results
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
-from baselines.scoring._stepping import Actor
-from tests.released.objects import store_objects
+from tests.released.objects import rollout, store_objects
 
 PROBLEM = Problem(shape=3, failure_cost=7)
 # ppo_raw needs more steps before its ages leave the bottom of the box.
@@ -99,27 +98,18 @@ def environments():
                 yield f"{env_id}-recorded-batch", RecordRegret(batch)
 
 
-def rollout(env, steps=40):
-    """Observations, rewards and recorded regrets under one action, through resets."""
-    action = np.full(env.action_space.shape, 0.3)
-    if action.shape == (2,):
-        action[1] = -1  # neither freeze nor stop
-    seen = []
-    for _ in range(steps):
-        observation, reward, over, _, info = env.step(action)
-        seen.append(np.r_[observation.ravel(), reward, info.get("regret", [])].tolist())
-        if over is True:
-            env.reset()
-    return seen
-
-
 def actions(saved, steps=12):
     """What an agent answers, with its state carried, to episodes that another policy plays."""
     env = gym.make_vec(saved.description["settings"]["env_id"], 2)
-    act, answers = Actor(saved.agent, env.single_action_space), []
+    state, answers = None, []
     observations, _ = env.reset(seed=3)
     for step in range(steps):
-        answers.append(act(observations, np.full(2, step == 0)).ravel().tolist())
+        if hasattr(saved.agent, "predict"):
+            starts = np.full(2, step == 0)
+            action, state = saved.agent.predict(observations, state, starts, deterministic=True)
+        else:
+            action = saved.agent(observations)
+        answers.append(np.ravel(action).tolist())
         observations = env.step(np.full((2, 1), 0.3))[0]
     return answers
 

@@ -17,19 +17,18 @@ from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
 from baselines._pickles import FORMAT
 from baselines.oracle import Oracle, solve
-from tests.released.objects import PROBLEM, answers, load
-from tests.released.snapshot import BELIEFS, actions, public_names, regrets, rollout
+from tests.released.objects import PROBLEM, answers, load, rollout
+from tests.released.snapshot import BELIEFS, actions, public_names, regrets
 
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/names.json"))]
-FIRST, SINCE_TRACKS = "ab7e7c8", ("track_agents", "results")
+FIRST = "ab7e7c8"
 
 
 def stored(part):
     return [
-        pytest.param(folder, name, expected, id=f"{folder.name}-{name}")
-        for folder in RELEASES
-        if part not in SINCE_TRACKS or folder.name != FIRST
-        for name, expected in json.loads((folder / f"{part}.json").read_text()).items()
+        pytest.param(path.parent, name, expected, id=f"{path.parent.name}-{name}")
+        for path in sorted(Path(__file__).parent.glob(f"*/{part}.json"))
+        for name, expected in json.loads(path.read_text()).items()
     ]
 
 
