@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint wheel clients speed range
+.PHONY: install demo test test-slow lint wheel clients speed range
 
 install: $(READY)
 
@@ -12,7 +12,7 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch==2.13.0
-	$(INSTALL) --editable ".[train,cluster,dev]"
+	$(INSTALL) --editable ".[train,cluster,jax,dev]"
 	touch $@
 
 # A new folder each time, since a run is never overwritten.
@@ -22,7 +22,10 @@ demo: $(READY)
 	$(BIN)/age-rl compare $(RUN) --plot $(RUN)/policies.png
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
