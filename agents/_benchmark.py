@@ -1,7 +1,3 @@
-"""Stored pickles of `Results` name this module."""
+"""Old pickles of `Results` name a module below this one."""
 
-import sys
-
-from agents.benchmark import _results
-
-sys.modules[f"{__name__}.store"] = _results
+import agents._aliases  # noqa: F401

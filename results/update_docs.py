@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from agents._runs.tracks import TRACKS
-from agents.benchmark._plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._report.statistics import agents_in, summarize
+from agents.benchmark._report.tables import as_markdown, rounded_percent
 from agents.benchmark._results import Results, read_together
-from agents.benchmark._summary import agents_in, summarize
-from agents.benchmark._tables import as_markdown, rounded_percent
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = (ROOT / "results/v1", ROOT / "results/tracks")

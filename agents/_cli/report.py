@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.benchmark._plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._report.statistics import summarize
+from agents.benchmark._report.tables import FORMATS
 from agents.benchmark._results import Results, read_together
-from agents.benchmark._summary import summarize
-from agents.benchmark._tables import FORMATS
 from baselines._cli.arguments import add_command, add_plot_flag, plot_path
 from baselines._shared import print_json
 

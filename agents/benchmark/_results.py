@@ -1,4 +1,4 @@
-"""Reading a folder of results.
+"""The layout of a folder of results, and reading one.
 
 benchmark.json               the protocol's version, and whether the runs are quick ones
 SCENARIO/baselines.json      the heuristics' scores and the optimal ages
@@ -9,26 +9,58 @@ weights/SCENARIO/AGENT-SEED  a built-in agent's final weights, which reading nev
 That is the control track. For any other, SCENARIO is TRACK/SCENARIO.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from age_env import Problem
+from age_env._shared import ByValue, Floats
 from agents._runs.records import Record, damaged, is_number, read_record, require_layout
 from agents._runs.saved import problem_in
 from agents._runs.tracks import CONTROL, TRACKS, Track, track_named
-from agents.benchmark._beliefs import FAILURES, POINTS
-from agents.benchmark._jobs import place
-from agents.benchmark._own import is_name
+from baselines._shared import ages_of
+from baselines.scoring import Policy
 
 MANIFEST = "benchmark.json"
 _FIX = "Restore it, or delete it and run age-rl benchmark again to make it anew."
+
+# The beliefs at which a run stores its policy.
+FAILURES = (0, 1, 5)
+_POINTS = 13
+
+
+def place(track: Track, scenario: str) -> str:
+    """Where in a results folder a scenario's files are."""
+    return scenario if track == CONTROL else f"{track.name}/{scenario}"
+
+
+def is_name(name: object) -> bool:
+    """Such a name is plain text in a path, in Markdown, in a spreadsheet and in a legend."""
+    return isinstance(name, str) and re.fullmatch(r"[^\W_][\w.-]{0,59}", name) is not None
+
+
+def typical_lives(problem: Problem) -> Floats:
+    """A row for each of FAILURES, in typical lives of the prior. b never falls below prior_b."""
+    least = (problem.prior_c / (problem.prior_c + np.array(FAILURES))) ** (1 / problem.shape)
+    return np.geomspace(np.maximum(least, 0.5), 5.0, _POINTS, axis=1)
+
+
+def sample_ages(problem: Problem, policy: Policy) -> list[list[float]]:
+    """The ages at `typical_lives`, at t = 0, to five digits."""
+    c = np.repeat(problem.prior_c + np.array(FAILURES), _POINTS)
+    b = problem.prior_b * c / problem.prior_c * typical_lives(problem).ravel() ** problem.shape
+    ages = np.maximum(ages_of(policy, b, c, np.zeros(len(b))), problem.effective_min_age)
+    return [[float(f"{age:.5g}") for age in row] for row in ages.reshape(-1, _POINTS)]
 
 
 def _are_ages(rows: Any) -> bool:
     return (
         isinstance(rows, list)
-        and [isinstance(row, list) and len(row) for row in rows] == [POINTS] * len(FAILURES)
+        and [isinstance(row, list) and len(row) for row in rows] == [_POINTS] * len(FAILURES)
         and all(age is None or (is_number(age) and age > 0) for row in rows for age in row)
     )
 
@@ -55,7 +87,7 @@ _OPTIONAL = {"departures": [is_name], "regrets": [float]}
 
 
 @dataclass(frozen=True)
-class Results:
+class Results(ByValue, kind="agents.benchmark:Results"):
     """What `read_results` returns: one track's results. The dicts hold the files' content.
 
     Attributes:
@@ -74,8 +106,8 @@ class Results:
     track: str = CONTROL.name
     failed: list[Record] = field(default_factory=list)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"failed": [], **state})  # The first release's pickles lack it.
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        vars(self).update({"failed": [], **data})  # The first release's pickles lack it.
 
 
 def read_results(folder: str | Path, track: str | None = None) -> Results:

@@ -9,9 +9,9 @@ from agents._runs.records import new_record
 from agents._runs.tracks import TRACKS
 from agents.benchmark._jobs import RunJob
 from agents.benchmark._plan import plan
+from agents.benchmark._report.statistics import heuristics_on, runs_of
+from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import read_together
-from agents.benchmark._summary import heuristics_on, runs_of
-from agents.benchmark._tables import as_markdown
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
 from results.update_docs import FOLDERS, headline

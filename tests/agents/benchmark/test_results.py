@@ -11,7 +11,7 @@ from matplotlib.image import imread
 from scipy.stats import trim_mean
 
 from agents.benchmark import Results, read_results
-from agents.benchmark._summary import interquartile_mean, summarize
+from agents.benchmark._report.statistics import interquartile_mean, summarize
 from tests.agents.support import EXAMPLE, age_rl, edit, refusal, strict_json
 
 

@@ -1,0 +1,10 @@
+"""The modules that old pickles name and that are gone, with where their classes live.
+
+The parent of each imports this module, since pickle imports a parent before its child.
+"""
+
+from age_env._shared import alias
+
+alias("agents._benchmark.store", {"Results": "agents.benchmark:Results"})
+alias("agents._training.saved", {"SavedAgent": "agents._runs.saved:SavedAgent"})
+alias("agents._training.vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
