@@ -1,10 +1,3 @@
-"""Stored specs and pickles of `RecordRegret`, `as_policy` and scores name these modules."""
+"""Stored specs and pickles name modules under this one, so they import it first."""
 
-import sys
-
-from baselines.scoring import _as_policy, _evaluation, _recording, _tally
-
-sys.modules[f"{__name__}.evaluation"] = _evaluation
-sys.modules[f"{__name__}.policies"] = _as_policy
-sys.modules[f"{__name__}.recording"] = _recording
-sys.modules[f"{__name__}.simulation"] = _tally
+import baselines._aliases  # noqa: F401

@@ -27,8 +27,8 @@ from baselines._bellman.myopic import myopic
 from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem, flat_beliefs
 from baselines._fixed_ratio import best_ratio, ratio_log_age
+from baselines._policies import Memoryless, Policy
 from baselines.known_rate import KnownRateSolution, solve_known_rate
-from baselines.scoring._policies import Memoryless, Policy
 
 __all__ = ["HEURISTICS", "clairvoyant_risk"]
 

@@ -5,8 +5,7 @@ from typing import Any
 
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
 from baselines._output.text import print_json
-from baselines.scoring._ranking import baseline_scores, print_scores
-from baselines.scoring._ranking_plot import plot_regrets
+from baselines._ranking import baseline_scores, plot_regrets, print_scores
 
 
 def register(commands: Any) -> None:

@@ -15,10 +15,10 @@ import numpy as np
 from age_env import Problem
 from age_env._shared import AgeReplacementVectorEnv, Floats, RawCodec, finite_number
 from baselines._bellman.scaled import LIMITS, ScaledProblem
+from baselines._effort import check_effort
+from baselines._policies import Policy, shared_oracle
 from baselines.heuristics import HEURISTICS
-from baselines.scoring._effort import check_effort
-from baselines.scoring._policies import Policy, shared_oracle
-from baselines.scoring._simulation import tail_for
+from baselines.scoring._sampled.simulation import tail_for
 from baselines.scoring._tabulated import Tabulated
 
 _MOST_SHAPES = 20

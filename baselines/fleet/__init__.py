@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import MAX_ITEMS, Floats, RawCodec, require_problem, whole_number
+from baselines._effort import check_effort
+from baselines._policies import shared_oracle
 from baselines.fleet._episodes import estimate_risk
 from baselines.heuristics import clairvoyant_risk
-from baselines.scoring._effort import check_effort
-from baselines.scoring._policies import shared_oracle
-from baselines.scoring._simulation import tail_for
+from baselines.scoring._sampled.simulation import tail_for
 from baselines.scoring._tabulated import Tabulated
 
 __all__ = ["FleetRisk", "FoxRule"]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from age_env._shared import ARRAYS, Floats, Items, RawCodec, fleet_transition
+from baselines._policies import Policy
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
-from baselines.scoring._policies import Policy
 
 _BLOCK_ITEMS = 2**16  # items in memory at once
 

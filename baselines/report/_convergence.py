@@ -10,8 +10,8 @@ from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
-from baselines.scoring._evaluation import evaluate
-from baselines.scoring._policies import Policy, shared_oracle
+from baselines._policies import Policy, shared_oracle
+from baselines.scoring._exact.evaluation import evaluate
 from baselines.stagewise._one_stage import OneStage
 from baselines.stagewise._sequences import (
     ACCURACY,

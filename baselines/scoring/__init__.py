@@ -6,15 +6,16 @@ from an agent. `evaluate` is exact for a deterministic policy of the belief, and
 takes one that is random or depends on t. `RecordRegret` reports regret during training.
 """
 
+import baselines._aliases  # noqa: F401
+from baselines._policies import Policy
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._diagnosis import Diagnosis, diagnose
-from baselines.scoring._evaluation import Evaluation, evaluate
-from baselines.scoring._play import play
-from baselines.scoring._policies import Policy
-from baselines.scoring._recording import RecordRegret
-from baselines.scoring._simulation import simulate
-from baselines.scoring._tally import Simulation
-from baselines.scoring._values import PolicyValues, policy_values
+from baselines.scoring._exact.evaluation import Evaluation, evaluate
+from baselines.scoring._exact.values import PolicyValues, policy_values
+from baselines.scoring._sampled.play import play
+from baselines.scoring._sampled.recording import RecordRegret
+from baselines.scoring._sampled.simulation import simulate
+from baselines.scoring._sampled.tally import Simulation
 
 __all__ = [
     "Diagnosis",

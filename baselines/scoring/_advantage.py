@@ -8,8 +8,8 @@ import numpy as np
 
 from age_env import Problem
 from age_env._shared import Floats
+from baselines._policies import shared_oracle
 from baselines.scoring._patches import Patches
-from baselines.scoring._policies import shared_oracle
 
 # The work of fitting patches, and of one call of the oracle, in backups.
 _FITTING, _CALL = 300_000, 200

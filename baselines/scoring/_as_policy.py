@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._shared import Codec
 from baselines._bellman.scaled import flat_beliefs
+from baselines._policies import SCORED_ON, NeedsPlay, Policy
 from baselines.scoring._inside import base_environment, layers
-from baselines.scoring._policies import SCORED_ON, Policy
-from baselines.scoring._refusals import NeedsPlay
 
 # Wrappers, and base classes of wrappers, that leave observations and actions alone.
 _BYSTANDERS = frozenset(

@@ -14,9 +14,8 @@ from scipy.special import bdtrc
 
 from age_env import Problem
 from age_env._shared import ARRAYS, Floats, Items, end_time, transition
+from baselines._policies import SCORED_ON, Memoryless, NeedsPlay, Policy, ages_of
 from baselines.oracle import Oracle
-from baselines.scoring._policies import SCORED_ON, Memoryless, Policy, ages_of
-from baselines.scoring._refusals import NeedsPlay
 
 _EPISODES, _REPEATS = 64, 3
 _FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 16, 8, 2000

@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 from scipy.special import gammainccinv
 
 from age_env._shared import ARRAYS, Floats, Mask, RawCodec
-from baselines.scoring._policies import Policy
+from baselines._policies import Policy
 
 _COLUMNS = 400
 # Every small count of failures has a row. Later one more failure hardly moves the age.

@@ -1,9 +1,9 @@
 import pytest
 
 from age_env import SCENARIOS, Problem
+from baselines._shared import shared_oracle
 from baselines.adapting import solve_adapting
 from baselines.heuristics import HEURISTICS
-from baselines.scoring._policies import shared_oracle
 from tests.luck import mean_loss
 from tests.reference import problem_of, rows
 

@@ -7,9 +7,9 @@ from scipy import integrate, stats
 from age_env import SCENARIOS, Problem
 from age_env._codecs import RawCodec
 from baselines._cli.main import main
+from baselines._shared import shared_oracle
 from baselines.fleet import FoxRule
 from baselines.fleet._episodes import estimate_risk
-from baselines.scoring._policies import shared_oracle
 from baselines.scoring._tabulated import Tabulated
 from tests.luck import mean_loss
 from tests.reference import rows

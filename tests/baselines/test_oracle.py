@@ -12,11 +12,11 @@ from age_env import SCENARIOS, Problem
 from baselines._bellman import grid, newton, refined_table
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
+from baselines._shared import shared_oracle
 from baselines.adapting import solve_adapting
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
-from baselines.scoring._policies import shared_oracle
 from baselines.stagewise import solve_stagewise
 from tests.reference import problem_of, rows
 

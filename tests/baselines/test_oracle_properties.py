@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import solve
 from baselines.scoring import evaluate
-from baselines.scoring._policies import shared_oracle
 from tests.range_check import HIGH, LOW, problem_at
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -11,7 +11,7 @@ from agents import _learners as learn
 from agents._runs.measure import Curve, score
 from agents._runs.settings import NORMALIZED_ID, RAW_ID, risk_unit, settings_for
 from agents.sb3 import VecEnvAdapter
-from baselines.scoring._policies import shared_oracle
+from baselines._shared import shared_oracle
 
 BRISK = Problem(discount_rate=1.0)
 

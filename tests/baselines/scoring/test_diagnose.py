@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 
 from age_env import Problem
-from baselines._shared import visits_of
+from baselines._shared import shared_oracle, visits_of
 from baselines.scoring import _diagnosis, diagnose, evaluate, play
-from baselines.scoring._policies import shared_oracle
 
 RAW, NORMALIZED, MEMORY = (f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory"))
 PROBLEM = Problem(discount_rate=0.4)

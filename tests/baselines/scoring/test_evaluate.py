@@ -5,10 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
+from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import AccuracyWarning
-from baselines.scoring import _policy_table, as_policy, evaluate, simulate
-from baselines.scoring._policies import shared_oracle
+from baselines.scoring import as_policy, evaluate, simulate
+from baselines.scoring._exact import policy_table as _policy_table
 from tests.baselines.scoring.by_quadrature import table_policy, table_risk
 
 

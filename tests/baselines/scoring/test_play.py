@@ -8,8 +8,9 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
-from baselines.scoring import _progress, as_policy, evaluate, play, simulate
-from baselines.scoring._policies import shared_oracle
+from baselines._shared import shared_oracle
+from baselines.scoring import as_policy, evaluate, play, simulate
+from baselines.scoring._sampled import progress as _progress
 
 RAW, NORMALIZED, MEMORY, FAMILY = (
     f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
+from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import AccuracyWarning
 from baselines.scoring import evaluate, policy_values
-from baselines.scoring._policies import shared_oracle
 from tests.baselines.scoring.by_quadrature import table_policy, table_risk
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -93,7 +93,7 @@ def test_a_jump_shows_in_the_error_and_a_warning(monkeypatch):
     def policy(b, c, t):
         return np.where(b < 2, 0.3, 0.6) * (b / c) ** 0.25
 
-    monkeypatch.setattr("baselines.scoring._policy_table._MOST_BELIEFS", 0)
+    monkeypatch.setattr("baselines.scoring._exact.policy_table._MOST_BELIEFS", 0)
     problem = Problem(discount_rate=0.4, min_age=0.01)
     with pytest.warns(AccuracyWarning):
         values = policy_values(problem, policy)

@@ -7,8 +7,8 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from age_env import SCENARIOS, Problem
+from baselines._shared import shared_oracle
 from baselines.scoring import RecordRegret, evaluate, play
-from baselines.scoring._policies import shared_oracle
 
 IDS = [f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")]
 BRIEF = Problem(discount_rate=1.0)  # short episodes

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from age_env import Problem
+from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate, simulate
-from baselines.scoring._policies import shared_oracle
 
 BRIEF = Problem(discount_rate=1.0)  # short episodes
 

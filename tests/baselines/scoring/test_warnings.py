@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
+from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
-from baselines.scoring._policies import shared_oracle
 
 RAW, NORMALIZED, MEMORY, FAMILY = (
     f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")

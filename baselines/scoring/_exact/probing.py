@@ -8,9 +8,8 @@ from age_env._shared import Floats
 from baselines._bellman.axis import Axis
 from baselines._bellman.grid import Grid, first_grid
 from baselines._bellman.scaled import ScaledProblem
-from baselines.scoring._policies import Policy, ages_of
-from baselines.scoring._reach import Reach
-from baselines.scoring._refusals import NeedsSimulate
+from baselines._policies import NeedsSimulate, Policy, ages_of
+from baselines.scoring._exact.reach import Reach
 
 _SCAN_STEP = 0.02
 _SCANNED_FAILURES = np.r_[np.arange(31.0), 100, 1000]

@@ -6,17 +6,17 @@ from functools import partial
 
 from age_env import Problem
 from baselines._bellman.table import Table
-from baselines.scoring._first_stages import FirstStages
-from baselines.scoring._grid_error import grid_error
-from baselines.scoring._policies import Policy, shared_oracle
-from baselines.scoring._policy_table import (
+from baselines._policies import Policy, shared_oracle
+from baselines.scoring._exact.first_stages import FirstStages
+from baselines.scoring._exact.grid_error import grid_error
+from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
     PolicyTable,
     Unresolved,
     warn_past_tolerance,
 )
-from baselines.scoring._skipped import skipped_error
+from baselines.scoring._exact.skipped import skipped_error
 
 _MOST_FIRST_STAGES = 500
 

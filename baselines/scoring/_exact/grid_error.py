@@ -13,7 +13,7 @@ from baselines._bellman.jacobian import solve_linearised
 from baselines._bellman.newton import extrapolating_nodes
 from baselines._bellman.stage import Outcomes, sum_by
 from baselines._bellman.table import Table, layer_backup
-from baselines.scoring._first_stages import FirstStages
+from baselines.scoring._exact.first_stages import FirstStages
 
 # A jump may lie anywhere in its cell, which makes up to three times its roughness.
 JUMP_FACTOR = 3.0

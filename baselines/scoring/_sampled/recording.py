@@ -7,9 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env._shared import Mask
-from baselines.scoring._meter import Meter
-
-_Meter = Meter  # its name in released pickles
+from baselines.scoring._sampled.meter import Meter
 
 
 def RecordRegret(env: Any, per_step: bool = True) -> Any:

@@ -1,4 +1,4 @@
-"""Calling a user's policy with care."""
+"""What a policy is, how to call a user's with care, and the refusals that name another tool."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -15,6 +15,14 @@ Policy = Callable[..., Any]
 
 # Set while a policy is checked, so that an agent inside it can see what it is scored on.
 SCORED_ON: ContextVar[Problem | None] = ContextVar("scored_on", default=None)
+
+
+class NeedsSimulate(ValueError):
+    """The policy is random, depends on t, or is too rough for a grid."""
+
+
+class NeedsPlay(ValueError):
+    """The policy's age depends on more than the state that it is asked about."""
 
 
 class Memoryless(partial):

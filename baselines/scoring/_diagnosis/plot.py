@@ -2,32 +2,28 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
+from age_env._shared import Floats
 from baselines._output.figures import save_figure
 from baselines._output.text import percent
-from baselines.scoring._visits import COUNTS, LIFE_EDGES
-
-if TYPE_CHECKING:
-    from baselines.scoring._diagnosis import Diagnosis
+from baselines.scoring._diagnosis.survey import COUNTS, LIFE_EDGES
 
 _PANELS, _POINTS = 3, 1500
 _NAMES = [*map(str, range(COUNTS - 1)), f"{COUNTS - 1}+"]
 _LIFE = "Typical life under the belief, over the prior's"
 
 
-def draw(diagnosis: "Diagnosis", path: str | PathLike[str] | None) -> Any:
-    regret, visits = diagnosis._survey.regret / len(diagnosis.losses), diagnosis._survey.visits
+def draw(
+    title: str, regret: Floats, visits: Any, by_failures: Floats, path: str | PathLike[str] | None
+) -> Any:
+    """`regret` and `visits` are a `Survey`'s, with the regret as a mean over episodes."""
     figure = Figure(figsize=(11, 6), layout="constrained")
-    figure.suptitle(
-        f"Regret {percent(diagnosis.regret)} ± {percent(diagnosis.stderr)}: "
-        f"{percent(diagnosis.too_early)} from replacing too early, "
-        f"{percent(diagnosis.too_late)} from replacing too late"
-    )
+    figure.suptitle(title)
     halves = figure.add_gridspec(1, 2)
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     where = left.subplots()
@@ -47,12 +43,12 @@ def draw(diagnosis: "Diagnosis", path: str | PathLike[str] | None) -> Any:
     limits = LIFE_EDGES[[reached[0], reached[-1] + 1]] if len(reached) else (0.5, 2)
 
     seen = np.unique(visits.failures).astype(int)
-    worst = np.sort(seen[np.argsort(-diagnosis.by_failures[seen])[:_PANELS]])
+    worst = np.sort(seen[np.argsort(-by_failures[seen])[:_PANELS]])
     panels = right.subplots(len(worst), sharex=True, squeeze=False)[:, 0]
     for axes, count in zip(panels, worst, strict=True):
         _draw_ages(axes, visits[visits.failures == count][:_POINTS])
         failures = f"{_NAMES[count]} failure{'s' * int(count != 1)}"
-        axes.set_title(f"After {failures}: regret {percent(diagnosis.by_failures[count])}")
+        axes.set_title(f"After {failures}: regret {percent(by_failures[count])}")
     entries = panels[0].get_legend_handles_labels()
     right.legend(*entries, loc="outside upper center", markerscale=2, ncols=2, frameon=False)
     panels[-1].set_xlabel(_LIFE)

@@ -9,12 +9,13 @@ import numpy as np
 
 from age_env import Problem
 from age_env._shared import Floats, RawCodec, whole_number
-from baselines.scoring._ledger import Steps
-from baselines.scoring._play import run_episodes
-from baselines.scoring._policies import Policy, shared_oracle
+from baselines._output.text import percent
+from baselines._policies import Policy, shared_oracle
+from baselines.scoring._diagnosis.survey import COUNTS, Survey
+from baselines.scoring._sampled.ledger import Steps
+from baselines.scoring._sampled.play import run_episodes
+from baselines.scoring._sampled.tally import Simulation, standard_error
 from baselines.scoring._tabulated import Tabulated
-from baselines.scoring._tally import Simulation, standard_error
-from baselines.scoring._visits import COUNTS, Survey
 
 _MOST_EPISODES = 1_000_000
 _STEPS_WORTH_A_TABLE = 100_000
@@ -45,9 +46,15 @@ class Diagnosis(Simulation):
 
         Returns the Matplotlib figure, and saves it if a path is given.
         """
-        from baselines.scoring._diagnosis_plot import draw  # Matplotlib is slow to import
+        from baselines.scoring._diagnosis.plot import draw  # Matplotlib is slow to import
 
-        return draw(self, path)
+        title = (
+            f"Regret {percent(self.regret)} ± {percent(self.stderr)}: "
+            f"{percent(self.too_early)} from replacing too early, "
+            f"{percent(self.too_late)} from replacing too late"
+        )
+        regret = self._survey.regret / len(self.losses)
+        return draw(title, regret, self._survey.visits, self.by_failures, path)
 
 
 def diagnose(agent: Any, env: Any, episodes: int = 4000, seed: int = 0) -> Diagnosis:

@@ -13,18 +13,18 @@ from age_env._shared import Floats
 from baselines._bellman.backup import Backup
 from baselines._bellman.scaled import flat_beliefs
 from baselines._bellman.table import Table
-from baselines.scoring._evaluation import AtPrior
-from baselines.scoring._grid_error import JUMP_FACTOR
-from baselines.scoring._policies import Policy, ages_of
-from baselines.scoring._policy_table import (
+from baselines._policies import Policy, ages_of
+from baselines.scoring._exact.evaluation import AtPrior
+from baselines.scoring._exact.grid_error import JUMP_FACTOR
+from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
     PolicyTable,
     Unresolved,
     warn_past_tolerance,
 )
-from baselines.scoring._reach import Reach
-from baselines.scoring._skipped import worst_skipped_error
+from baselines.scoring._exact.reach import Reach
+from baselines.scoring._exact.skipped import worst_skipped_error
 
 # Lets in a c that has been through float32.
 _SLACK = 1e-5

@@ -17,11 +17,11 @@ from age_env._shared import (
     transition,
     whole_number,
 )
+from baselines._policies import Policy, ages_of
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
-from baselines.scoring._policies import Policy, ages_of
-from baselines.scoring._progress import Progress, project_work, require_few_steps
-from baselines.scoring._tally import MOST_EPISODES, Simulation, Tally
+from baselines.scoring._sampled.progress import Progress, project_work, require_few_steps
+from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 
 # Part of what a seed means: each block of episodes has its own stream.
 _BLOCK = 8192

@@ -11,10 +11,10 @@ import numpy as np
 from age_env._shared import Floats, RawCodec, whole_number
 from baselines._bellman.scaled import ScaledProblem
 from baselines.scoring._inside import Bases, require_drawn_truth
-from baselines.scoring._ledger import Ledger, Steps, require_few_problems
-from baselines.scoring._progress import Progress, project_work
-from baselines.scoring._stepping import steps
-from baselines.scoring._tally import MOST_EPISODES, Simulation
+from baselines.scoring._sampled.ledger import Ledger, Steps, require_few_problems
+from baselines.scoring._sampled.progress import Progress, project_work
+from baselines.scoring._sampled.stepping import steps
+from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation
 
 _CALLS_BETWEEN_READS = 64
 _MOST_IDLE_CALLS = 10_000

@@ -4,7 +4,7 @@ from age_env import Problem
 from age_env._shared import end_time, whole_number
 from baselines._bellman.scaled import ScaledProblem
 from baselines.heuristics import HEURISTICS
-from baselines.scoring._simulation import tail_for
+from baselines.scoring._sampled.simulation import tail_for
 
 LEAST_EPISODES = 30  # fewer give no usable standard error
 _MOST_EPISODES = 1_000_000

@@ -14,10 +14,9 @@ from baselines._bellman.refine import Errors, Refinement, warn_of_misses
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
+from baselines._policies import NeedsSimulate, Policy
+from baselines.scoring._exact.probing import Probe
 from baselines.scoring._memory_check import require_memoryless
-from baselines.scoring._policies import Policy
-from baselines.scoring._probing import Probe
-from baselines.scoring._refusals import NeedsSimulate
 
 TOLERANCE = 1e-3  # past this there is a warning
 AIM = 1e-5

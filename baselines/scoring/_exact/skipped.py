@@ -12,7 +12,7 @@ from age_env._shared import Floats
 from baselines._bellman.backup import Backup
 from baselines._bellman.c_layers import CLayers
 from baselines._bellman.table import Table
-from baselines.scoring._probing import Probe
+from baselines.scoring._exact.probing import Probe
 
 # Every count up to 10,000. Each later one stands for its neighbours.
 _FAILURES = np.r_[np.arange(10_000.0), np.geomspace(1e4, 1e10, 1000).round()]

@@ -9,14 +9,13 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
+from baselines._policies import NeedsPlay, NeedsSimulate, Policy, shared_oracle
 from baselines.scoring._as_policy import as_policy
-from baselines.scoring._evaluation import evaluate
-from baselines.scoring._play import play
-from baselines.scoring._policies import Policy, shared_oracle
-from baselines.scoring._refusals import NeedsPlay, NeedsSimulate
-from baselines.scoring._simulation import simulate
-from baselines.scoring._stepping import predict, require_agent
-from baselines.scoring._tally import Simulation
+from baselines.scoring._exact.evaluation import evaluate
+from baselines.scoring._sampled.play import play
+from baselines.scoring._sampled.simulation import simulate
+from baselines.scoring._sampled.stepping import predict, require_agent
+from baselines.scoring._sampled.tally import Simulation
 
 _MOST_ROWS = 4096
 

@@ -13,8 +13,8 @@ import numpy as np
 from age_env import Problem
 from age_env._shared import Decision, Floats, Indices, Mask
 from baselines.scoring._advantage import Advantages
-from baselines.scoring._progress import Progress
-from baselines.scoring._tally import Tally
+from baselines.scoring._sampled.progress import Progress
+from baselines.scoring._sampled.tally import Tally
 
 MOST_PROBLEMS = 1000
 _TINY_AGE = 0.03  # three times the default min_age

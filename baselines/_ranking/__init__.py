@@ -1,13 +1,16 @@
 """The scores of the oracle, the heuristics and the clairvoyant bound on one problem."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any
 
 from age_env import Problem
+from baselines._output.figures import label, new_figure, save_figure
 from baselines._output.text import percent, table
+from baselines._policies import shared_oracle
+from baselines._ranking.score import Score, score, simulated_score
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
-from baselines.scoring._policies import shared_oracle
-from baselines.scoring._score import Score, score, simulated_score
 
 _THOMPSON_EPISODES = 4000
 # Keeps the simulation to seconds when episodes are long.
@@ -53,3 +56,25 @@ def baseline_scores(problem: Problem, heuristics: Iterable[str] | None = None) -
                 stacklevel=2,
             )
     return scores[:2] + sorted(scores[2:], key=lambda each: each.risk)
+
+
+def plot_regrets(scores: Sequence[Score], path: Path) -> None:
+    figure, (axes,) = new_figure(panel=(7, 3.6))
+    draw_regrets(axes, scores, [score for score in scores if score.method != "bound"])
+    save_figure(figure, path)
+
+
+def draw_regrets(axes: Any, scores: Sequence[Score], coloured: Collection[Score]) -> None:
+    bars = axes.barh(
+        range(len(scores)),
+        [100 * score.regret for score in scores],
+        tick_label=[label(score.name) for score in scores],
+        color=["C0" if score in coloured else "0.7" for score in scores],
+    )
+    axes.bar_label(bars, [percent(score.regret) for score in scores], padding=4)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_xscale("symlog", linthresh=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.margins(x=0.3)
+    axes.invert_yaxis()
+    axes.set(xlabel="regret, % (logarithmic beyond 1)", title="Distance from the optimal risk")

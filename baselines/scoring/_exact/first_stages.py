@@ -14,7 +14,7 @@ from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
-from baselines.scoring._policies import Policy, ages_of
+from baselines._policies import Policy, ages_of
 
 _NEGLIGIBLE_CHANCE = 1e-5
 

@@ -1,0 +1,26 @@
+"""Where the names in released specs and pickles are to be found."""
+
+from age_env._shared import alias
+
+_EVALUATION = {"Evaluation": "baselines.scoring:Evaluation"}
+_SIMULATION = {"Simulation": "baselines.scoring:Simulation"}
+_METER = "baselines.scoring._sampled.meter:Meter"
+_RECORDING = {
+    "_Single": "baselines.scoring._sampled.recording:_Single",
+    "_Batched": "baselines.scoring._sampled.recording:_Batched",
+    "_Meter": _METER,
+}
+
+alias("baselines._scoring.evaluation", _EVALUATION)
+alias("baselines._scoring.policies", {"_ask_agent": "baselines.scoring._as_policy:_ask_agent"})
+alias("baselines._scoring.recording", _RECORDING)
+alias("baselines._scoring.simulation", _SIMULATION)
+
+alias("baselines.scoring._evaluation", _EVALUATION)
+alias("baselines.scoring._meter", {"Meter": _METER})
+alias("baselines.scoring._policies", {"Memoryless": "baselines._policies:Memoryless"})
+alias("baselines.scoring._reach", {"Reach": "baselines.scoring._exact.reach:Reach"})
+alias("baselines.scoring._recording", _RECORDING)
+alias("baselines.scoring._tally", _SIMULATION)
+alias("baselines.scoring._values", {"PolicyValues": "baselines.scoring:PolicyValues"})
+alias("baselines.scoring._visits", {"Survey": "baselines.scoring._diagnosis.survey:Survey"})

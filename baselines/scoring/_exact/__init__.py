@@ -1,0 +1,1 @@
+"""Scores without sampling: `evaluate` at the prior, and `policy_values` at every belief."""

@@ -1,0 +1,1 @@
+"""Scores from episodes: each step adds its advantage, so the estimate has little variance."""
