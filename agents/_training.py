@@ -1,9 +1,3 @@
-"""Stored pickles of `SavedAgent` and `VecEnvAdapter` name these modules."""
+"""Old pickles of `SavedAgent` and `VecEnvAdapter` name a module below this one."""
 
-import sys
-
-from agents._runs import saved
-from agents.sb3 import _vec_env
-
-sys.modules[f"{__name__}.saved"] = saved
-sys.modules[f"{__name__}.vec_env"] = _vec_env
+import agents._aliases  # noqa: F401

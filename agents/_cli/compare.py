@@ -10,8 +10,8 @@ from age_env._shared import choose_problem
 from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
 from agents._runs.saved import SavedAgent, load_agent
 from agents._runs.tracks import CONTROL, TRACKS
-from agents.benchmark._beliefs import sample_ages
-from agents.benchmark._plots import draw_policies
+from agents.benchmark._report.plots import draw_policies
+from agents.benchmark._results import sample_ages
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
 from baselines._shared import (
     Score,

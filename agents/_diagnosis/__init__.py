@@ -13,7 +13,7 @@ import gymnasium as gym
 from age_env import Problem
 from age_env._shared import whole_number
 from agents._runs.saved import SavedAgent
-from agents._runs.setting_types import MEMORY_ID
+from agents._runs.settings import MEMORY_ID
 from baselines._shared import AccuracyWarning, NeedsPlay, NeedsSimulate, visits_of
 from baselines.scoring import Diagnosis, as_policy, diagnose, policy_values
 

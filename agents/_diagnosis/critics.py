@@ -12,8 +12,7 @@ from torch import Tensor
 from age_env import Problem
 from age_env._shared import Floats, positive_number
 from agents._runs.saved import SavedAgent
-from agents._runs.setting_types import SHORT_PPO
-from agents._runs.settings import risk_unit
+from agents._runs.settings import SHORT_PPO, risk_unit
 
 _PPO = "the risk of PPO's policy with its action noise"
 

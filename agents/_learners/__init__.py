@@ -12,7 +12,7 @@ import torch
 from age_env import Problem
 from agents._learners import ppo
 from agents._learners.network import Network
-from agents._runs.setting_types import Settings, ShortSettings
+from agents._runs.settings import Settings, ShortSettings
 from agents.sb3 import _learn as library
 
 

@@ -15,7 +15,7 @@ from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_para
 
 from age_env import Problem
 from agents._learners.network import Network
-from agents._runs.setting_types import ShortSettings
+from agents._runs.settings import ShortSettings
 
 _CLIP = 0.2
 

@@ -20,8 +20,14 @@ from agents._runs.records import (
     write_record,
     write_whole,
 )
-from agents._runs.setting_types import FAMILY_ID, MEMORY_ID, SHORT_PPO, Settings
-from agents._runs.settings import TRACK_AGENTS, require_training
+from agents._runs.settings import (
+    FAMILY_ID,
+    MEMORY_ID,
+    SHORT_PPO,
+    TRACK_AGENTS,
+    Settings,
+    require_training,
+)
 from baselines.scoring import Policy, as_policy
 
 DESCRIPTION, MODEL, WEIGHTS = "agent.json", "model.zip", "weights.pt"

@@ -1,23 +1,91 @@
-"""What each built-in agent trains with: one set of settings for every problem."""
+"""What each built-in agent trains with: one set of settings for every problem of its track."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
-from types import MappingProxyType
+from typing import Any
 
 from age_env import Problem
 from age_env._shared import whole_number
-from agents._runs import track_settings
-from agents._runs.setting_types import (
-    FAMILY_ID,
-    MEMORY_ID,
-    NORMALIZED_ID,
-    RAW_ID,
-    AveragedSettings,
-    Settings,
-)
 
-__all__ = ["FAMILY_ID", "MEMORY_ID", "NORMALIZED_ID", "RAW_ID", "AveragedSettings", "Settings"]
+NORMALIZED_ID = "AgeReplacementNormalized-v0"
+RAW_ID = "AgeReplacement-v0"
+MEMORY_ID = "AgeReplacementMemory-v0"
+FAMILY_ID = "AgeReplacementFamily-v0"
+SHORT_PPO = "ShortPPO"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a run, besides the problem and the seed. gamma is always 1.
+
+    Attributes:
+        algorithm: The stable-baselines3 or sb3-contrib class, or `SHORT_PPO`.
+        steps: The budget of environment steps. Training ends with the rollout that reaches it.
+        num_envs: The size of the batched environment.
+        learning_rate: Adam's first step size. It falls linearly to 0.
+        actor: The widths of the policy's hidden layers.
+        critic: The widths of the value function's.
+        activation: A class in `torch.nn`.
+        reward_scale: Rewards are divided by this many `risk_unit`s.
+        noise: The standard deviation of PPO's first action noise, and of all of TD3's.
+        last_noise: PPO's noise falls geometrically to this. With None, PPO learns its noise.
+        expected_stop: Weigh the next state's value by info["discount"], the chance that the
+            episode goes on, instead of by whether it did. The objective is the same.
+        options: Further arguments of the stable-baselines3 class.
+    """
+
+    algorithm: str
+    steps: int
+    num_envs: int
+    learning_rate: float
+    actor: tuple[int, ...]
+    critic: tuple[int, ...]
+    activation: str = "SiLU"
+    env_id: str = NORMALIZED_ID
+    reward_scale: float = 1.0
+    noise: float | None = None
+    last_noise: float | None = None
+    expected_stop: bool = True
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class AveragedSettings(Settings):
+    """The final weights are the mean of those in the last `averaged_share` of the run."""
+
+    averaged_share: float = 0.3
+
+
+@dataclass(frozen=True)
+class ReplaySettings(AveragedSettings):
+    """SAC or TD3 on a wide batch, for which TD3's noise is drawn at once."""
+
+
+@dataclass(frozen=True)
+class ShortSettings(AveragedSettings):
+    """The settings of our own PPO. The actor's output, and so its noise, is a log age.
+
+    Attributes:
+        rollout: The steps that each environment takes between updates.
+        epochs: How often a rollout is gone through.
+        minibatches: The groups of environments into which an epoch is split.
+        risk_power: Advantages are divided by this power of the state's risk, so that states with
+            a large risk do not drown the others.
+        critic_weight: The weight of the critic's loss beside the actor's.
+        stacked: The number of latest observations that the networks see.
+        recurrent: The width of a gated recurrent cell, whose state they see too. 0 means none.
+    """
+
+    rollout: int = 16
+    epochs: int = 2
+    minibatches: int = 4
+    gae_lambda: float = 0.0
+    risk_power: float = 0.0
+    critic_weight: float = 1.0
+    stacked: int = 1
+    recurrent: int = 0
+
 
 _PPO = AveragedSettings(
     "PPO",
@@ -80,26 +148,105 @@ _TD3 = Settings(
         "target_policy_noise": 0.02,
     },
 )
+_WIDE_SAC = ReplaySettings(
+    "SAC",
+    steps=4_000_000,
+    num_envs=2048,
+    learning_rate=1e-2,
+    actor=(32, 32),
+    critic=(32, 32),
+    reward_scale=0.5,
+    options=_SAC.options | {"batch_size": 1024, "gradient_steps": 3, "learning_starts": 2048},
+)
+_WIDE_TD3 = replace(
+    _WIDE_SAC,
+    algorithm="TD3",
+    learning_rate=5e-3,
+    actor=(16, 16),
+    noise=0.15,
+    options=_TD3.options | {"batch_size": 1024, "gradient_steps": 5, "learning_starts": 8192},
+)
+_RECURRENT_PPO = Settings(
+    "RecurrentPPO",
+    steps=4_000_000,
+    num_envs=256,
+    learning_rate=2e-3,
+    actor=(32,),
+    critic=(32,),
+    activation="Tanh",
+    env_id=MEMORY_ID,
+    noise=0.05,
+    expected_stop=False,
+    options={
+        "n_steps": 16,
+        "batch_size": 1024,
+        "n_epochs": 1,
+        "gae_lambda": 0.9,
+        "policy_kwargs": {"lstm_hidden_size": 16},
+    },
+)
+_SHORT = ShortSettings(
+    SHORT_PPO,
+    steps=4_000_000,
+    num_envs=512,
+    learning_rate=1e-2,
+    actor=(16, 16),
+    critic=(32, 32),
+    noise=0.3,
+    last_noise=0.12,
+    risk_power=0.3,
+)
+_GRU = ShortSettings(
+    SHORT_PPO,
+    steps=4_000_000,
+    num_envs=256,
+    learning_rate=2e-2,
+    actor=(32,),
+    critic=(32,),
+    env_id=MEMORY_ID,
+    noise=0.25,
+    last_noise=0.13,
+    minibatches=2,
+    gae_lambda=0.8,
+    recurrent=32,
+)
+_STACK = replace(
+    _SHORT,
+    num_envs=256,
+    actor=(32, 32),
+    env_id=MEMORY_ID,
+    noise=0.4,
+    last_noise=0.22,
+    rollout=32,
+    # Eight observations tell the critic too little to bootstrap from.
+    gae_lambda=0.98,
+    risk_power=0.0,
+    stacked=8,
+)
+_FAMILY = replace(
+    _SHORT,
+    steps=10_000_000,
+    actor=(32, 32),
+    critic=(48, 48),
+    env_id=FAMILY_ID,
+    last_noise=0.14,
+    risk_power=0.7,
+)
 
-ALGORITHMS: Mapping[str, Settings] = MappingProxyType(
-    {
+# Each track's best agent comes first.
+TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = {
+    "control": {
         "ppo": _PPO,
         "sac": _SAC,
         "td3": _TD3,
         "ppo_plain": replace(_PPO, expected_stop=False),
         "ppo_raw": _PPO_RAW,
-    }
-)
-# Each track's best agent comes first.
-TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = MappingProxyType(
-    {
-        "control": ALGORITHMS,
-        "explore": MappingProxyType(track_settings.EXPLORE),
-        "memory": MappingProxyType(track_settings.MEMORY),
-        "family": MappingProxyType(track_settings.FAMILY),
-        "raw": MappingProxyType(track_settings.RAW),
-    }
-)
+    },
+    "explore": {"ppo": _SHORT, "sac": _WIDE_SAC, "td3": _WIDE_TD3},
+    "memory": {"ppo_gru": _GRU, "ppo_stack": _STACK, "recurrent_ppo": _RECURRENT_PPO},
+    "family": {"ppo": _FAMILY},
+    "raw": {"ppo": replace(_SHORT, env_id=RAW_ID)},
+}
 
 
 def settings_for(algo: str, steps: int | None = None, track: str = "control") -> Settings:

@@ -16,8 +16,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
 from age_env import Problem
-from agents._runs.setting_types import AveragedSettings, ReplaySettings, Settings
-from agents._runs.settings import risk_unit
+from agents._runs.settings import AveragedSettings, ReplaySettings, Settings, risk_unit
 from agents.sb3._callbacks import AverageWeights, BeforeRollout, ExpectedStop
 from agents.sb3._vec_env import VecEnvAdapter
 
