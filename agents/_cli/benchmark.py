@@ -13,13 +13,13 @@ from agents._cli.report import document
 from agents._runs.settings import require_training
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
-from agents.benchmark._cluster import connect, run_on_cluster
-from agents.benchmark._jobs import Failed, Job, RunJob
-from agents.benchmark._plan import plan
-from agents.benchmark._pool import run_locally
+from agents.benchmark._report.tables import as_terminal
 from agents.benchmark._results import read_results
-from agents.benchmark._store import keep, keep_failure, prepare
-from agents.benchmark._tables import as_terminal
+from agents.benchmark._run.cluster import connect, run_on_cluster
+from agents.benchmark._run.jobs import Failed, Job, RunJob
+from agents.benchmark._run.plan import plan
+from agents.benchmark._run.processes import run_locally
+from agents.benchmark._run.store import keep, keep_failure, prepare
 from baselines._cli.arguments import add_command
 from baselines._shared import percent, print_json, printable
 

@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS
+from age_env._shared import PROBLEM_FIELDS, ByValue
 from agents._runs.measure import Curve, is_policy
 from agents._runs.tracks import track_named
-from agents.benchmark._step_count import StepCounter
+from agents.benchmark._journal import Journal, reopen
 
 _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
 # These say how an environment is run, and leave the task as it is.
@@ -26,7 +26,7 @@ _PLUMBING = {
 }
 
 
-class Task:
+class Task(ByValue, kind="agents.benchmark:Task"):
     """One run, as your `train(task)` sees it.
 
     Attributes:
@@ -40,23 +40,23 @@ class Task:
         self, problem: Problem | None, seed: int, steps: int, track: str = "control"
     ) -> None:
         self.problem, self.seed, self.steps, self.track = problem, seed, steps, track
-        rules = track_named(track)
-        if rules.draws_problems != (problem is None):
+        if track_named(track).draws_problems != (problem is None):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
-        self._counter = StepCounter(steps)
+        self._journal = Journal(steps)
         self._scoring = self._uncounted = False
-        self._curve = Curve(rules.problems("test") if problem is None else [problem], steps)
+        self._checked: tuple[Any, ...] = ()
+        self._curve = self._new_curve()
 
     @property
     def steps_taken(self) -> int:
         """The steps so far, in every environment from `make_env`, its copies and its processes."""
-        return self._counter.steps
+        return self._journal.steps
 
     @steps_taken.setter
     def steps_taken(self, steps: int) -> None:
         """For an agent that adds the steps of a simulator of its own."""
-        self._counter.note("departures", "steps_taken")
-        self._counter.count(int(steps) - self.steps_taken)
+        self._journal.note("departures", "steps_taken")
+        self._journal.count(int(steps) - self.steps_taken)
 
     def make_env(
         self, num_envs: int | None = None, env_id: str | None = None, **options: Any
@@ -74,13 +74,13 @@ class Task:
                 "Leave env_id out."
             )
         given = options if self.problem is None else {"problem": self.problem, **options}
-        env = _counted(name, num_envs, given, partial(_count_steps, self._counter, self.problem))
-        self._counter.note("ids", name)
+        env = _counted(name, num_envs, given, self._count_steps)
+        self._journal.note("ids", name)
         if name != track.env_id:
-            self._counter.note("departures", "env_id")
+            self._journal.note("departures", "env_id")
         for option in options.keys() - _PLUMBING - _PROBLEM_OPTIONS:
             if options[option] is not None:
-                self._counter.note("departures", option)
+                self._journal.note("departures", option)
         return env
 
     def checkpoint(self, policy: Any) -> None:
@@ -91,10 +91,48 @@ class Task:
         finally:
             self._scoring = False
 
+    def _data(self) -> dict[str, Any]:
+        return vars(self) | {"_journal": self._journal.path, "_curve": None}
+
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        vars(self).update(data)
+        self._journal, self._curve = reopen(self.steps, data["_journal"]), self._new_curve()
+
+    def _new_curve(self) -> Curve:
+        problems = [self.problem] if self.problem else track_named(self.track).problems("test")
+        return Curve(problems, self.steps)
+
+    def _count_steps(self, env: Any) -> Any:
+        # On the environment itself: a wrapper would miss the steps of `env.unwrapped` and copies.
+        env.unwrapped.step = partial(self._step, env.unwrapped)
+        self._note_changes(env.unwrapped)
+        return env
+
+    def _step(self, base: Any, action: Any) -> Any:
+        self._note_changes(base)
+        outcome = type(base).step(base, action)
+        # A batch's mask leaves out the rows that only reset.
+        self._journal.count(int(np.count_nonzero(outcome[4].get("_cost", True))))
+        return outcome
+
+    def _note_changes(self, base: Any) -> None:
+        """Note what differs from the task, whether it was passed in or assigned later."""
+        problem = None if getattr(base, "_draws_problems", False) else base.problem
+        if (now := (problem, base.true_rate, base.true_shape)) == self._checked:
+            return
+        self._checked, ours = now, self.problem
+        changed = [name for name in ("true_rate", "true_shape") if getattr(base, name) is not None]
+        if problem is None or ours is None:
+            changed += ["problem"] * (problem != ours)
+        else:
+            changed += [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(ours, f)]
+        for name in changed:
+            self._journal.note("departures", name)
+
     def _note_uncounted_step(self) -> None:
         if not (self._scoring or self._uncounted):
             self._uncounted = True
-            self._counter.note("departures", "uncounted_steps")
+            self._journal.note("departures", "uncounted_steps")
 
     def _id_for(self, actor: Any) -> str:
         """The id in which an agent is scored: the track's, unless it only ever saw another."""
@@ -105,7 +143,7 @@ class Task:
                 f"the {track.name} track {cause}, so it takes no policy(b, c, t). Give a function "
                 "of a batch of observations, or an object with predict."
             )
-        made = self._counter.notes("ids")
+        made = self._journal.notes("ids")
         return made[0] if len(made) == 1 else track.env_id
 
 
@@ -117,42 +155,3 @@ def _counted(env_id: str, num_envs: int | None, options: dict[str, Any], count: 
         return count(gym.make_vec(env_id, num_envs, **options))
     options = options | {"wrappers": [count, *(options.get("wrappers") or ())]}
     return gym.make_vec(env_id, num_envs, **options)
-
-
-def _count_steps(counter: StepCounter, problem: Problem | None, env: Any) -> Any:
-    # On the environment itself: a wrapper would miss the steps of `env.unwrapped` and its copies.
-    env.unwrapped.step = _CountedStep(env.unwrapped, counter, problem)
-    return env
-
-
-class _CountedStep:
-    """Also notes what differs from the task, whether it was passed in or assigned later."""
-
-    def __init__(self, base: Any, counter: StepCounter, problem: Problem | None) -> None:
-        self._base, self._counter, self._problem = base, counter, problem
-        self._batched = isinstance(base, gym.vector.VectorEnv)
-        self._checked: tuple[Any, ...] = ()
-        self._check()
-
-    def __call__(self, action: Any) -> Any:
-        self._check()
-        outcome = type(self._base).step(self._base, action)
-        # The mask leaves out the rows that only reset.
-        self._counter.count(int(np.count_nonzero(outcome[4]["_cost"])) if self._batched else 1)
-        return outcome
-
-    def _check(self) -> None:
-        base = self._base
-        problem = None if getattr(base, "_draws_problems", False) else base.problem
-        if (now := (problem, base.true_rate, base.true_shape)) == self._checked:
-            return
-        self._checked = now
-        changed = [name for name in ("true_rate", "true_shape") if getattr(base, name) is not None]
-        if problem is None or self._problem is None:
-            changed += ["problem"] * (problem != self._problem)
-        else:
-            changed += [
-                f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(self._problem, f)
-            ]
-        for name in changed:
-            self._counter.note("departures", name)

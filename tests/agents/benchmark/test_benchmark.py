@@ -11,10 +11,10 @@ import pytest
 from age_env import SCENARIOS, Problem
 from agents._runs.tracks import CONTROL
 from agents.benchmark import SCENARIO_NAMES, read_results
-from agents.benchmark._isolation import run_isolated
-from agents.benchmark._jobs import Failed, RunJob
-from agents.benchmark._own import OwnAgent
-from agents.benchmark._plan import plan
+from agents.benchmark._run.jobs import Failed, RunJob
+from agents.benchmark._run.own import OwnAgent
+from agents.benchmark._run.plan import plan
+from agents.benchmark._run.processes import JobProcess
 from baselines.scoring import evaluate
 from tests.agents.support import (
     AGE_RL,
@@ -29,6 +29,10 @@ from tests.agents.support import (
     strict_json,
     wait_for,
 )
+
+
+def run_isolated(job):
+    return JobProcess(job).outcome()
 
 
 def runs_in(jobs):

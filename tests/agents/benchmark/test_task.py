@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -15,12 +16,13 @@ from age_env import Problem
 from agents._runs.measure import is_policy
 from agents.benchmark import Task
 from baselines.scoring import as_policy
+from tests.pickling import private_modules
 
-RAW = "AgeReplacement-v0"
+RAW, NORMALIZED = "AgeReplacement-v0", "AgeReplacementNormalized-v0"
 
 
 def departures(task):
-    return task._counter.notes("departures")
+    return task._journal.notes("departures")
 
 
 def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
@@ -63,6 +65,13 @@ def test_steps_in_copies_are_counted(clone, size):
     in_copy = clone(env).step(action)[1]
     assert task.steps_taken == (size or 1)
     assert np.array_equal(env.step(action)[1], in_copy)
+
+
+@pytest.mark.parametrize("options", [{}, {"num_envs": 2}])
+def test_a_task_and_its_environments_add_no_private_module_to_a_pickle(options):
+    task = Task(Problem(), seed=0, steps=1000)
+    bare = private_modules([gym.make(NORMALIZED), gym.make_vec(NORMALIZED)])
+    assert private_modules([task, task.make_env(**options)]) <= bare
 
 
 def test_steps_in_other_processes_are_counted():

@@ -15,9 +15,9 @@ from agents._runs.family import FAMILY_PROBLEMS
 from agents._runs.memoryless import MemorylessRule
 from agents._runs.tracks import TRACKS
 from agents.benchmark import Task, read_results
-from agents.benchmark._jobs import RunJob
-from agents.benchmark._own import OwnAgent
-from agents.benchmark._plan import plan
+from agents.benchmark._run.jobs import RunJob
+from agents.benchmark._run.own import OwnAgent
+from agents.benchmark._run.plan import plan
 from baselines.scoring import evaluate
 from tests.agents.support import (
     EXAMPLE,

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agents._runs.records import new_record, visible_files, write_record, write_whole
-from agents.benchmark._jobs import Failed, Finished, Job, RunJob
 from agents.benchmark._protocol import PROTOCOL_VERSION
 from agents.benchmark._results import MANIFEST, read_results
+from agents.benchmark._run.jobs import Failed, Finished, Job, RunJob
 
 
 def prepare(folder: Path, jobs: Sequence[Job], quick: bool) -> list[Job]:

@@ -2,22 +2,17 @@
 
 import hashlib
 import importlib
-import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from agents._runs.tracks import Track
+from agents.benchmark._results import is_name
 from agents.benchmark._task import Task
 from baselines.heuristics import HEURISTICS
 
 _MODULE = "_own_agent"
-
-
-def is_name(name: object) -> bool:
-    """Such a name is plain text in a path, in Markdown, in a spreadsheet and in a legend."""
-    return isinstance(name, str) and re.fullmatch(r"[^\W_][\w.-]{0,59}", name) is not None
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,21 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
-from agents.benchmark._jobs import Failed, Job, Outcome, attempt
-from agents.benchmark._step_count import remove_files
+from agents.benchmark._journal import remove_files
+from agents.benchmark._run.jobs import Failed, Job, Outcome, attempt
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(sys.argv[2])"
 )
+_ROOT = str(Path(__file__).parents[3])
 _JOB, _OUTCOME = "job", "outcome"
 
 
@@ -35,7 +39,7 @@ class JobProcess:
         # Without the working folder, whose modules would hide those beside an agent's file.
         paths = [path for path in sys.path if path]
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps([*paths, _root()]), self._folder.name],
+            [sys.executable, "-c", _START, json.dumps([*paths, _ROOT]), self._folder.name],
             stdin=subprocess.PIPE,
             stdout=2,  # what an agent prints must stay out of the table and the JSON
             env=_ONE_THREAD | dict(os.environ),
@@ -55,8 +59,21 @@ class JobProcess:
         _kill_group(self._process.pid)
 
 
-def run_isolated(job: Job) -> Outcome:
-    return JobProcess(job).outcome()
+def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yield outcomes as they come. The threads only wait for the jobs' processes."""
+    waiting = deque(jobs)
+    running: dict[Future[Outcome], tuple[Job, JobProcess]] = {}
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            while waiting or running:
+                while waiting and len(running) < workers:
+                    process = JobProcess(job := waiting.popleft())
+                    running[threads.submit(process.outcome)] = job, process
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future)[0], future.result()
+        finally:
+            for _, process in running.values():
+                process.kill()
 
 
 def serve(folder: str) -> None:
@@ -71,10 +88,6 @@ def serve(folder: str) -> None:
     sys.stderr.flush()
     # An ordinary exit would wait for any thread or process that the agent left running.
     os._exit(0)
-
-
-def _root() -> str:
-    return str(Path(__file__).parents[2])
 
 
 def _die_with_parent(lifeline: int, folder: str) -> None:

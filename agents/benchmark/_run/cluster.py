@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from typing import Any
 from uuid import uuid4
 
-from agents.benchmark._isolation import run_isolated
-from agents.benchmark._jobs import Failed, Job, Outcome
+from agents.benchmark._run.jobs import Failed, Job, Outcome
+from agents.benchmark._run.processes import JobProcess
 
 _POLL_SECONDS = 0.2
 _WHOLE_WORKER = threading.Lock()
@@ -83,7 +83,7 @@ def _run_once(job: Job, ticket: str, alone: bool) -> Outcome | None:
         if (started := Event(ticket)).is_set():
             return None
         started.set()
-        return run_isolated(job)
+        return JobProcess(job).outcome()
 
 
 def _outcome(future: Any) -> Outcome | None:

@@ -5,15 +5,20 @@ import os
 import tempfile
 import threading
 import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
+from age_env._shared import CodecEnv, CodecVectorEnv
+
 # An agent may finish the rollout that reaches the budget.
 _GRACE = 1.05
-_OPEN: "weakref.WeakValueDictionary[str, StepCounter]" = weakref.WeakValueDictionary()
+_OPEN: "weakref.WeakValueDictionary[str, Journal]" = weakref.WeakValueDictionary()
 
 
-class StepCounter:
+class Journal:
     """The steps taken, the ids used, and the departures from the protocol.
 
     Entries are lines appended to one file, which every process reads. The first process keeps its
@@ -32,13 +37,10 @@ class StepCounter:
                 "this environment is from a task that has ended or runs on another machine, so its "
                 "steps cannot be counted. Call task.make_env on the machine that runs train(task)."
             )
-        self._path, self._offset, self._steps = path, 0, 0
+        self.path, self._offset, self._steps = path, 0, 0
         self._notes: dict[str, list[str]] = {"ids": [], "departures": []}
         self._lock = threading.Lock()
         _OPEN[path] = self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _reopen, (self._budget, self._path)
 
     @property
     def steps(self) -> int:
@@ -71,13 +73,13 @@ class StepCounter:
             )
 
     def _append(self, entry: Any) -> None:
-        with open(self._path, "ab", buffering=0) as file:
+        with open(self.path, "ab", buffering=0) as file:
             file.write(f"{json.dumps(entry)}\n".encode())
 
     def _catch_up(self) -> None:
-        if os.stat(self._path).st_size == self._offset:
+        if os.stat(self.path).st_size == self._offset:
             return
-        with self._lock, open(self._path, "rb") as file:
+        with self._lock, open(self.path, "rb") as file:
             file.seek(self._offset)
             for line in file:
                 if line.endswith(b"\n"):  # or it is still being written
@@ -91,14 +93,38 @@ class StepCounter:
             self._notes[entry[0]].append(entry[1])
 
 
+@contextmanager
+def watching_for_uncounted(notice: Callable[[], None]) -> Iterator[None]:
+    """Call `notice` at each such step. It patches the classes, so it is for a run's own process."""
+    originals: dict[Any, Any] = {kind: kind.step for kind in (CodecEnv, CodecVectorEnv)}
+    for kind, step in originals.items():
+        kind.step = _watched(step, notice)
+    try:
+        yield
+    finally:
+        for kind, step in originals.items():
+            kind.step = step
+
+
+def _watched(step: Any, notice: Callable[[], None]) -> Any:
+    @wraps(step)
+    def watched(env: Any, *args: Any, **kwargs: Any) -> Any:
+        # `Task.make_env` gives an environment a `step` of its own, which counts.
+        if "step" not in vars(env):
+            notice()
+        return step(env, *args, **kwargs)
+
+    return watched
+
+
 def remove_files() -> None:
     """For a process that is about to end without running its finalizers."""
     for counter in _OPEN.values():
-        _remove(counter._path, counter._owner)
+        _remove(counter.path, counter._owner)
 
 
-def _reopen(budget: int, path: str) -> StepCounter:
-    return _OPEN.get(path) or StepCounter(budget, path)
+def reopen(budget: int, path: str) -> Journal:
+    return _OPEN.get(path) or Journal(budget, path)
 
 
 def _remove(path: str, owner: int | None) -> None:
