@@ -7,8 +7,9 @@ from typing import Any
 
 from age_env import Problem
 from age_env._shared import choose_problem
+from agents._learners import load_agent
 from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
-from agents._runs.saved import SavedAgent, load_agent
+from agents._runs.saved import SavedAgent
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark._report.plots import draw_policies
 from agents.benchmark._results import sample_ages

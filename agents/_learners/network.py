@@ -1,5 +1,6 @@
 """The actor and the critic of our PPO, and the memory from which both read."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,12 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from age_env import Problem
+from age_env._shared import ByValue
 from agents._learners.views import view_of
+from agents._runs.saved import SIZES, PackedAgent
 
 _START = slice(2, 3)  # the memory id's flag on an episode's first observation
 
 
-class Network(nn.Module):
+class Network(ByValue, nn.Module, kind="agents.sb3:Network"):
     """A memory is a row of numbers: the latest features, then older ones or the cell's state.
 
     `value(memory) * view.reward_unit` is the critic's expected return in the problem's units.
@@ -84,9 +87,24 @@ class Network(nn.Module):
 
     def agent(self) -> Any:
         """Without a memory it is a plain function, which can be scored exactly."""
-        if self.width > self.view.width:
-            return self
-        return lambda observations: self.predict(observations)[0]
+        return self if self.width > self.view.width else _Reactive(self)
+
+
+class _Reactive(ByValue, kind="agents.sb3:NetworkAgent"):
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def __call__(self, observations: Any) -> Any:
+        return self.network.predict(observations)[0]
+
+
+def load(problem: Problem | None, packed: PackedAgent) -> Network:
+    settings = packed.description["settings"]
+    with torch.random.fork_rng(devices=[]):  # new layers draw their first weights
+        network = Network(problem, settings["env_id"], **{key: settings[key] for key in SIZES})
+    network.load_state_dict(torch.load(io.BytesIO(packed.model), weights_only=True))
+    network.num_timesteps = packed.description["steps"]
+    return network
 
 
 def _layers(inputs: int, widths: Sequence[int]) -> nn.Sequential:

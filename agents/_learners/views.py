@@ -7,14 +7,14 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import FAMILY_RANGES, Floats
+from age_env._shared import FAMILY_RANGES, ByValue, Floats
 from agents._runs.settings import FAMILY_ID, MEMORY_ID, NORMALIZED_ID, RAW_ID, risk_unit
 
 _WIDTHS = {NORMALIZED_ID: 2, RAW_ID: 2, MEMORY_ID: 3, FAMILY_ID: 5}
 _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
 
 
-class View:
+class View(ByValue, kind="agents.sb3:View"):
     """An id that is shaped for networks. An output is the log of an age, in the id's unit."""
 
     def __init__(self, env_id: str, problem: Problem | None) -> None:
@@ -44,7 +44,7 @@ class View:
         return np.ones(len(observations))
 
 
-class RawView(View):
+class RawView(View, kind="agents.sb3:RawView"):
     """Logarithms in, an age in typical lives out, and no clock: the best age ignores t."""
 
     def __init__(self, env_id: str, problem: Problem) -> None:
@@ -65,7 +65,7 @@ class RawView(View):
         return (observations[:, 0] / observations[:, 1]) ** (1 / self._shape)
 
 
-class FamilyView(View):
+class FamilyView(View, kind="agents.sb3:FamilyView"):
     def spread(self, features: Tensor) -> Tensor:
         """Less wide, and in proportion to 1/shape: the hazard grows as age**shape."""
         least, most = FAMILY_RANGES["shape"]

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS
+from age_env._shared import PROBLEM_FIELDS, ByValue
 from agents._runs.records import (
     Record,
     damaged,
@@ -20,23 +18,16 @@ from agents._runs.records import (
     write_record,
     write_whole,
 )
-from agents._runs.settings import (
-    FAMILY_ID,
-    MEMORY_ID,
-    SHORT_PPO,
-    TRACK_AGENTS,
-    Settings,
-    require_training,
-)
-from baselines.scoring import Policy, as_policy
+from agents._runs.settings import FAMILY_ID, SHORT_PPO, TRACK_AGENTS, Settings
+from baselines.scoring import Policy
 
 DESCRIPTION, MODEL, WEIGHTS = "agent.json", "model.zip", "weights.pt"
 
-_FIX = "Restore it, or train the agent again."
+FIX = "Restore it, or train the agent again."
 _LAYOUT = {"algo": str, "seed": int, "steps": int, "model_sha256": str}
 # The limit keeps a damaged file from asking for all the memory there is.
 _SIZE = set(range(1025))
-_SIZES = {"actor": [_SIZE], "critic": [_SIZE], "stacked": _SIZE, "recurrent": _SIZE}
+SIZES = {"actor": [_SIZE], "critic": [_SIZE], "stacked": _SIZE, "recurrent": _SIZE}
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,7 @@ class PackedAgent:
     model: bytes
 
     def save(self, folder: Path) -> None:
-        name, path = _model_file(self.description), folder / DESCRIPTION
+        name, path = model_file(self.description), folder / DESCRIPTION
         earlier = path.read_bytes() if path.is_file() else b""
         write_whole(folder / name, self.model)
         write_record(path, self.description)
@@ -65,14 +56,7 @@ def pack(
     seed: int,
     track: str = "control",
 ) -> PackedAgent:
-    buffer = io.BytesIO()
-    if settings.algorithm == SHORT_PPO:
-        import torch
-
-        torch.save(dict(model.state_dict()), buffer)
-    else:
-        # The schedules would pickle a reference to our private code, and acting does not need them.
-        model.save(buffer, exclude=["lr_schedule", "learning_rate"])
+    content = (_tensors if settings.algorithm == SHORT_PPO else zipped)(model)
     since_tracks: Record = {} if track == "control" else {"version": 2, "track": track}
     description = new_record(
         "agent",
@@ -83,13 +67,26 @@ def pack(
         steps=model.num_timesteps,
         settings=settings,
         versions=package_versions(),
-        model_sha256=_digest(buffer.getvalue()),
+        model_sha256=_digest(content),
     )
-    return PackedAgent(description, buffer.getvalue())
+    return PackedAgent(description, content)
+
+
+def _tensors(network: Any) -> bytes:
+    import torch
+
+    torch.save(dict(network.state_dict()), buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def zipped(model: Any) -> bytes:
+    # The schedules would pickle a reference to our private code, and acting does not need them.
+    model.save(buffer := io.BytesIO(), exclude=["lr_schedule", "learning_rate"])
+    return buffer.getvalue()
 
 
 @dataclass(frozen=True)
-class SavedAgent:
+class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
     """What `load_agent` returns.
 
     Attributes:
@@ -109,64 +106,42 @@ class SavedAgent:
     agent: Any = None
     track: str = "control"
 
+    def _data(self) -> dict[str, Any]:
+        # An agent of stable-baselines3 knows how to store its model.
+        held = getattr(self.agent, "_model", None)
+        return {key: it for key, it in vars(self).items() if key != "model" or it is not held}
 
-def load_agent(folder: str | Path) -> SavedAgent:
-    """Load a folder that `age-rl train` wrote. This unpickles: load only agents that you trust."""
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        vars(self).update({"model": getattr(data.get("agent"), "_model", None)} | data)
+
+
+def read_agent(folder: str | Path) -> tuple[PackedAgent, Problem | None]:
+    """A folder's checked content, and the problem that the agent was trained on."""
     path = Path(folder, DESCRIPTION)
     if not path.is_file():
         raise ValueError(f"{folder} has no {DESCRIPTION}. Pass a folder that age-rl train wrote.")
-    description = read_record(path, "agent", _LAYOUT, _FIX)
-    track = _checked_track(description, path)
-    env_id = description["settings"]["env_id"]
-    problem = None if env_id == FAMILY_ID else problem_in(description, path, _FIX)
-    model = _load_model(description, problem, Path(folder, _model_file(description)))
-    from agents._learners import agent_of
-
-    agent, policy = agent_of(model), None
-    if env_id not in (MEMORY_ID, FAMILY_ID):
-        policy = as_policy(agent, gym.make(env_id, problem=problem))
-    return SavedAgent(problem, policy, model, description, agent, track)
-
-
-def _checked_track(description: Record, path: Path) -> str:
-    """The track, once the settings are known to be those of an agent that runs on it."""
+    description = read_record(path, "agent", _LAYOUT, FIX)
     track = description.get("track", "control")
-    require_layout({"track": track}, {"track": set(TRACK_AGENTS)}, path, _FIX)
+    require_layout({"track": track}, {"track": set(TRACK_AGENTS)}, path, FIX)
     agents = TRACK_AGENTS[track].values()
     known = {key: {getattr(each, key) for each in agents} for key in ("algorithm", "env_id")}
-    require_layout(description, {"settings": known}, path, _FIX)
+    require_layout(description, {"settings": known}, path, FIX)
     if description["settings"]["algorithm"] == SHORT_PPO:
-        require_layout(description, {"settings": _SIZES}, path, _FIX)
-    return track
+        require_layout(description, {"settings": SIZES}, path, FIX)
+    draws = description["settings"]["env_id"] == FAMILY_ID
+    problem = None if draws else problem_in(description, path, FIX)
+    content = (model := path.with_name(model_file(description))).read_bytes()
+    if _digest(content) != description["model_sha256"]:
+        raise damaged(model, f"it is not the model that {DESCRIPTION} names", FIX)
+    return PackedAgent(description, content), problem
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _model_file(description: Record) -> str:
+def model_file(description: Record) -> str:
     return WEIGHTS if description["settings"]["algorithm"] == SHORT_PPO else MODEL
-
-
-def _load_model(description: Record, problem: Problem | None, path: Path) -> Any:
-    settings, content = description["settings"], path.read_bytes()
-    if _digest(content) != description["model_sha256"]:
-        raise damaged(path, f"it is not the model that {DESCRIPTION} names", _FIX)
-    require_training(settings["algorithm"])
-    import torch
-
-    from agents._learners.network import Network
-    from agents.sb3._learn import class_named
-
-    if settings["algorithm"] != SHORT_PPO:
-        return class_named(settings["algorithm"]).load(io.BytesIO(content), device="cpu")
-    try:
-        network = Network(problem, settings["env_id"], **{key: settings[key] for key in _SIZES})
-        network.load_state_dict(torch.load(io.BytesIO(content), weights_only=True))
-    except (RuntimeError, TypeError):
-        raise damaged(path.with_name(DESCRIPTION), f"it does not fit {path.name}", _FIX) from None
-    network.num_timesteps = description["steps"]
-    return network
 
 
 def problem_in(record: Record, path: Path, fix: str) -> Problem:

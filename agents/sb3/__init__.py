@@ -1,9 +1,13 @@
 """For users of stable-baselines3: train on the batched environment, and load saved agents."""
 
-from agents._runs.saved import SavedAgent, load_agent
+import agents._aliases  # noqa: F401
+from agents._learners import load_agent
+from agents._runs.saved import SavedAgent
 
 try:
-    from agents.sb3._vec_env import VecEnvAdapter
+    # These two define what the pickle of a saved agent holds.
+    from agents._learners import library, network  # noqa: F401
+    from agents._learners.vec_env import VecEnvAdapter
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"agents.sb3 needs {error.name}. "

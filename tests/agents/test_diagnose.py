@@ -13,8 +13,9 @@ from agents import _learners
 from agents._diagnosis import examine
 from agents._diagnosis.critics import Critic, critic_of
 from agents._diagnosis.gap import critic_gap
-from agents._runs.saved import load_agent, pack
+from agents._runs.saved import pack
 from agents._runs.settings import settings_for
+from agents.sb3 import load_agent
 from baselines.scoring import Diagnosis, as_policy, diagnose, evaluate, play, policy_values
 from tests.agents.support import ROOT, age_rl, edit, refusal, strict_json
 

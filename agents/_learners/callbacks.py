@@ -8,7 +8,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from agents.sb3._vec_env import VecEnvAdapter
+from agents._learners.vec_env import VecEnvAdapter
 
 
 class BeforeRollout(BaseCallback):

@@ -1,0 +1,158 @@
+"""One training run of stable-baselines3, from top to bottom. The oracle takes no part in it."""
+
+import io
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import stable_baselines3
+import torch
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
+
+from age_env import Problem
+from age_env._shared import ByValue
+from agents._learners.callbacks import AverageWeights, BeforeRollout, ExpectedStop
+from agents._learners.vec_env import VecEnvAdapter
+from agents._runs.saved import zipped
+from agents._runs.settings import AveragedSettings, ReplaySettings, Settings, risk_unit
+
+_MOST_REPLAY = 1_000_000
+
+
+def train(
+    problem: Problem, settings: Settings, seed: int, watch: Callable[[int, Any], None]
+) -> BaseAlgorithm:
+    batch = gym.make_vec(
+        settings.env_id, settings.num_envs, problem=problem, autoreset_mode=AutoresetMode.SAME_STEP
+    )
+    env = VecEnvAdapter(batch, settings.reward_scale * risk_unit(problem))
+    model = class_named(settings.algorithm)(
+        "MlpLstmPolicy" if settings.algorithm == "RecurrentPPO" else "MlpPolicy",
+        env,
+        gamma=1.0,
+        learning_rate=partial(_falling, settings.learning_rate),
+        seed=seed,
+        device="cpu",
+        **_arguments(settings),
+    )
+    # The default logger leaves an empty folder behind for each run.
+    model.set_logger(Logger(None, []))
+    agent = agent_of(model)
+    callbacks: list[BaseCallback] = [BeforeRollout(lambda: watch(model.num_timesteps, agent))]
+    if settings.last_noise is not None:
+        callbacks.append(BeforeRollout(partial(_set_ppo_noise, model, settings)))
+    if settings.expected_stop:
+        callbacks.append(ExpectedStop(env))
+    if isinstance(settings, AveragedSettings):
+        callbacks.append(AverageWeights(since=(1 - settings.averaged_share) * settings.steps))
+    model.learn(settings.steps, callbacks, log_interval=None)
+    if isinstance(settings, ReplaySettings):
+        model.action_noise = None  # or saving would pickle a reference to our private class
+    return model
+
+
+def class_named(algorithm: str) -> Any:
+    if algorithm == "RecurrentPPO":
+        from sb3_contrib import RecurrentPPO
+
+        return RecurrentPPO
+    return getattr(stable_baselines3, algorithm)
+
+
+def load(algorithm: str, content: bytes, seed: int | None) -> BaseAlgorithm:
+    # Left its seed, the library would seed the caller's generators with it.
+    with torch.random.fork_rng(devices=[]):
+        model = class_named(algorithm).load(io.BytesIO(content), device="cpu", seed=None)
+    model.seed = seed
+    return model
+
+
+def agent_of(model: BaseAlgorithm) -> Any:
+    """The deterministic agent of the model's current weights."""
+    return _Recurrent(model) if hasattr(model.policy, "lstm_actor") else _Reactive(model)
+
+
+class _Agent(ByValue):
+    """It pickles the model as the library saves it, without the replay buffer and schedules."""
+
+    def __init__(self, model: BaseAlgorithm) -> None:
+        self._model = model
+
+    def _data(self) -> dict[str, Any]:
+        model = self._model
+        return vars(self) | {"_model": (type(model).__name__, zipped(model), model.seed)}
+
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        vars(self).update(data if version == 1 else data | {"_model": load(*data["_model"])})
+
+
+class _Reactive(_Agent, kind="agents.sb3:LibraryAgent"):
+    def __call__(self, observations: Any) -> Any:
+        return self._model.predict(observations, deterministic=True)[0]
+
+
+class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        return self._model.predict(observation, state, episode_start, deterministic=True)
+
+
+def _arguments(settings: Settings) -> dict[str, Any]:
+    on_policy = settings.algorithm.endswith("PPO")
+    networks: dict[str, Any] = {
+        "net_arch": {
+            "pi": list(settings.actor),
+            "vf" if on_policy else "qf": list(settings.critic),
+        },
+        "activation_fn": getattr(torch.nn, settings.activation),
+        "optimizer_kwargs": {"fused": True, "eps": 1e-5 if on_policy else 1e-8},
+    }
+    networks |= settings.options.get("policy_kwargs", {})
+    arguments = {**settings.options, "policy_kwargs": networks}
+    if not on_policy:
+        arguments["buffer_size"] = min(settings.steps + settings.num_envs, _MOST_REPLAY)
+    if settings.noise is not None and on_policy:
+        networks["log_std_init"] = math.log(settings.noise)
+    elif settings.noise is not None:
+        noise = NormalActionNoise(np.zeros(1), np.full(1, settings.noise))
+        wide = isinstance(settings, ReplaySettings)
+        arguments["action_noise"] = _BatchNoise(noise, settings.num_envs) if wide else noise
+    return arguments
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """One draw for the whole batch. The library's loop over environments takes most of a run."""
+
+    base_noise: Any
+
+    def __call__(self) -> np.ndarray:
+        return self.base_noise._sigma * torch.randn(self.n_envs, 1).numpy()
+
+    def reset(self, indices: Any = None) -> None:
+        pass
+
+
+def _falling(first: float, share_left: float) -> float:
+    # The last rollout passes the budget, which would make the rate negative.
+    return first * max(share_left, 0.0)
+
+
+def _set_ppo_noise(model: Any, settings: Settings) -> None:
+    """Left to learn its own noise, PPO shrinks it until the gradient drowns in the failures."""
+    first, last = settings.noise, settings.last_noise
+    assert first is not None
+    assert last is not None
+    log_std = math.log(first) + math.log(last / first) * model.num_timesteps / settings.steps
+    model.policy.log_std.requires_grad_(False).fill_(log_std)
