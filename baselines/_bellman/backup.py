@@ -18,6 +18,7 @@ import numpy as np
 from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
 from baselines._bellman.curves import Constant, Curves
+from baselines._bellman.noisy_stage import noisy_outcomes
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
 
@@ -37,20 +38,21 @@ class Backup:
     points: int = 10
 
     def outcomes(self, log_age: Floats, rows: Indices | slice = slice(None)) -> Outcomes:
-        return outcomes(self.scaled, self.axis, self.z[rows], self.c[rows], log_age, self.points)
+        end = noisy_outcomes if self.scaled.noise else outcomes
+        return end(self.scaled, self.axis, self.z[rows], self.c[rows], log_age, self.points)
 
     def futures(self, stage: Outcomes, rows: Indices) -> tuple[Floats, Floats]:
         """The risk after the planned replacement, and after each failure."""
         return (
-            np.exp(self.planned.value(stage.planned_z, rows)),
+            np.exp(self.planned.value(stage.planned_z, rows[stage.planned_rows])),
             np.exp(self.failed.value(stage.failure_z, rows[stage.rows])),
         )
 
     def excess(self, stage: Outcomes, planned: Floats, failed: Floats, base: Floats) -> Floats:
         """Q - base. Where a stage is a tiny part of the risk, Q itself would round it away."""
         failures = stage.failure_weight * (failed - base[stage.rows] + self.scaled.failure_cost)
-        survivals = stage.planned_weight * (planned - base + 1)
-        return survivals + stage.total(failures) - stage.discounting * base
+        survivals = stage.planned_weight * (planned - base[stage.planned_rows] + 1)
+        return stage.planned_total(survivals) + stage.total(failures) - stage.discounting * base
 
     def level(self) -> Floats:
         """The future risk at the present beliefs."""

@@ -111,7 +111,7 @@ class LayerEquation:
         if self._pinned.any():
             scale[self._pinned] = 0
             residual[self._pinned] = (self._without_learning(stage) / risk - 1)[self._pinned]
-        planned *= stage.planned_weight * scale
+        planned *= stage.planned_weight * scale[stage.planned_rows]
         failed *= stage.failure_weight * (self._own * scale)[stage.rows]
         shared = failed if self._own else None
         return solve_linearised(self._grid.axis, stage, planned, shared, residual), stage

@@ -27,6 +27,7 @@ class ScaledProblem:
     prior_c: float
     log_discount_rate: float
     money: float
+    noise: float = 0.0  # σ, by which every age that is set is then perturbed
 
     @classmethod
     def of(cls, problem: Problem) -> "ScaledProblem":

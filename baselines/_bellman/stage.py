@@ -16,23 +16,25 @@ from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
 from baselines._bellman.scaled import ScaledProblem
 
-_PANEL_WIDTH = 2.0
-_CELLS_IN_PANEL = 6
+PANEL_WIDTH = 2.0
+CELLS_IN_PANEL = 6
 # The first panel reaches down to w = -inf, as w = end + 4 log(t) for t in (0, 1).
 _HEAD_POWER = 4
 _NEGLIGIBLE_LOG_SURVIVAL = 27.0
-_LOG_AGE_DISCOUNTED_TO_ZERO = math.log(800.0)
+LOG_AGE_DISCOUNTED_TO_ZERO = math.log(800.0)
 
 
 @dataclass(frozen=True)
 class Outcomes:
     """Discounted probabilities, and the z that each outcome leads to.
 
-    The failure arrays are (points, panels), and `rows` gives each panel's belief.
+    The failure arrays are (points, panels), and `rows` gives each panel's belief. Each belief has
+    one planned replacement, unless its age is noisy: then those are laid out as the failures are.
     """
 
     planned_weight: Floats
     planned_z: Floats
+    planned_rows: Indices | slice
     failure_weight: Floats
     failure_z: Floats
     rows: Indices
@@ -40,7 +42,13 @@ class Outcomes:
 
     def total(self, terms: Floats) -> Floats:
         """Sum terms over each belief's failures."""
-        return sum_by(self.rows, terms.sum(axis=0), len(self.planned_z))
+        return sum_by(self.rows, terms.sum(axis=0), len(self.discounting))
+
+    def planned_total(self, terms: Floats) -> Floats:
+        """Sum terms over each belief's planned replacements."""
+        if isinstance(self.planned_rows, slice):
+            return terms
+        return sum_by(self.planned_rows, terms.sum(axis=0), len(self.discounting))
 
 
 def sum_by(groups: Indices, terms: Floats, count: int) -> Floats:
@@ -59,7 +67,8 @@ def in_batches(
 
 def stage_cost(scaled: ScaledProblem, stage: Outcomes) -> Floats:
     """Φ: the expected discounted cost of one stage."""
-    return stage.planned_weight + scaled.failure_cost * stage.total(stage.failure_weight)
+    planned = stage.planned_total(stage.planned_weight)
+    return planned + scaled.failure_cost * stage.total(stage.failure_weight)
 
 
 def softplus(w: Floats) -> Floats:
@@ -105,7 +114,7 @@ def cut_at_nodes(
 
 
 @cache
-def _gauss(points: int) -> tuple[Floats, Floats]:
+def gauss(points: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes[:, None] + 1) / 2, weights[:, None] / 2
 
@@ -116,23 +125,21 @@ def outcomes(
     """Panels narrow where the nodes of `axis` do, so that they resolve the risk's kinks too."""
     k = scaled.shape
     log_b = z + np.log(c)
-    log_age = np.minimum(log_age, _LOG_AGE_DISCOUNTED_TO_ZERO)
+    log_age = np.minimum(log_age, LOG_AGE_DISCOUNTED_TO_ZERO)
     planned_w = k * log_age - log_b
     end = np.minimum(planned_w, last_w(scaled, log_b, c))
     failed_z = z - np.log1p(1 / c)
     head_end = np.minimum(np.minimum(end, -np.log(2 * c + 3)), k * math.log(k / 2) - log_b)
     if axis is not None:
-        nearby = axis.nodes.take(axis.cell(failed_z) + _CELLS_IN_PANEL, mode="clip") - failed_z
+        nearby = axis.nodes.take(axis.cell(failed_z) + CELLS_IN_PANEL, mode="clip") - failed_z
         head_end = np.minimum(head_end, inverse_softplus(np.where(nearby > 0, nearby, 1.0)))
 
-    nodes, weights = _gauss(points)
+    nodes, weights = gauss(points)
     rows = np.arange(len(z))
     w = head_end + _HEAD_POWER * np.log(nodes)
     measure = _HEAD_POWER * weights / nodes * c
     if (head_end < end).any():
-        owners, start, width = _panels(
-            *cut_at_nodes(axis, failed_z, head_end, end, _CELLS_IN_PANEL)
-        )
+        owners, start, width = panels(*cut_at_nodes(axis, failed_z, head_end, end, CELLS_IN_PANEL))
         rows = np.concatenate([rows, owners])
         w = np.concatenate([w, start + width * nodes], axis=1)
         measure = np.concatenate([measure, weights * (width * c[owners])], axis=1)
@@ -150,6 +157,7 @@ def outcomes(
     return Outcomes(
         planned_weight=planned_weight / total,
         planned_z=z + planned_v,
+        planned_rows=slice(None),
         failure_weight=failure_weight / total[rows],
         failure_z=failed_z[rows] + v,
         rows=rows,
@@ -157,10 +165,12 @@ def outcomes(
     )
 
 
-def _panels(rows: Indices, edges: Floats) -> tuple[Indices, Floats, Floats]:
+def panels(
+    rows: Indices, edges: Floats, widest: float = PANEL_WIDTH
+) -> tuple[Indices, Floats, Floats]:
     """Split the gaps between each belief's edges into panels: their beliefs, starts and widths."""
     gaps = np.where(rows[1:] == rows[:-1], np.maximum(edges[1:] - edges[:-1], 0), 0)
-    counts = np.ceil(gaps / _PANEL_WIDTH).astype(np.intp)
+    counts = np.ceil(gaps / widest).astype(np.intp)
     gap, position = ragged_range(counts)
     width = gaps[gap] / counts[gap]
     return rows[gap], edges[gap] + position * width, width
