@@ -7,7 +7,7 @@ from age_env._family_problems import FAMILY_RANGES
 from age_env._fleet import fleet_transition
 from age_env._limits import MAX_ITEMS, require_within
 from age_env._ops import ARRAYS, Floats, Indices, Mask
-from age_env._pickles import ByValue, alias
+from age_env._pickles import ByValue, Retired, alias
 from age_env._problem import PROBLEM_FIELDS, choose_problem, require_discounting, require_problem
 from age_env._single import CodecEnv
 from age_env._tape import Decision, Taped

@@ -18,9 +18,27 @@ alias("baselines._scoring.simulation", _SIMULATION)
 
 alias("baselines.scoring._evaluation", _EVALUATION)
 alias("baselines.scoring._meter", {"Meter": _METER})
-alias("baselines.scoring._policies", {"Memoryless": "baselines._policies:Memoryless"})
-alias("baselines.scoring._reach", {"Reach": "baselines.scoring._exact.reach:Reach"})
+alias("baselines.scoring._policies", {"Memoryless": "functools:partial"})
+alias("baselines.scoring._reach", {"Reach": None})
 alias("baselines.scoring._recording", _RECORDING)
 alias("baselines.scoring._tally", _SIMULATION)
 alias("baselines.scoring._values", {"PolicyValues": "baselines.scoring:PolicyValues"})
 alias("baselines.scoring._visits", {"Survey": "baselines.scoring._diagnosis.survey:Survey"})
+
+alias("baselines._solver.model", {"Model": "baselines._bellman.scaled:ScaledProblem"})
+# These held the tables of solutions, which are solved again as they load.
+for _module, _names in {
+    "_horizon.grid": "Grid",
+    "_horizon.stopping": "Stopping",
+    "_horizon.sweep": "Tables",
+    "_report.answers": "ManyStages OneStage _future",
+    "_report.sequences": "refined_future terminate",
+    "_solver.axis": "Axis",
+    "_solver.fixed_age": "FixedAges",
+    "_solver.layers": "Layers",
+    "_solver.refine": "Refined",
+    "_solver.region": "Region",
+    "_solver.solution": "Solution",
+    "_solver.table": "Grid Table",
+}.items():
+    alias(f"baselines.{_module}", dict.fromkeys(_names.split()))

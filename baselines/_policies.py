@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class NeedsPlay(ValueError):
     """The policy's age depends on more than the state that it is asked about."""
 
 
-class Memoryless(partial):
+class Memoryless:
     """A policy of our own making, which is spared the check for a memory."""
 
 

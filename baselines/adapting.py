@@ -17,20 +17,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, non_negative_number, whole_number
+from age_env._shared import Floats, Retired, non_negative_number, whole_number
 from baselines._bellman.fixed_age import FixedAges
 from baselines._bellman.grid import Grid
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.stored import SolvedAgain
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
-from baselines._pickles import Retired, StoredSolution
 
 __all__ = ["AdaptingSolution", "solve_adapting"]
 
-_solve = Retired  # Stored pickles name it.
+_solve = Retired  # The first release's pickles name it.
 _MOST_STAGES = 500
 _LEAST_TOLERANCE = 1e-5
 
@@ -63,7 +63,7 @@ class _Plan(Table):
         return risk, age, freezes
 
 
-class AdaptingSolution(StoredSolution):
+class AdaptingSolution(SolvedAgain, kind="baselines.adapting:AdaptingSolution"):
     """When to freeze, at what age, and at what risk. Make one with `solve_adapting`.
 
     Arguments broadcast. `stages` is the number of adaptive stages used so far.
@@ -77,14 +77,17 @@ class AdaptingSolution(StoredSolution):
     def __init__(
         self, problem: Problem, adapting_cost: float, max_stages: int | None, tolerance: float
     ) -> None:
-        scaled = ScaledProblem.of(problem)
         self.problem = problem
         self.adapting_cost = non_negative_number("adapting_cost", adapting_cost)
         if max_stages is not None:
             max_stages = whole_number("max_stages", max_stages, least=0, most=_MOST_STAGES)
         self.max_stages = max_stages
         self._cap = np.inf if max_stages is None else max_stages
-        tolerance = checked_tolerance(tolerance, least=_LEAST_TOLERANCE)
+        self._tolerance = checked_tolerance(tolerance, least=_LEAST_TOLERANCE)
+        self._solve()
+
+    def _solve(self) -> None:
+        scaled, tolerance = ScaledProblem.of(self.problem), self._tolerance
         solve = partial(_solve_on, self.adapting_cost / scaled.money, self._cap, tolerance)
         self._solution = GrowingTable(scaled, tolerance, solve)
         self.error = max(self._solution.error, FixedAges.ERROR)
@@ -117,11 +120,6 @@ class AdaptingSolution(StoredSolution):
             switch = np.where(self.freezes(b, c, stages), 1.0, -1.0)
             actions[free] = np.column_stack([self.age(b, c, stages), switch])
         return actions
-
-    @staticmethod
-    def _solved_again(state: dict[str, Any]) -> "AdaptingSolution":
-        given = state["problem"], state["adapting_cost"], state["max_stages"]
-        return AdaptingSolution(*given, state["_solution"]._tolerance)
 
     def _ask(self, part: int, b: ArrayLike, c: ArrayLike, stages: ArrayLike) -> Any:
         def answer(plan: _Plan, z: Floats, c: Floats, used: Floats) -> Floats:

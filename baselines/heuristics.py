@@ -1,15 +1,6 @@
 """Simple policies to compare with, and the bound that no policy beats.
 
-`HEURISTICS[name](problem)` gives a policy:
-
-    run_to_failure        Never replace early: the minimax policy of Fox's Appendix I.
-    best_fixed_age        The one age that is best under the prior, never changed.
-    certainty_equivalent  The known-rate optimum at the belief's mean rate, c / b.
-    myopic                The minimiser of equation 14: the best age if the belief never changed.
-    thompson              The known-rate optimum at a rate drawn from the belief. It is random,
-                          and takes an optional `seed`.
-    best_fixed_ratio      min_age + s × the belief's typical life, with the one s that is best
-                          under the prior: the best constant action of the normalized id.
+`HEURISTICS[name](problem)` gives a policy, and `help(HEURISTICS[name])` says what it does.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, whole_number
+from age_env._shared import ByValue, Floats, whole_number
 from baselines._bellman.fixed_age import FixedAges, rate_quadrature
 from baselines._bellman.myopic import myopic
 from baselines._bellman.region import Region
@@ -84,33 +75,76 @@ def _without_learning(scaled: ScaledProblem, z: Floats, c: Floats) -> Floats:
     return myopic(scaled, np.clip(z, -60 * scaled.shape, 600), c)[0]
 
 
-def _policy(log_age: Callable[[ScaledProblem, Floats, Floats], Floats], problem: Problem) -> Policy:
-    return Memoryless(_act, ScaledProblem.of(problem), log_age)
+def _policy(log_age: Callable[..., Floats], problem: Problem) -> Policy:
+    """Entries of `HEURISTICS` that releases before 0.3 pickled name this."""
+    return partial(_act, ScaledProblem.of(problem), log_age)
+
+
+_LOG_AGES: dict[str, Callable[..., Floats]] = {
+    "constant": _constant,
+    "mean_rate": _at_mean_rate,
+    "drawn_rate": _at_drawn_rate,
+    "myopic": _without_learning,
+    "ratio": ratio_log_age,
+}
+
+
+class _Rule(Memoryless, ByValue, kind="baselines.heuristics:Rule"):
+    """A policy(b, c, t) -> age."""
+
+    def __init__(self, problem: Problem, formula: str, *parameters: Any) -> None:
+        ScaledProblem.of(problem)  # refuses a problem past the limits
+        self._problem, self._formula, self._parameters = problem, formula, parameters
+
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+        log_age = partial(_LOG_AGES[self._formula], *self._parameters)
+        return _act(ScaledProblem.of(self._problem), log_age, b, c, t)
+
+
+def _run_to_failure(problem: Problem) -> Policy:
+    """Never replace early: the minimax policy of Fox's Appendix I."""
+    return _Rule(problem, "constant", np.inf)
 
 
 def _best_fixed_age(problem: Problem) -> Policy:
+    """Keep for ever the one age that is best under the prior."""
     scaled = ScaledProblem.of(problem)
     least_z = Region.reached_from(*scaled.prior).axis_start
     log_age, _ = FixedAges(scaled, least_z).best(*scaled.prior)
-    return _policy(partial(_constant, log_age[0]), problem)
+    return _Rule(problem, "constant", log_age[0])
 
 
-def _best_fixed_ratio(problem: Problem) -> Policy:
-    return _policy(partial(ratio_log_age, best_ratio(ScaledProblem.of(problem))), problem)
+def _certainty_equivalent(problem: Problem) -> Policy:
+    """Set the age that would be best if the rate were the belief's mean, c / b."""
+    return _Rule(problem, "mean_rate")
+
+
+def _myopic(problem: Problem) -> Policy:
+    """Set the age that would be best if the belief never changed: it minimises Fox's 14."""
+    return _Rule(problem, "myopic")
 
 
 def _thompson(problem: Problem, seed: int = 0) -> Policy:
+    """Set the age that would be best at a rate drawn from the belief. The policy is random."""
     # With the bare seed, its first draw would be the rate of an environment seeded alike.
     stream = [whole_number("seed", seed, least=0, most=2**128), _THOMPSON_STREAM]
-    return _policy(partial(_at_drawn_rate, np.random.default_rng(stream)), problem)
+    return _Rule(problem, "drawn_rate", np.random.default_rng(stream))
+
+
+def _best_fixed_ratio(problem: Problem) -> Policy:
+    """Set min_age + s × the belief's typical life, with the one s that is best under the prior.
+
+    This is the best constant action of the normalized id.
+    """
+    return _Rule(problem, "ratio", best_ratio(ScaledProblem.of(problem)))
 
 
 HEURISTICS: Mapping[str, Callable[..., Policy]] = MappingProxyType(
     {
-        "run_to_failure": partial(_policy, partial(_constant, np.inf)),
+        "run_to_failure": _run_to_failure,
         "best_fixed_age": _best_fixed_age,
-        "certainty_equivalent": partial(_policy, _at_mean_rate),
-        "myopic": partial(_policy, _without_learning),
+        "certainty_equivalent": _certainty_equivalent,
+        "myopic": _myopic,
         "thompson": _thompson,
         "best_fixed_ratio": _best_fixed_ratio,
     }

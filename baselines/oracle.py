@@ -13,20 +13,21 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
+from age_env._shared import Retired
 from baselines._bellman.backup import Backup
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import AccuracyWarning, checked_tolerance
 from baselines._bellman.scaled import ScaledProblem
+from baselines._bellman.stored import SolvedAgain
 from baselines._bellman.sweep import sweep
-from baselines._pickles import Retired, StoredSolution
 
 __all__ = ["AccuracyWarning", "Oracle", "solve"]
 
-_solve = Retired  # Stored pickles name it.
+_solve = Retired  # The first release's pickles name it.
 
 
-class Oracle(StoredSolution):
+class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
     """The optimal policy and its risks. Make one with `solve`.
 
     Arguments broadcast, and risks are discounted to the start of the stage. Beliefs that episodes
@@ -39,10 +40,12 @@ class Oracle(StoredSolution):
     """
 
     def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
-        tolerance = checked_tolerance(tolerance)
-        self.problem = problem
-        solve_on = partial(sweep, tolerance=tolerance, rules=Rules())
-        self._solution = GrowingTable(ScaledProblem.of(problem), tolerance, solve_on)
+        self.problem, self._tolerance = problem, checked_tolerance(tolerance)
+        self._solve()
+
+    def _solve(self) -> None:
+        solve_on = partial(sweep, tolerance=self._tolerance, rules=Rules())
+        self._solution = GrowingTable(ScaledProblem.of(self.problem), self._tolerance, solve_on)
         self.error, self.converged = self._solution.error, self._solution.converged
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
@@ -66,10 +69,6 @@ class Oracle(StoredSolution):
     def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
         return self._solution.action_risk(b, c, age, Backup.advantage)
-
-    @staticmethod
-    def _solved_again(state: dict[str, Any]) -> "Oracle":
-        return Oracle(state["problem"], state["_solution"]._tolerance)
 
 
 def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:

@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from age_env import Problem
-from age_env._problem import PROBLEM_FIELDS
+from age_env._shared import PROBLEM_FIELDS
 
 DATA = Path(__file__).parent / "data"
 

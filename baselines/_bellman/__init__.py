@@ -16,10 +16,14 @@ With X, V and U for a stage that runs to its planned age,
 Ages and risks are held as logarithms. Read in this order:
 
     scaled, stage, backup          one backup: the units, the integral, the best age
+    noisy_stage                    the integral where the age is random
     axis, c_layers, grid           the beliefs at which R is stored, and in `region` those needed
     curves, table                  R between them
     newton, jacobian, sweep        R on one grid
     refine, refined_table          finer grids, until two agree
     growing_table                  answers in the user's units
     myopic, fixed_age              two risks that need no grid
+    stored                         how a solution is pickled
 """
+
+import baselines._aliases  # noqa: F401  (an old pickle of a solution imports the solver first)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import MAX_ITEMS, Floats, RawCodec, require_problem, whole_number
+from age_env._shared import MAX_ITEMS, ByValue, Floats, RawCodec, require_problem, whole_number
 from baselines._effort import check_effort
 from baselines._policies import shared_oracle
 from baselines.fleet._episodes import estimate_risk
@@ -28,7 +28,7 @@ _LEAST_DEFAULT_EPISODES = 50
 
 
 @dataclass(frozen=True)
-class FleetRisk:
+class FleetRisk(ByValue, kind="baselines.fleet:FleetRisk"):
     """The whole fleet's risk under Fox's rule, by simulation.
 
     Attributes:
@@ -44,7 +44,7 @@ class FleetRisk:
     stderr: float
 
 
-class FoxRule:
+class FoxRule(ByValue, kind="baselines.fleet:FoxRule"):
     """A heuristic: set the fleet's age limit to the one-item optimal age at the current belief.
 
     It is a policy `rule(b, c, t) -> limit`, the same for every size of fleet.

@@ -18,11 +18,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, TerminalLoss, require_problem, require_within, whole_number
+from age_env._shared import (
+    ByValue,
+    Floats,
+    TerminalLoss,
+    require_problem,
+    require_within,
+    whole_number,
+)
 from baselines._bellman.refine import checked_tolerance
-from baselines._pickles import StoredSolution
+from baselines.horizon._grid import Grid
 from baselines.horizon._refine import RefinedTables
 from baselines.horizon._stopping import Stopping
+from baselines.horizon._sweep import Tables
 from baselines.known_rate._checks import broadcast, numbers, require
 
 __all__ = ["HorizonSolution", "solve_horizon"]
@@ -72,7 +80,7 @@ def solve_horizon(
     return HorizonSolution(problem, loss, spares, tolerance)
 
 
-class HorizonSolution(StoredSolution):
+class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
     """What `solve_horizon` returns: the optimal risk and decisions.
 
     The methods take the state (b, c, t, spares), where `spares` counts the item that would run
@@ -91,8 +99,13 @@ class HorizonSolution(StoredSolution):
     def __init__(self, problem: Problem, loss: TerminalLoss, spares: int, tolerance: float) -> None:
         self.problem, self.horizon, self.spares = problem, loss.horizon, spares
         self._loss = loss
-        stopping = Stopping(loss, loss.horizon, problem.discount_rate)
-        refined = RefinedTables(problem, stopping, spares, tolerance)
+        self._solve(tolerance)
+
+    def _stopping(self) -> Stopping:
+        return Stopping(self._loss, self.horizon, self.problem.discount_rate)
+
+    def _solve(self, tolerance: float) -> None:
+        refined = RefinedTables(self.problem, self._stopping(), self.spares, tolerance)
         self._tables, self.error, self.converged = refined.table, refined.error, refined.converged
 
     def risk(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
@@ -120,11 +133,19 @@ class HorizonSolution(StoredSolution):
         switch = np.where(stopping <= running, 1, -1)
         return np.stack([np.minimum(age, self.horizon), switch], axis=-1).astype(np.float32)
 
-    @staticmethod
-    def _solved_again(state: dict[str, Any]) -> "HorizonSolution":
-        # The tolerance was not stored. This is the power of ten that its error met.
-        tolerance = 10.0 ** math.ceil(math.log10(np.clip(state["error"], *_TOLERANCES)))
-        return HorizonSolution(state["problem"], state["_loss"], state["spares"], tolerance)
+    def _data(self) -> dict[str, Any]:
+        """It is slow to solve, so its arrays are kept."""
+        return {**vars(self), "_tables": (vars(self._tables.grid), self._tables.by_spares)}
+
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        tables, has_arrays = data.pop("_tables"), version > 1 or data.pop("format", 0)
+        vars(self).update(data)
+        if not has_arrays:
+            # The first release stored no tolerance. This is the power of ten that its error met.
+            self._solve(10.0 ** math.ceil(math.log10(np.clip(self.error, *_TOLERANCES))))
+            return
+        grid, arrays = tables if version > 1 else (vars(tables.grid), tables._tables)
+        self._tables = Tables(self.problem, self._stopping(), Grid(**grid), arrays)
 
     def _options(
         self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike

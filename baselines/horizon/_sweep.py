@@ -5,7 +5,7 @@ without the factor exp(-αt). The choice between an odd plan, an even plan and s
 after interpolating, with the exact terminal loss, which keeps those kinks out of the splines.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -24,15 +24,17 @@ _AGES_AT_ONCE = 100_000
 
 
 class Tables:
-    def __init__(self, problem: Problem, stopping: Stopping, grid: Grid) -> None:
+    def __init__(
+        self, problem: Problem, stopping: Stopping, grid: Grid, solved: Sequence[Floats] = ()
+    ) -> None:
         self.grid, self._problem, self._stopping = grid, problem, stopping
         self._time = _cardinal_spline(grid.time_left)
         self._log_b = _cardinal_spline(grid.log_b)
         # For 1, 2, ... spares: spline coefficients over [time left, log b], by plan and failures.
-        self._tables: list[Floats] = []
+        self.by_spares = list(solved)
         self._by_row: dict[int, tuple[Floats, csr_array]] = {}
-        for spares in range(1, grid.spares):
-            self._tables.append(self._next_table(grid.failures[: grid.layers(spares)]))
+        for spares in range(len(solved) + 1, grid.spares):
+            self.by_spares.append(self._next_table(grid.failures[: grid.layers(spares)]))
         self._by_row.clear()
 
     def run(
@@ -48,7 +50,7 @@ class Tables:
     def _run_alike(self, log_b: Floats, failures: int, time_left: Floats, spares: int) -> Floats:
         spline = None
         if spares > 1:
-            table = self._tables[spares - 2]
+            table = self.by_spares[spares - 2]
             pair = table @ self._at_failures(table, np.array([failures, failures + 1]))
             spline = NdBSpline((self._time.t, self._log_b.t), pair, _DEGREE)
         states = _AGES_AT_ONCE // (3 * self.grid.time_left.size)
@@ -76,13 +78,13 @@ class Tables:
         """The table for one spare more than the last."""
         table = np.zeros((self.grid.time_left.size, self.grid.log_b.size, 2, failures.size))
         table[0, :, EVEN] = self._problem.planned_cost
-        if self._tables:
-            before = self._tables[-1]
+        if self.by_spares:
+            before = self.by_spares[-1]
             one_more = self._at_failures(before, failures + 1)
         for row, (stage, move_b) in enumerate(self._stages(failures), start=1):
             stop, move_time = self._after_ages(row, stage.ages.ravel())
             planned = failed = None
-            if self._tables:
+            if self.by_spares:
                 along = move_time @ before.reshape(len(before), -1)
                 along = move_b @ along.reshape(move_b.shape[1], -1)
                 layout = (*stage.survival.shape[:2], 2, -1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from age_env._shared import positive_number, whole_number
+from age_env._shared import ByValue, positive_number, whole_number
 from baselines.known_rate import _weibull
 from baselines.known_rate._checks import weibull_items
 from baselines.known_rate._distribution import lifetime_of
@@ -23,7 +23,7 @@ _MAX_ITERATES = 10_000_000
 
 
 @dataclass(frozen=True)
-class KnownRateSolution:
+class KnownRateSolution(ByValue, kind="baselines.known_rate:KnownRateSolution"):
     """An age and its risk: floats for scalar arguments, otherwise arrays.
 
     Attributes:

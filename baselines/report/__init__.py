@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, positive_number, require_problem, whole_number
+from age_env._shared import ByValue, Floats, positive_number, require_problem, whole_number
 from baselines._bellman.scaled import ScaledProblem, checked_ages, flat_beliefs
 from baselines._bellman.stage import softplus
 from baselines.report import _cases, _truncation
@@ -32,7 +32,7 @@ __all__ = [
 
 
 @dataclass(frozen=True)
-class Characterization:
+class Characterization(ByValue, kind="baselines.report:Characterization"):
     """What Section 6 says of a belief. Theorem 3: a_11 is `inf`, or between the two ages.
 
     Attributes:
@@ -54,7 +54,7 @@ class Characterization:
 
 
 @dataclass(frozen=True)
-class Truncation:
+class Truncation(ByValue, kind="baselines.report:Truncation"):
     """The result of Section 6.3.
 
     Attributes:

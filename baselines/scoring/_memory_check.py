@@ -38,7 +38,7 @@ _MOVE_TOGETHER = (
 
 def require_memoryless(problem: Problem, policy: Policy) -> None:
     """Refuse a policy whose age depends on more than (b, c, t) and fresh random numbers."""
-    if type(policy) in (Memoryless, Oracle):
+    if isinstance(policy, Memoryless) or type(policy) is Oracle:
         return
     token = SCORED_ON.set(problem)
     try:

@@ -22,7 +22,7 @@ from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.refine import warn_of_misses
 from baselines._bellman.refined_table import RefinedTable
 from baselines._bellman.scaled import ScaledProblem
-from baselines._pickles import StoredSolution
+from baselines._bellman.stored import SolvedAgain
 from baselines.stagewise import _sequences
 from baselines.stagewise._one_stage import OneStage
 from baselines.stagewise._stopping import search
@@ -30,7 +30,7 @@ from baselines.stagewise._stopping import search
 __all__ = ["StagewiseSolution", "solve_stagewise"]
 
 
-class StagewiseSolution(StoredSolution):
+class StagewiseSolution(SolvedAgain, kind="baselines.stagewise:StagewiseSolution"):
     """The (N, ε)-optimal policy, which sets a_1N at every stage. Make one with `solve_stagewise`.
 
     Arguments broadcast. Beliefs that episodes reach are answered at once. Any other belief is
@@ -43,6 +43,8 @@ class StagewiseSolution(StoredSolution):
         gap: The left side of the stopping rule at N, or None if `stages` was given.
         converged: Whether the grid reached its tolerance, and any rule held by `max_stages`.
     """
+
+    _TABLES = ("_answers", "_lower")
 
     def __init__(
         self,
@@ -85,11 +87,9 @@ class StagewiseSolution(StoredSolution):
         """
         return self._answers.action_risk(b, c, age)
 
-    @staticmethod
-    def _solved_again(state: dict[str, Any]) -> "StagewiseSolution":
-        problem, stages = state["problem"], state["stages"]
-        answers = _answers(ScaledProblem.of(problem), stages)
-        return StagewiseSolution(problem, stages, answers, state["gap"], state["converged"])
+    def _solve(self) -> None:
+        self._answers = _answers(ScaledProblem.of(self.problem), self.stages)
+        self.error = self._answers.error
 
 
 def solve_stagewise(

@@ -15,9 +15,9 @@ from agents._cli.main import main as age_rl
 from agents.benchmark import Task
 from agents.sb3 import load_agent
 from baselines._cli.main import main as age_dp
-from baselines._pickles import FORMAT
 from baselines.oracle import Oracle, solve
-from tests.released.objects import PROBLEM, answers, load, rollout
+from tests.pickling import private_modules
+from tests.released.objects import PROBLEM, answers, load, objects, rollout
 from tests.released.snapshot import BELIEFS, actions, public_names, regrets
 
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("*/names.json"))]
@@ -120,15 +120,41 @@ def test_an_adapter_reports_no_return_for_an_episode_whose_start_its_pickle_lack
     assert second["episode"]["r"] < 0
 
 
-def test_a_pickle_of_todays_format_is_not_solved_again(monkeypatch):
-    oracle = solve(PROBLEM)
-    monkeypatch.delattr(Oracle, "__init__")
-    assert pickle.loads(pickle.dumps(oracle)).risk(31, 31) == oracle.risk(31, 31)
+@pytest.mark.filterwarnings("ignore:The log shows no wear-out")
+def test_new_pickles_name_no_private_module_and_give_the_same_answers(subtests):
+    for name, thing in objects():
+        with subtests.test(name):
+            assert private_modules(thing) == set()
+            copy = pickle.loads(pickle.dumps(thing))
+            np.testing.assert_allclose(answers(name, copy), answers(name, thing), rtol=1e-6)
+
+
+def test_an_oracle_stores_its_problem_and_tolerance_and_no_table():
+    oracle = solve(PROBLEM, 1e-3)
+    oracle.note = "mine"
+    content = pickle.dumps(oracle)
+    copy = pickle.loads(content)
+    assert len(content) < 1000
+    assert (copy.risk(31, 31), copy.error, copy.note) == (oracle.risk(31, 31), oracle.error, "mine")
+
+
+def test_a_horizon_solution_is_not_solved_again(monkeypatch):
+    monkeypatch.delattr("baselines.horizon.RefinedTables")
+    released = load(Path(__file__).parent / "e971114", "horizon")
+    assert answers("horizon", pickle.loads(pickle.dumps(released))) == answers("horizon", released)
+
+
+class MyOracle(Oracle):
+    pass
+
+
+def test_a_users_subclass_keeps_its_class():
+    assert type(pickle.loads(pickle.dumps(MyOracle(PROBLEM, 1e-3)))) is MyOracle
 
 
 def test_a_solution_of_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("baselines._pickles.FORMAT", FORMAT + 1)
+        later.setattr(Oracle, "_FORMAT", Oracle._FORMAT + 1)
         content = pickle.dumps(solve(PROBLEM))
     with pytest.raises(ValueError, match="Upgrade age-env"):
         pickle.loads(content)

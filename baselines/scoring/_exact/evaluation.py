@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from age_env import Problem
+from age_env._shared import ByValue
 from baselines._bellman.table import Table
 from baselines._policies import Policy, shared_oracle
-from baselines.scoring._exact.first_stages import FirstStages
-from baselines.scoring._exact.grid_error import grid_error
+from baselines.scoring._exact.flow import FirstStages, grid_error
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
@@ -22,7 +22,7 @@ _MOST_FIRST_STAGES = 500
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(ByValue, kind="baselines.scoring:Evaluation"):
     """A policy's score at the prior.
 
     Attributes:
@@ -41,7 +41,7 @@ class Evaluation:
         return self.error <= TOLERANCE
 
 
-def evaluate(problem: Problem, policy: Policy) -> Evaluation:
+def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluation:
     """Score a deterministic policy of the belief, with no sampling.
 
     `policy(b, c, t)` is called on flat arrays, at beliefs a little beyond those that episodes
@@ -50,8 +50,11 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     at the largest grid: `error` then says by how much, and past 1e-3 there is an
     `AccuracyWarning`. A policy that is random or depends on t is refused: use `simulate`. One with
     a memory needs `play`.
+
+    With a `noise` σ, up to 2, the policy's age a is replaced by min_age + (a - min_age) exp(σZ),
+    with a new standard normal Z at each stage. An infinite age stays infinite.
     """
-    at_prior, oracle = AtPrior(problem, policy), shared_oracle(problem)
+    at_prior, oracle = AtPrior(problem, policy, noise), shared_oracle(problem)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)
     ratio = risk / float(oracle.risk(problem.prior_b, problem.prior_c))
     error = (at_prior.error + oracle.error) * max(ratio, 1)
@@ -62,14 +65,17 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
 class AtPrior(PolicyTable):
     """Weighs each error by how much of the risk at the prior flows through it."""
 
-    def __init__(self, problem: Problem, policy: Policy) -> None:
+    def __init__(self, problem: Problem, policy: Policy, noise: float) -> None:
         self._follow = partial(FirstStages.follow, problem, policy)
-        super().__init__(problem, policy)
+        super().__init__(problem, policy, noise)
         self.require_error_below(USELESS_ERROR)
 
     def unresolved(self, coarse: Table | None) -> Unresolved:
-        if self.grids in (1, 3):  # a smooth policy needs two grids, and is spared the long chain
-            self.first = self._follow(1 if self.grids == 1 else _MOST_FIRST_STAGES)
+        if self.grids == 1:
+            self.first = self._follow(1)
+        # A smooth policy needs two grids, and is spared the long chain. A noisy one has no chain.
+        elif self.grids == 3 and not self.scaled.noise:
+            self.first = self._follow(_MOST_FIRST_STAGES)
         risk = self.first.risk(self.table)
         change = math.inf if coarse is None else abs(self.first.risk(coarse) / risk - 1)
         in_z, in_c, *flow = grid_error(self.table, self.log_ages, self.first)

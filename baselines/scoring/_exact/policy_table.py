@@ -2,12 +2,12 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import Floats, non_negative_number, require_within
 from baselines._bellman.grid import Grid, finer_grid
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import Errors, Refinement, warn_of_misses
@@ -22,6 +22,7 @@ TOLERANCE = 1e-3  # past this there is a warning
 AIM = 1e-5
 USELESS_ERROR = 0.3
 
+_MOST_NOISE = 2.0
 _MOST_BELIEFS = 120_000
 _MOST_EXACT_LAYERS = 1000
 
@@ -40,8 +41,10 @@ class Unresolved:
 class PolicyTable(Refinement):
     """`solved` is the finest usable table. A subclass says where its `error` counts."""
 
-    def __init__(self, problem: Problem, policy: Policy) -> None:
-        self.scaled = ScaledProblem.of(problem)
+    def __init__(self, problem: Problem, policy: Policy, noise: float) -> None:
+        noise = non_negative_number("noise", noise)
+        require_within("noise", noise, (0, _MOST_NOISE), "For more, use simulate.")
+        self.scaled = replace(ScaledProblem.of(problem), noise=noise)
         require_memoryless(problem, policy)
         self.probe = Probe(self.scaled, policy)
         self.grids, self._usable, self.error = 0, False, math.inf

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.backup import Backup
 from baselines._bellman.scaled import flat_beliefs
+from baselines._bellman.stored import SolvedAgain
 from baselines._bellman.table import Table
 from baselines._policies import Policy, ages_of
 from baselines.scoring._exact.evaluation import AtPrior
-from baselines.scoring._exact.grid_error import JUMP_FACTOR
+from baselines.scoring._exact.flow import JUMP_FACTOR
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
@@ -23,48 +26,92 @@ from baselines.scoring._exact.policy_table import (
     Unresolved,
     warn_past_tolerance,
 )
-from baselines.scoring._exact.reach import Reach
+from baselines.scoring._exact.probing import Reach
 from baselines.scoring._exact.skipped import worst_skipped_error
 
 # Lets in a c that has been through float32.
 _SLACK = 1e-5
+_WITNESSES = 256
+_SAME_AGE = 1e-5  # in age / (age + typical life), and above a float32 network's rounding
 
 
-class PolicyValues:
+class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
     """The risks of following one policy. Make one with `policy_values`.
 
     Arguments broadcast. Risks are in the problem's units and discounted to the start of the stage,
     so a critic's value is minus the risk.
 
     Attributes:
-        problem: As given.
+        problem, noise: As given.
         error: The estimated relative error of `risk` and `action_risk`, at the worst belief.
         converged: Whether `error` is within 1e-3. If not, there was an `AccuracyWarning`.
     """
 
-    def __init__(self, problem: Problem, policy: Policy) -> None:
-        self.problem, self._policy, self.error = problem, policy, 0.0
-        self._visited = self._solve(Reach.visited)
-        self._reach = Reach(self._visited.scaled)
+    _TABLES = ("_visited", "_beyond", "_reach", "_log_ages")
+    noise = 0.0
+    # b, c and the age at some beliefs, which show whether a pickle's policy is still the same.
+    _witnesses = np.zeros((3, 0))
+
+    def __init__(self, problem: Problem, policy: Policy, *, noise: float = 0.0) -> None:
+        self.problem, self._policy, self.noise = problem, policy, noise
+        self._solve()
+
+    def _solve(self) -> None:
+        self._require_unchanged(*self._witnesses)
+        self.error = 0.0
+        solution = self._everywhere(Reach.visited)
+        self._visited, self._reach = solution.solved, solution.probe.reach
+        z, c = self._visited.grid.beliefs
+        self._log_ages = solution.probe.log_ages(z, c)
+        nodes = np.flatnonzero(self._reach.visited(z, c))
+        self._witnesses = self._solved_ages(
+            np.random.default_rng(0).permutation(nodes)[:_WITNESSES]
+        )
 
     @cached_property
     def _beyond(self) -> Table:
         """Kept apart, since an agent is often wild where it never goes."""
-        return self._solve(Reach.holds)
+        self._require_unchanged(*self._witnesses)
+        return self._everywhere(Reach.holds).solved
 
-    def _solve(self, counts: Callable[..., np.ndarray]) -> Table:
-        solution = _Everywhere(self.problem, self._policy, counts)
+    def _everywhere(self, counts: Callable[..., np.ndarray]) -> "_Everywhere":
+        solution = _Everywhere(self.problem, self._policy, self.noise, counts)
         self.error = max(self.error, solution.error)
         self.converged = self.error <= TOLERANCE
         warn_past_tolerance(solution.error)
-        return solution.solved
+        return solution
+
+    def _solved_ages(self, nodes: np.ndarray) -> Floats:
+        """b, c and the age that was solved with, at those of these nodes that were asked about."""
+        scaled = self._visited.scaled
+        z, c, log_ages = (x.ravel()[nodes] for x in (*self._visited.grid.beliefs, self._log_ages))
+        return np.array([scaled.b(z, c), c, scaled.age(log_ages)])[:, self._reach.holds(z, c)]
+
+    def _nodes_around(self, z: Floats, c: Floats) -> np.ndarray:
+        grid = self._visited.grid
+        left = grid.layers.c.searchsorted(c - 0.5) * len(grid.axis.nodes) + grid.axis.cell(z)
+        return np.union1d(left, left + 1)
+
+    def _require_unchanged(self, b: Floats, c: Floats, ages: Floats) -> None:
+        if not len(b):
+            return
+        now = np.maximum(ages_of(self._policy, b, c, 0 * b), self.problem.effective_min_age)
+        shares = expit(np.log([ages, now]) - np.log(b / c) / self.problem.shape)
+        changes = np.abs(shares[1] - shares[0])
+        if changes.max() > _SAME_AGE:
+            at = changes.argmax()
+            raise ValueError(
+                f"the policy has changed since policy_values solved it: at b = {b[at]:g}, c = "
+                f"{c[at]:g} its age was {ages[at]:g}, and is {now[at]:g}. Call policy_values "
+                "again, or give it a copy of a model that goes on training."
+            )
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
         """V: the expected total loss of following the policy from this belief."""
         return self._risk(b, c)
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
-        """Q: the risk of setting this age once, and following the policy afterwards.
+        """Q: the risk of setting exactly this age once, and following the policy afterwards.
 
         An age below `min_age` is raised to it, as in the environments.
         """
@@ -84,16 +131,21 @@ class PolicyValues:
             )
         if not len(z):
             return np.empty(shape)
+        if not age:
+            self._require_unchanged(*self._witnesses)
+            self._require_unchanged(*self._solved_ages(self._nodes_around(z, whole)))
         # At the very b that was given, since a rounding error could cross a threshold.
         log_ages = scaled.log_age(ages[0] if age else ages_of(self._policy, flat_b, flat_c, 0 * z))
         risks, visited = np.empty(len(z)), self._reach.visited(z, whole)
         for rows in filter(np.any, (visited, ~visited)):
             table = self._visited if rows is visited else self._beyond
+            if age and self.noise:  # a given age is set as it is
+                table = replace(table, scaled=replace(scaled, noise=0.0))
             risks[rows] = table.map(Backup.risk, z[rows], whole[rows], log_ages[rows])
         return (scaled.money * risks).reshape(shape)[()]
 
 
-def policy_values(problem: Problem, policy: Policy) -> PolicyValues:
+def policy_values(problem: Problem, policy: Policy, *, noise: float = 0.0) -> PolicyValues:
     """The exact values of a deterministic policy of the belief, in place of Monte Carlo rollouts.
 
         values = policy_values(problem, policy)
@@ -111,19 +163,23 @@ def policy_values(problem: Problem, policy: Policy) -> PolicyValues:
     `evaluate`, which needs only the prior. Past 1e-3 there is an `AccuracyWarning`.
 
     It refuses what `evaluate` refuses: a policy that is random, depends on t or has a memory. For
-    an agent, pass `as_policy(act, env)`.
+    an agent, pass `as_policy(act, env)`. `noise` is as in `evaluate`.
+
+    `risk` asks the policy for its age, and raises ValueError if the policy has changed since.
     """
-    return PolicyValues(problem, policy)
+    return PolicyValues(problem, policy, noise=noise)
 
 
 class _Everywhere(PolicyTable):
     """Counts the largest error at any belief of which `counts(reach, z, c)` is true."""
 
-    def __init__(self, problem: Problem, policy: Policy, counts: Callable[..., np.ndarray]) -> None:
+    def __init__(
+        self, problem: Problem, policy: Policy, noise: float, counts: Callable[..., np.ndarray]
+    ) -> None:
         self._counts = counts
-        super().__init__(problem, policy)
+        super().__init__(problem, policy, noise)
         if not self.error < USELESS_ERROR:
-            AtPrior(problem, policy)  # refuses it, unless only a few beliefs are that wrong
+            AtPrior(problem, policy, noise)  # refuses it, unless only a few beliefs are that wrong
             self.require_error_below(math.inf)
 
     def _nodes_that_count(self, c: Floats) -> np.ndarray:

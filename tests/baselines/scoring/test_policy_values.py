@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -148,3 +149,35 @@ def test_refuses_a_state_that_it_has_not_solved(fixed, state, message):
 def test_refuses_what_evaluate_refuses(policy, message):
     with pytest.raises(ValueError, match=message):
         policy_values(Problem(), policy)
+
+
+class Scaled:
+    """A model that goes on training."""
+
+    weight, patch = 0.5, (0.0, 0.0)
+
+    def __call__(self, b, c, t):
+        patched = (c == 0.25) & (self.patch[0] < b) & (b < self.patch[1])
+        return np.where(patched, 1.0, self.weight) * (b / c) ** 0.25
+
+
+@pytest.mark.parametrize("change", [{"weight": 1.0}, {"weight": 0.5001}, {"patch": (0.2, 0.4)}])
+def test_values_refuse_a_policy_that_has_changed_since(change):
+    policy = Scaled()
+    values = policy_values(Problem(), policy)
+    action_risk = values.action_risk(0.25, 0.25, 0.5)
+    assert values.risk(0.25, 0.25) == pytest.approx(25.034, abs=5e-4)
+    vars(policy).update(change)
+    with pytest.raises(ValueError, match="policy has changed"):
+        values.risk(0.25, 0.25)
+    assert values.action_risk(0.25, 0.25, 0.5) == action_risk
+
+
+def test_a_changed_policy_reaches_neither_a_second_solve_nor_a_pickle():
+    policy = Scaled()
+    values = policy_values(Problem(), policy)
+    policy.weight = 1.0
+    with pytest.raises(ValueError, match="policy has changed"):
+        values.action_risk(1e8, 0.25, 0.5)
+    with pytest.raises(ValueError, match="policy has changed"):
+        pickle.loads(pickle.dumps(values))

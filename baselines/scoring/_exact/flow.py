@@ -1,23 +1,65 @@
-"""What a grid leaves unresolved of a policy's risk.
+"""How the risk at the prior flows through a table, and what the grid leaves unresolved of it.
 
 With jumps, two grids can agree by chance. So we also weigh the roughness of one grid by how much
 of the risk at the prior flows through each place, which one pass up the layers finds.
 """
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
+from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
 from baselines._bellman.backup import Backup
 from baselines._bellman.jacobian import solve_linearised
 from baselines._bellman.newton import extrapolating_nodes
+from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import Outcomes, sum_by
 from baselines._bellman.table import Table, layer_backup
-from baselines.scoring._exact.first_stages import FirstStages
+from baselines._policies import Policy, ages_of
 
+_NEGLIGIBLE_CHANCE = 1e-5
 # A jump may lie anywhere in its cell, which makes up to three times its roughness.
 JUMP_FACTOR = 3.0
 _NEGLIGIBLE_FLOW = 1e-10
+
+
+@dataclass(frozen=True)
+class FirstStages:
+    """The stages before the first failure, in which an episode visits a fixed chain of beliefs.
+
+    A policy's jump gives the risk a jump at every belief whose chain meets it. Failures average
+    over those, but the chain from the prior does not, so interpolating along it would be the
+    largest error.
+    """
+
+    z: Floats
+    c: Floats
+    log_ages: Floats
+    reached: Floats  # the discounted chance of each stage
+
+    @classmethod
+    def follow(cls, problem: Problem, policy: Policy, most: int) -> "FirstStages":
+        scaled = ScaledProblem.of(problem)
+        b, c, reached = np.array([problem.prior_b]), np.array([problem.prior_c]), 1.0
+        chain: list[tuple[float, ...]] = []
+        while len(chain) < most and reached > _NEGLIGIBLE_CHANCE:
+            log_age = scaled.log_age(ages_of(policy, b, c, np.zeros(1)))[0]
+            z = scaled.z(b, c)[0]
+            chain.append((z, c[0], log_age, reached))
+            if log_age > math.log(-math.log(_NEGLIGIBLE_CHANCE)):
+                break
+            growth = math.exp(scaled.shape * log_age - z) / c[0]
+            reached *= math.exp(-c[0] * math.log1p(growth) - math.exp(log_age))
+            b = b * (1 + growth)
+        return cls(*np.array(chain).T)
+
+    def risk(self, table: Table) -> float:
+        """The risk at the prior, with the table for all that follows these stages."""
+        backup = table.backup(self.z, self.c)
+        return float(backup.level()[0] + self.reached @ backup.advantage(self.log_ages))
 
 
 def grid_error(
@@ -42,12 +84,13 @@ def grid_error(
         inflow[after][1:] += weights[1:, None] * outflow
         in_c += float(np.abs(outflow) @ layers.after_failure_error(index, log_risk))
         roughness = axis.roughness(np.stack([log_risk[index], weights @ log_risk[after]]))
-        in_z += roughness[0] * _in_cells(axis, origin, stage.planned_z, planned)
+        in_z += roughness[0] * _in_cells(axis, origin[stage.planned_rows], stage.planned_z, planned)
         in_z += roughness[1] * _in_cells(axis, origin[stage.rows], stage.failure_z, failed)
 
     backup = table.backup(first.z, first.c)
     stage, planned, failed = _shares(backup, first.log_ages, first.reached / first.risk(table))
-    planned[:-1] = 0  # these lead to the next of the first stages, not to the table
+    # All but the last lead to the next of the first stages, not to the table.
+    planned *= (np.arange(len(first.z)) == len(first.z) - 1)[stage.planned_rows]
     inflow[0] = _at_nodes(axis, stage.planned_z, planned)
     inflow[0] += layers.after_failure(0)[0] * _at_nodes(axis, stage.failure_z, failed)
     follow(0, np.full(len(first.z), -np.inf), stage, planned, failed)
@@ -61,12 +104,12 @@ def grid_error(
         own, after = weights[0], weights @ log_risk[index : index + len(weights)]
         backup = layer_backup(table.scaled, table.grid, index, log_risk[index], after)
         stage, planned, failed = _shares(backup, log_ages[index], scale)
-        passing[index] = stage.total(failed) / np.maximum(1 - planned, 1e-300)
+        passing[index] = stage.total(failed) / np.maximum(1 - stage.planned_total(planned), 1e-300)
         visits = solve_linearised(
             axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
         )
         in_c += float(np.abs(visits) @ np.broadcast_to(table.unsettled, log_risk.shape)[index])
-        follow(index, z, stage, visits * planned, visits[stage.rows] * failed)
+        follow(index, z, stage, visits[stage.planned_rows] * planned, visits[stage.rows] * failed)
     return JUMP_FACTOR * in_z, float(in_c), inflow, passing
 
 
@@ -75,7 +118,7 @@ def _shares(backup: Backup, log_ages: Floats, scale: Floats) -> tuple[Outcomes, 
     planned, failed = backup.futures(stage, np.arange(len(scale)))
     return (
         stage,
-        stage.planned_weight * planned * scale,
+        stage.planned_weight * planned * scale[stage.planned_rows],
         stage.failure_weight * failed * scale[stage.rows],
     )
 
