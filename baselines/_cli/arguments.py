@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 from age_env import SCENARIOS, Problem
 from age_env._shared import PROBLEM_FIELDS, choose_problem
+from baselines._output.text import suit_the_console
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 _FIELD_HELP = {
@@ -86,6 +87,7 @@ def run_program(
     name: str, summary: str, modules: Iterable[ModuleType], argv: Sequence[str] | None
 ) -> int:
     """Run the subcommand that argv names. Each module has `register(commands)`."""
+    suit_the_console()
     parser = Parser(prog=name, description=summary)
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
     for module in modules:

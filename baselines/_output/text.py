@@ -1,13 +1,32 @@
 """Tables and strict JSON on standard output."""
 
+import codecs
+import io
 import json
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
 import numpy as np
 from tabulate import tabulate
+
+_SPELLED = {"×": "x", "†": "+", "‡": "#", "±": "+/-", "–": "-", "—": "-", "−": "-", "∞": "inf"}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(char) or ascii(char)[1:-1] for char in lacking), error.end
+
+
+def suit_the_console() -> None:
+    """Have a character that the console lacks spelled in ASCII, or else shown as its escape."""
+    codecs.register_error("age_env.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="age_env.spell")
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -91,3 +92,14 @@ def test_age_dp_loads_no_pytorch():
         "import sys, baselines._cli.main as m; m.main(['solve']); sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("ascii", "x"), ("cp437", "x"), ("utf-8", "×")])
+def test_a_console_that_lacks_a_character_gets_it_spelled(encoding, shown, monkeypatch):
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding))
+    assert main(["solve", "--discount-rate", "1000"]) == 2
+    print("× 日本")
+    out, error = (each.detach().getvalue().decode(encoding) for each in (sys.stdout, sys.stderr))
+    assert f"discount_rate {shown} typical life" in error
+    assert out == ("× 日本\n" if encoding == "utf-8" else "x \\u65e5\\u672c\n")
