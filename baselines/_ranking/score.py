@@ -10,11 +10,11 @@ import numpy as np
 
 from age_env import Problem
 from baselines._policies import NeedsPlay, NeedsSimulate, Policy, shared_oracle
+from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
 from baselines.scoring._sampled.play import play
 from baselines.scoring._sampled.simulation import simulate
-from baselines.scoring._sampled.stepping import predict, require_agent
 from baselines.scoring._sampled.tally import Simulation
 
 _MOST_ROWS = 4096
@@ -47,7 +47,6 @@ def score_agent(
     name: str, problem: Problem, agent: Any, env_id: str, episodes: int = 4000
 ) -> Score:
     """Score an agent, as `play` takes it, that acts in the bare `env_id`."""
-    require_agent(agent)
     env = gym.make_vec(env_id, min(episodes, _MOST_ROWS), problem=problem)
     with suppress(NeedsPlay, NeedsSimulate):
         policy = policy_of(agent, env)
@@ -60,16 +59,17 @@ def score_agent(
 
 def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:
     """`as_policy` for either kind of agent. It resets the batch."""
+    actor = Actor(agent, batch.single_action_space)
     if hasattr(agent, "predict"):
-        return as_policy(partial(_without_state, agent, batch.reset(seed=0)[0][0]), batch)
+        return as_policy(partial(_without_state, actor, batch.reset(seed=0)[0][0]), batch)
     return as_policy(agent, batch)
 
 
-def _without_state(agent: Any, first_observation: np.ndarray, observations: np.ndarray) -> Any:
+def _without_state(actor: Actor, first_observation: np.ndarray, observations: np.ndarray) -> Any:
     # True starts, or an agent that keeps its memory to itself would wipe it and pass for exact.
-    starts = (observations == first_observation).all(axis=1)
-    actions, state = predict(agent, observations, None, starts)
-    if state is not None:
+    actions = actor.answer(observations, (observations == first_observation).all(axis=1))
+    if actor.state is not None:
+        actor.state = None
         raise NeedsPlay("the agent has a recurrent state. Score it with play(agent, env).")
     return actions
 

@@ -8,6 +8,7 @@ takes one that is random or depends on t. `RecordRegret` reports regret during t
 
 import baselines._aliases  # noqa: F401
 from baselines._policies import Policy
+from baselines.scoring._advantage import step_regret
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._diagnosis import Diagnosis, diagnose
 from baselines.scoring._exact.evaluation import Evaluation, evaluate
@@ -30,4 +31,5 @@ __all__ = [
     "play",
     "policy_values",
     "simulate",
+    "step_regret",
 ]

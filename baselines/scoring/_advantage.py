@@ -5,15 +5,43 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import Floats, require_problem
+from baselines._bellman.scaled import checked_ages, flat_beliefs
 from baselines._policies import shared_oracle
 from baselines.scoring._patches import Patches
 
 # The work of fitting patches, and of one call of the oracle, in backups.
 _FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
+_FLOAT32_SLACK = 1e-6
+
+
+def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    """Each step's share of the regret: (Q(b, c, age) - R(b, c)) / the optimal risk at the prior.
+
+    Args:
+        problem: The problem in which the steps were taken.
+        b, c: The belief before each step. The arrays broadcast, and may be JAX's.
+        age: The age that was set. `inf` means "run to failure", and an age below `min_age` is
+            raised to it.
+
+    An episode's sum is one sample of the agent's regret. On the raw id, which does not end at
+    random, first multiply each share by exp(-discount_rate * t).
+    """
+    advantages = Advantages(require_problem(problem))
+    shape, (b, c, ages) = flat_beliefs(b, c, age)
+    ages = np.maximum(checked_ages(ages), problem.effective_min_age)
+    # The patches know whole numbers of failures only, which a c from float32 just misses.
+    whole = problem.prior_c + np.maximum(np.rint(c - problem.prior_c), 0)
+    reached = np.abs(c - whole) < _FLOAT32_SLACK * whole
+    shares = np.empty(len(b))
+    for rows, counts, score in ((reached, whole, advantages), (~reached, c, advantages.exact)):
+        if rows.any():
+            shares[rows] = score(b[rows], counts[rows], ages[rows])
+    return shares.reshape(shape)[()]
 
 
 class Advantages:
@@ -32,7 +60,7 @@ class Advantages:
         if self._patches is None:
             self._work += len(b) + _CALL
             if self._work < _FITTING:
-                return self._exact(b, c, ages)
+                return self.exact(b, c, ages)
             self._patches = _patches(self.problem)
         shares = np.empty(len(b))
         for start in range(0, len(b), _ROWS_IN_CACHE):
@@ -40,14 +68,14 @@ class Advantages:
             shares[rows] = self._patches(b[rows], c[rows], ages[rows])
         missed = np.flatnonzero(np.isnan(shares))
         if len(missed):
-            shares[missed] = self._exact(b[missed], c[missed], ages[missed])
+            shares[missed] = self.exact(b[missed], c[missed], ages[missed])
         return shares
 
     def at_hand(self, b: float, c: float, age: float) -> float:
         """One step's share if a patch holds it, or else NaN."""
         return self._patches.one(b, c, age) if self._patches else math.nan
 
-    def _exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
+    def exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         return self._oracle._advantage(b, c, ages) / self._optimum
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -14,6 +14,7 @@ from age_env import Problem
 from age_env._shared import Codec
 from baselines._bellman.scaled import flat_beliefs
 from baselines._policies import SCORED_ON, NeedsPlay, Policy
+from baselines.scoring._agents import as_array, for_arrays
 from baselines.scoring._inside import base_environment, layers
 
 # Wrappers, and base classes of wrappers, that leave observations and actions alone.
@@ -80,10 +81,10 @@ def _ask_agent(
         SCORED_ON.set(None)  # one warning is enough
         _warn_of_other_observations(codec, problem)
     shape, (b, c, t) = flat_beliefs(b, c, t)
-    answer = act(codec.observe(b, c, t))
+    answer = for_arrays(act)(codec.observe(b, c, t))
     if isinstance(answer, tuple):
         raise ValueError("act returned a tuple. Return the actions alone, as in predict(obs)[0].")
-    actions = np.asarray(answer)
+    actions = as_array(answer)
     if actions.shape not in ((len(b),), (len(b), 1)):
         raise ValueError(
             f"act returned shape {actions.shape} for {len(b)} observations. "

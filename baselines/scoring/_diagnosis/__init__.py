@@ -57,7 +57,9 @@ class Diagnosis(Simulation):
         return draw(title, regret, self._survey.visits, self.by_failures, path)
 
 
-def diagnose(agent: Any, env: Any, episodes: int = 4000, seed: int = 0) -> Diagnosis:
+def diagnose(
+    agent: Any, env: Any, episodes: int = 4000, seed: int = 0, deterministic: bool = True
+) -> Diagnosis:
     """Play the episodes that `play` would, with the same arguments, and split their regret."""
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
     by_direction, by_failures = np.zeros((2, episodes)), np.zeros((COUNTS, episodes))
@@ -72,7 +74,7 @@ def diagnose(agent: Any, env: Any, episodes: int = 4000, seed: int = 0) -> Diagn
         np.add.at(by_failures, (failures, steps.episode), steps.regret)
         survey.add(steps, failures, best)
 
-    run = run_episodes(agent, env, episodes, seed, observe)
+    run = run_episodes(agent, env, episodes, seed, deterministic, observe)
     early, late = by_direction
     return Diagnosis(
         **vars(run),

@@ -13,7 +13,7 @@ from baselines._bellman.scaled import ScaledProblem
 from baselines.scoring._inside import Bases, require_drawn_truth
 from baselines.scoring._sampled.ledger import Ledger, Steps, require_few_problems
 from baselines.scoring._sampled.progress import Progress, project_work
-from baselines.scoring._sampled.stepping import steps
+from baselines.scoring._sampled.stepping import actor_in, steps
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation
 
 _CALLS_BETWEEN_READS = 64
@@ -22,32 +22,40 @@ _STEPS_WORTH_A_WORD = 1e6
 _FIX = "Pass fewer episodes or a larger batch, and check whether the agent is stuck at min_age."
 
 
-def play(agent: Any, env: Any, episodes: int = 4000, seed: int = 0) -> Simulation:
+def play(
+    agent: Any, env: Any, episodes: int = 4000, seed: int = 0, deterministic: bool = True
+) -> Simulation:
     """Run an agent in an environment, wrappers and all, and score the ages that were applied.
 
     Args:
-        agent: A function from a batch of observations to a batch of actions, or an object with
-            stable-baselines3's `predict`, which is called with `deterministic=True`. An episode
-            stays in one row, and `state` and `episode_start` are passed on.
+        agent: A function or a PyTorch module from a batch of observations to a batch of actions,
+            or an object with a `predict`. That gets stable-baselines3's `state`, `episode_start`
+            and `deterministic` if it takes them. An episode stays in one row.
         env: The raw, normalized, memory or family id: single, batched in any mode, or a
             stable-baselines3 `VecEnv`. It is reset and stepped. Running statistics, such as those
             of `VecNormalize`, are held still meanwhile.
         episodes: How many to score. The rows of a batch share them out in advance.
         seed: Seeds the environment. The agent's own randomness is not seeded.
+        deterministic: Passed on to `predict`. False scores the agent as it samples.
 
     Where episodes differ in their problem, `regret` is the mean of their regrets.
     """
-    return run_episodes(agent, env, episodes, seed, lambda steps: None)
+    return run_episodes(agent, env, episodes, seed, deterministic, lambda steps: None)
 
 
 def run_episodes(
-    agent: Any, env: Any, episodes: int, seed: int, observe: Callable[[Steps], None]
+    agent: Any,
+    env: Any,
+    episodes: int,
+    seed: int,
+    deterministic: bool,
+    observe: Callable[[Steps], None],
 ) -> Simulation:
     """`play`, which also shows every scored step to `observe`."""
     episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
     seed = whole_number("seed", seed, least=0, most=2**128)
     bases = Bases(env)
-    stepping = steps(agent, env, seed, bases.native)
+    stepping = steps(actor_in(env, agent, deterministic), env, seed, bases.native)
     _require_scorable(bases, episodes)
     gamma = getattr(agent, "gamma", 1)
     if isinstance(gamma, Real) and gamma != 1:

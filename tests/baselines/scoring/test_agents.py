@@ -1,0 +1,116 @@
+"""Every kind of agent gets the score of the same rule written in NumPy."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from baselines._shared import score_agent
+from baselines.scoring import as_policy, diagnose, evaluate, play
+from tests.baselines.scoring.support import BRIEF, NORMALIZED, RAW
+
+WEIGHTS, BIAS = np.array([[0.02], [-0.05]], np.float32), -0.35
+
+
+def linear(observations):
+    return observations @ WEIGHTS + BIAS
+
+
+def regret(agent, wrap=lambda env: env, **options):
+    return play(agent, wrap(gym.make_vec(NORMALIZED, 8, problem=BRIEF)), 16, **options).regret
+
+
+class TakesObservationsAlone:
+    def predict(self, x):
+        return linear(x)
+
+
+class Pipeline:
+    """As scikit-learn's, which hands its keywords to a last step that takes none."""
+
+    def fit(self, x, y):
+        return self
+
+    def predict(self, x, **params):
+        return linear(x, **params)[:, 0]
+
+
+class Samples:
+    def __init__(self):
+        self.random = np.random.default_rng(0)
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        noise = 0 if deterministic else self.random.normal(0, 0.3, (len(observation), 1))
+        return linear(observation) + noise, None
+
+
+class Forwards:
+    def predict(self, *args, **kwargs):
+        return Samples().predict(*args, **kwargs)
+
+
+class TakesNoState:
+    def predict(self, observation, deterministic=False):
+        return Samples().predict(observation, deterministic=deterministic)
+
+
+@pytest.mark.parametrize("kind", [TakesObservationsAlone, Pipeline, Forwards, TakesNoState])
+def test_predict_gets_only_the_keywords_that_it_takes(kind):
+    assert regret(kind()) == regret(linear)
+
+
+def test_a_model_of_observations_alone_is_scored_exactly():
+    exact = evaluate(BRIEF, as_policy(linear, gym.make(NORMALIZED, problem=BRIEF)))
+    assert score_agent("", BRIEF, Pipeline(), NORMALIZED).regret == exact.regret
+
+
+def test_an_agent_can_be_scored_as_it_samples():
+    def noisy(observations):
+        return sampler.predict(observations)[0]
+
+    sampler, env = Samples(), gym.make_vec(NORMALIZED, 8, problem=BRIEF)
+    sampled = regret(Samples(), deterministic=False)
+    assert sampled == regret(noisy) > 2 * regret(Samples())
+    assert diagnose(Samples(), env, 16, deterministic=False).regret == sampled
+    with pytest.raises(ValueError, match="does not take it"):
+        regret(Pipeline(), deterministic=False)
+    with pytest.raises(ValueError, match="True or False"):
+        regret(Samples(), deterministic="no")
+
+
+def test_pytorch_modules_are_given_tensors_if_they_need_them():
+    torch = pytest.importorskip("torch")
+
+    class Converts(torch.nn.Sequential):
+        def forward(self, observations):
+            return super().forward(torch.from_numpy(observations))
+
+    layer = torch.nn.Linear(2, 1)
+    layer.load_state_dict({"weight": torch.tensor(WEIGHTS.T), "bias": torch.tensor([BIAS])})
+    expected = pytest.approx(regret(linear), rel=1e-5)
+    for agent in (layer, Converts(layer), lambda seen: layer(torch.tensor(seen))):
+        assert regret(agent) == expected
+    env = gym.make(NORMALIZED, problem=BRIEF)
+    assert as_policy(layer, env)(1.0, 1.25) == pytest.approx(as_policy(linear, env)(1.0, 1.25))
+    # The raw id's observations are float64, and the module's weights float32.
+    layer = torch.nn.Linear(3, 1)
+    layer.load_state_dict({"weight": torch.zeros(1, 3), "bias": torch.ones(1)})
+    env = gym.make(RAW, problem=BRIEF)
+    assert play(layer, env, 2).regret == play(lambda seen: [1.0], env, 2).regret
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_actions_and_state_may_be_jax_arrays(make):
+    jnp = pytest.importorskip("jax.numpy")
+
+    class Counting:
+        def __init__(self, numpy, dtype):
+            self.numpy, self.dtype = numpy, dtype
+
+        def predict(self, observation, state, episode_start, deterministic):
+            count = self.numpy.where(episode_start, 0, 0 if state is None else state["count"] + 1)
+            return (count / -16).astype(self.dtype), {"count": count}
+
+    env = make(NORMALIZED, problem=BRIEF)
+    expected = play(Counting(np, float), env, 10).regret
+    for dtype in (jnp.float32, jnp.bfloat16):
+        assert play(Counting(jnp, dtype), env, 10).regret == pytest.approx(expected)
