@@ -10,6 +10,7 @@ from age_env._shared import choose_problem
 from agents._learners import load_agent
 from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
 from agents._runs.saved import SavedAgent
+from agents._runs.settings import learner_of
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark._report.plots import draw_policies
 from agents.benchmark._results import sample_ages
@@ -21,6 +22,7 @@ from baselines._shared import (
     new_figure,
     print_json,
     print_scores,
+    printable,
     save_figure,
     shared_oracle,
 )
@@ -57,6 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         name = f"{about['algo']} ({folder.resolve().name if len(agents) == 1 else folder})"
         rows.append(mean_score([measure(name, each, saved.agent, env_id) for each in problems]))
         facts = {key: about[key] for key in ("algo", "seed", "steps")}
+        facts["learner"] = learner_of(about["settings"]["algorithm"])
         trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
         if not group and not TRACKS[saved.track].hides_belief:
             policies[name] = belief_policy(problems[0], saved.agent, env_id)
@@ -68,6 +71,8 @@ def run(arguments: argparse.Namespace) -> None:
         print_json({**scored_on, "agents": trained, "policies": scores})
     else:
         print_scores(scores)
+        for each in trained:
+            print(printable("{name} is {learner}, from the {track} track.".format_map(each)))
         if group:
             print(f"Each number is a mean over the {len(problems)} {group} problems.")
     if arguments.plot:

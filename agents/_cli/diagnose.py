@@ -9,6 +9,7 @@ from age_env._shared import choose_problem
 from agents._diagnosis import examine
 from agents._diagnosis.words import report, summary
 from agents._learners import load_agent
+from agents._runs.settings import learner_of
 from baselines._cli.arguments import (
     add_command,
     add_number_flag,
@@ -42,13 +43,16 @@ def run(arguments: argparse.Namespace) -> None:
         warnings.warn("the agent was trained on another problem than this one.", stacklevel=1)
     findings = examine(saved, problem, arguments.episodes, arguments.seed)
     found, algo = findings.diagnosis, saved.description["algo"]
+    learner = learner_of(saved.description["settings"]["algorithm"])
     if arguments.json:
-        facts = {"algo": algo, "track": saved.track, "problem": problem, "summary": summary(found)}
+        facts = {"algo": algo, "learner": learner, "track": saved.track, "problem": problem}
+        facts["summary"] = summary(found)
         critic = {"critic": findings.critic, "no_critic": findings.no_critic}
         print_json(facts | critic | {k: v for k, v in vars(found).items() if not k.startswith("_")})
     else:
         fields = (f"{name} {value:g}" for name, value in vars(problem).items() if value is not None)
-        print(f"{printable(algo)} of the {saved.track} track, over {len(found.losses):,} episodes")
+        about = f"{printable(algo)} of the {saved.track} track ({learner})"
+        print(f"{about}, over {len(found.losses):,} episodes")
         print(", ".join(fields), report(findings), sep="\n\n")
     if arguments.plot:
         found.plot(arguments.plot)

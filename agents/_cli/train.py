@@ -11,13 +11,15 @@ from statistics import fmean
 from typing import Any
 
 import gymnasium as gym
+from tqdm import tqdm
 
 from age_env import Problem
 from age_env._shared import choose_problem
+from agents import _learners as learn
 from agents._runs.measure import Curve, mean_score, measure, numbers_of
-from agents._runs.records import visible_files
+from agents._runs.records import require_writable, visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
-from agents._runs.settings import checked_seed, require_training, settings_for
+from agents._runs.settings import checked_seed, learner_of, require_training, settings_for
 from agents._runs.tracks import TRACKS, Track, track_named
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
 from baselines._shared import percent, print_json, printable, shared_oracle
@@ -43,7 +45,11 @@ def register(commands: Any) -> None:
         "--tensorboard", type=Path, metavar="DIR", help="log the regret there, 20 times in the run"
     )
     add_problem_flags(parser)
-    parser.epilog = "Without --scenario, the problem starts from the track's first scenario."
+    parser.epilog = (
+        "Without --scenario, the problem starts from the track's first scenario. On the offline "
+        "track --scenario names a dataset, and --steps is its size. ppo is stable-baselines3's PPO "
+        "on the control track, and age-env's short PPO on the others."
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -59,13 +65,9 @@ def run(arguments: argparse.Namespace) -> None:
     # Whatever would stop us from scoring or saving should show before the training.
     optimum = fmean(shared_oracle(each).risk(each.prior_b, each.prior_c) for each in problems)
     gym.make(settings.env_id, problem=problem)
+    dataset = track.dataset(scenario, seed, settings.steps)
     with _regret_log(arguments.tensorboard) as log:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-        from tqdm import tqdm
-
-        from agents import _learners as learn
-
+        require_writable(out, "--out")
         shares = _LOGGED_SHARES if arguments.tensorboard else ()
         curve = Curve(problems, settings.steps, shares, log)
         pause = 0.2 if sys.stderr.isatty() else 5
@@ -75,18 +77,22 @@ def run(arguments: argparse.Namespace) -> None:
                 bar.update(steps - bar.n)
                 curve.offer(steps, agent, settings.env_id)
 
-            model = learn.train(problem, settings, seed, watch)
+            model = learn.train(problem, settings, seed, watch, dataset)
             bar.update(settings.steps - bar.n)
-        _save(pack(model, algo, problem, settings, seed, track.name), out, arguments.overwrite)
+        packed = pack(model, algo, problem, settings, seed, track.name, scenario)
+        _save(packed, out, arguments.overwrite)
         agent, steps = learn.agent_of(model), model.num_timesteps
         result = mean_score([measure(algo, each, agent, settings.env_id) for each in problems])
         log(steps, result.regret)
     if arguments.json:
         about = {"algo": algo, "track": track.name, "seed": seed, "steps": steps, "out": str(out)}
-        scored_on = {"problem": problem} | ({"scenario": scenario} if problem is None else {})
+        about["learner"] = learner_of(settings.algorithm)
+        named = problem is None or track.is_offline
+        scored_on = {"problem": problem} | ({"scenario": scenario} if named else {})
         print_json({**about, **numbers_of(result), "optimal_risk": optimum, **scored_on})
     else:
         print(f"Trained {algo} for {steps:,} steps, and saved it in {printable(str(out))}")
+        print(f"On the {track.name} track, {algo} is {learner_of(settings.algorithm)}")
         if problem is None:
             print(f"These are means over the {len(problems)} {scenario} problems")
         print(f"Risk    {result.risk:.6g} (optimal: {optimum:.6g})")
@@ -94,11 +100,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _scored_problems(track: Track, scenario: str, fields: dict[str, float]) -> tuple[Problem, ...]:
-    if not track.draws_problems:
+    if not (track.draws_problems or track.is_offline):
         return (choose_problem(None, scenario, **fields),)
     if fields or scenario not in track.scenarios:
+        own = "has its own datasets" if track.is_offline else "draws its own problems"
         raise ValueError(
-            f"the {track.name} track draws its own problems, and its --scenario is "
+            f"the {track.name} track {own}, and its --scenario is "
             f"{' or '.join(track.scenarios)}. To score the agent on another problem, train without "
             "the problem's flags and pass them to age-rl compare."
         )
@@ -128,6 +135,8 @@ def _regret_log(folder: Path | None) -> Iterator[Callable[[int, float], None]]:
         return
     if find_spec("tensorboard") is None:
         raise ValueError("--tensorboard needs TensorBoard. Install it: pip install tensorboard.")
+    require_training()
+    require_writable(folder, "--tensorboard")
     from torch.utils.tensorboard import SummaryWriter
 
     with SummaryWriter(str(folder)) as writer:

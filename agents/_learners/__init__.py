@@ -4,7 +4,7 @@ To read our own PPO: `ppo` is the run, `network` the actor and the critic, and `
 see each id. `library` runs stable-baselines3, through `vec_env` and with `callbacks`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from agents._runs.settings import (
     FAMILY_ID,
     MEMORY_ID,
     SHORT_PPO,
+    NetworkSettings,
     Settings,
     ShortSettings,
     require_training,
@@ -28,12 +29,16 @@ def train(
     problem: Problem | None,
     settings: Settings,
     seed: int,
-    watch: Callable[[int, Any], None] = lambda steps, agent: None,
+    watch: Callable[[int, Any], object] = lambda steps, agent: None,
+    dataset: Mapping[str, Any] | None = None,
 ) -> Any:
     """Train one model. `watch` gets the steps so far and the agent, before every rollout.
 
-    The problem is None in the family id, which draws its own. The oracle takes no part.
+    The problem is None in the family id, which draws its own. An offline agent reads only
+    `dataset`. The oracle takes no part.
     """
+    if not isinstance(settings, NetworkSettings):
+        raise NotImplementedError
     import torch
 
     # The networks are too small to gain from threads, whose number would change the rounding.

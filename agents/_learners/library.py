@@ -21,13 +21,13 @@ from age_env._shared import ByValue
 from agents._learners.callbacks import AverageWeights, BeforeRollout, ExpectedStop
 from agents._learners.vec_env import VecEnvAdapter
 from agents._runs.saved import zipped
-from agents._runs.settings import AveragedSettings, ReplaySettings, Settings, risk_unit
+from agents._runs.settings import AveragedSettings, NetworkSettings, ReplaySettings, risk_unit
 
 _MOST_REPLAY = 1_000_000
 
 
 def train(
-    problem: Problem, settings: Settings, seed: int, watch: Callable[[int, Any], None]
+    problem: Problem, settings: NetworkSettings, seed: int, watch: Callable[[int, Any], object]
 ) -> BaseAlgorithm:
     batch = gym.make_vec(
         settings.env_id, settings.num_envs, problem=problem, autoreset_mode=AutoresetMode.SAME_STEP
@@ -109,7 +109,7 @@ class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
         return self._model.predict(observation, state, episode_start, deterministic=True)
 
 
-def _arguments(settings: Settings) -> dict[str, Any]:
+def _arguments(settings: NetworkSettings) -> dict[str, Any]:
     on_policy = settings.algorithm.endswith("PPO")
     networks: dict[str, Any] = {
         "net_arch": {
@@ -149,7 +149,7 @@ def _falling(first: float, share_left: float) -> float:
     return first * max(share_left, 0.0)
 
 
-def _set_ppo_noise(model: Any, settings: Settings) -> None:
+def _set_ppo_noise(model: Any, settings: NetworkSettings) -> None:
     """Left to learn its own noise, PPO shrinks it until the gradient drowns in the failures."""
     first, last = settings.noise, settings.last_noise
     assert first is not None

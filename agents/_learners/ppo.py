@@ -34,7 +34,7 @@ class Rollout(NamedTuple):
 
 
 def train(
-    problem: Problem | None, settings: ShortSettings, seed: int, watch: Callable[[int, Any], None]
+    problem: Problem | None, settings: ShortSettings, seed: int, watch: Callable[[int, Any], object]
 ) -> Network:
     assert settings.noise is not None
     assert settings.last_noise is not None

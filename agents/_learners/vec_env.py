@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -19,9 +20,10 @@ _SEPARATE = "For separate environments, use stable-baselines3's make_vec_env."
 class VecEnvAdapter(ByValue, VecEnv, kind="agents.sb3:VecEnvAdapter"):
     """Let stable-baselines3 train on `gym.make_vec(id, n, autoreset_mode=SAME_STEP)`.
 
-    Rewards are divided by `reward_scale`, which leaves the best policy as it is. For speed, an
-    info holds only `terminal_observation`, `TimeLimit.truncated` and `episode`, at the end of an
-    episode. `episode` is what `Monitor` reports, with the return before it is divided.
+    Rewards are divided by `reward_scale`, which leaves the best policy as it is. For speed, a row's
+    info is empty until the last step of an episode. There it holds that step's own entries, and
+    `terminal_observation`, `TimeLimit.truncated` and `episode`. The adapter counts as a `Monitor`:
+    `episode` has the return before it is divided, and `evaluate_policy` reports that.
     `last_info` holds the whole batched info of the latest step.
     """
 
@@ -76,6 +78,10 @@ class VecEnvAdapter(ByValue, VecEnv, kind="agents.sb3:VecEnvAdapter"):
                 }
                 if not math.isnan(total):
                     infos[row]["episode"] = {"r": total, "l": length, "t": elapsed}
+            for key, values in (final := info.get("final_info", {})).items():
+                if isinstance(values, np.ndarray) and f"_{key}" in final:
+                    for row in final[f"_{key}"].nonzero()[0].tolist():
+                        infos[row].setdefault(key, values[row])
             self._returns[rows] = self._lengths[rows] = 0
         return observations, (rewards / self.reward_scale).astype(np.float32), ended, infos
 
@@ -87,7 +93,11 @@ class VecEnvAdapter(ByValue, VecEnv, kind="agents.sb3:VecEnvAdapter"):
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        base: Any = self.env.unwrapped
+        if not hasattr(base, "get_attr"):
+            return [getattr(base, attr_name) for _ in self._get_indices(indices)]
+        values = base.get_attr(attr_name)
+        return [values[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         base = self.env.unwrapped
@@ -101,4 +111,4 @@ class VecEnvAdapter(ByValue, VecEnv, kind="agents.sb3:VecEnvAdapter"):
         raise ValueError("the batch has no separate environments. Call the method on `.env`.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

@@ -3,7 +3,7 @@
 import inspect
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any
 
@@ -13,7 +13,8 @@ from age_env import Problem
 from agents._runs.memoryless import fit_memoryless
 from agents._runs.tracks import Track
 from baselines._shared import Score, baseline_scores, policy_of, score, score_agent
-from baselines.scoring import Policy
+from baselines.offline import BEHAVIOURS
+from baselines.scoring import Policy, evaluate
 
 _FINAL_EPISODES = 4000
 _CURVE_EPISODES = 200
@@ -72,17 +73,47 @@ def mean_score(scores: Sequence[Score]) -> Score:
     return Score(scores[0].name, method=roughest.method, **means)
 
 
-def floor_scores(track: Track, problems: Sequence[Problem]) -> list[Score]:
-    """The bound, the oracle, and the simple rules of a track's table, as means over problems."""
+@dataclass(frozen=True)
+class GroupScore(Score):
+    """A mean over problems, with the regret on each."""
+
+    regrets: list[float]
+
+
+def floor_scores(
+    track: Track, problems: Sequence[Problem], scenario: str | None = None
+) -> list[Score]:
+    """The bound, the oracle, and the simple rules of a track's table, as means over problems.
+
+    `scenario` names the dataset on the offline track.
+    """
     by_name = defaultdict(list)
     for problem in problems:
-        for each in baseline_scores(problem, _FAMILY_HEURISTICS if track.draws_problems else None):
+        heuristics = baseline_scores(problem, _FAMILY_HEURISTICS if track.draws_problems else None)
+        for each in (*heuristics, *own_floors(track, problem, scenario)):
             by_name[each.name].append(each)
-        if track.hides_belief:
-            rule = fit_memoryless(problem)
-            by_name[track.floor].append(measure(track.floor, problem, rule, track.env_id))
-    bound, oracle, *rules = map(mean_score, by_name.values())
+    bound, oracle, *rules = (
+        GroupScore(**vars(mean_score(scores)), regrets=[each.regret for each in scores])
+        if len(scores) > 1
+        else scores[0]
+        for scores in by_name.values()
+    )
     return [bound, oracle, *sorted(rules, key=lambda rule: rule.regret)]
+
+
+def own_floors(track: Track, problem: Problem, scenario: str | None) -> list[Score]:
+    """The rules that are told no more than the track's agents."""
+    if track.hides_belief:
+        return [measure(track.floor, problem, fit_memoryless(problem), track.env_id)]
+    if not track.is_offline:
+        return []
+    assert scenario is not None
+    behaviour = BEHAVIOURS[scenario]
+    noisy = evaluate(problem, behaviour.median_age, noise=behaviour.noise)
+    return [
+        Score("behaviour", noisy.risk, noisy.regret, noisy.error, "evaluate"),
+        score(track.floor, problem, behaviour.median_age),
+    ]
 
 
 def numbers_of(result: Score) -> dict[str, Any]:
@@ -105,11 +136,16 @@ class Curve:
         self.problems, self._log = tuple(problems), log
         self._due = [share * budget for share in shares]
 
-    def offer(self, steps: int, actor: Any, env_id: str) -> None:
-        if self._due and steps >= self._due[0]:
-            self._due = [due for due in self._due if due > steps]
-            scores = [measure("", each, actor, env_id, _CURVE_EPISODES) for each in self.problems]
-            regret = mean_score(scores).regret
-            self.points.append({"steps": steps, "regret": regret})
-            if self._log:
-                self._log(steps, regret)
+    def offer(self, steps: int, actor: Any, env_id: str) -> float | None:
+        """Add a point if one is due, and return its regret."""
+        if not self._due or steps < self._due[0]:
+            return None
+        self._due = [due for due in self._due if due > steps]
+        regret = self.regret(actor, env_id)
+        self.points.append({"steps": steps, "regret": regret})
+        if self._log:
+            self._log(steps, regret)
+        return regret
+
+    def regret(self, actor: Any, env_id: str) -> float:
+        return fmean(measure("", p, actor, env_id, _CURVE_EPISODES).regret for p in self.problems)

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import platform
+import tempfile
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -13,7 +14,8 @@ from baselines._shared import plain_data
 
 # A file gets the least version that can hold it, so that earlier releases read all that they can.
 # Version 2 adds the tracks other than control, scores from `play`, and marked runs.
-FORMAT_VERSION = 2
+# Version 3 adds the tracks long and offline, and runs with settings of their own.
+FORMAT_VERSION = 3
 
 _PACKAGES = ("age-env", "gymnasium", "numpy", "scipy", "stable-baselines3", "sb3-contrib", "torch")
 _MOST_BYTES = 10_000_000
@@ -48,6 +50,17 @@ def write_whole(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     part.replace(path)
+
+
+def require_writable(folder: Path, flag: str) -> None:
+    """Make the folder and try a file in it, before any work that would be lost."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(
+            f"{folder} cannot be written: {error.strerror}. Pass another folder as {flag}."
+        ) from None
 
 
 def visible_files(folder: Path) -> Iterable[Path]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from age_env import Problem
 from age_env._shared import PROBLEM_FIELDS, ByValue
 from agents._runs.records import (
@@ -18,15 +20,16 @@ from agents._runs.records import (
     write_record,
     write_whole,
 )
-from agents._runs.settings import FAMILY_ID, SHORT_PPO, TRACK_AGENTS, Settings
+from agents._runs.settings import FAMILY_ID, FITTED_Q, MOST_WIDTH, SHORT_PPO, TRACK_AGENTS, Settings
+from agents._runs.tracks import TRACKS
 from baselines.scoring import Policy
 
-DESCRIPTION, MODEL, WEIGHTS = "agent.json", "model.zip", "weights.pt"
-
+DESCRIPTION = "agent.json"
 FIX = "Restore it, or train the agent again."
+
+_LIBRARY_FILE, _OWN_FILES = "model.zip", {SHORT_PPO: "weights.pt", FITTED_Q: "weights.npz"}
 _LAYOUT = {"algo": str, "seed": int, "steps": int, "model_sha256": str}
-# The limit keeps a damaged file from asking for all the memory there is.
-_SIZE = set(range(1025))
+_SIZE = set(range(MOST_WIDTH + 1))
 SIZES = {"actor": [_SIZE], "critic": [_SIZE], "stacked": _SIZE, "recurrent": _SIZE}
 
 
@@ -42,10 +45,11 @@ class PackedAgent:
         earlier = path.read_bytes() if path.is_file() else b""
         write_whole(folder / name, self.model)
         write_record(path, self.description)
-        # The replaced agent's model may have had the other name.
-        other = folder / (MODEL if name == WEIGHTS else WEIGHTS)
-        if other.is_file() and _digest(other.read_bytes()).encode() in earlier:
-            other.unlink()
+        # The replaced agent's model may have had another name.
+        for other in {folder / each for each in (_LIBRARY_FILE, *_OWN_FILES.values())}:
+            replaced = other.is_file() and _digest(other.read_bytes()).encode() in earlier
+            if replaced and other.name != name:
+                other.unlink()
 
 
 def pack(
@@ -55,11 +59,16 @@ def pack(
     settings: Settings,
     seed: int,
     track: str = "control",
+    scenario: str | None = None,
 ) -> PackedAgent:
-    content = (_tensors if settings.algorithm == SHORT_PPO else zipped)(model)
-    since_tracks: Record = {} if track == "control" else {"version": 2, "track": track}
+    """`scenario` is stored where it names a dataset, which the problem does not tell."""
+    content = {SHORT_PPO: _tensors, FITTED_Q: _arrays}.get(settings.algorithm, zipped)(model)
+    since_tracks: Record = {} if track == "control" else {"track": track}
+    if TRACKS[track].is_offline:
+        since_tracks["dataset"] = scenario
     description = new_record(
         "agent",
+        TRACKS[track].format_version,
         **since_tracks,
         algo=algo,
         problem=problem,
@@ -79,6 +88,11 @@ def _tensors(network: Any) -> bytes:
     return buffer.getvalue()
 
 
+def _arrays(model: Any) -> bytes:
+    np.savez(buffer := io.BytesIO(), **vars(model))
+    return buffer.getvalue()
+
+
 def zipped(model: Any) -> bytes:
     # The schedules would pickle a reference to our private code, and acting does not need them.
     model.save(buffer := io.BytesIO(), exclude=["lr_schedule", "learning_rate"])
@@ -91,9 +105,9 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
 
     Attributes:
         problem: The problem that it was trained on. None on the family track.
-        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on the memory track, where
-            it is no function of the belief, and on the family track, where it takes a problem.
-        model: The stable-baselines3 model, or the PyTorch module of our own PPO.
+        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on `memory` and `long`,
+            where it is no function of the belief, and on `family`, where it takes a problem.
+        model: The stable-baselines3 model, the PyTorch module of our own PPO, or the fitted Q.
         description: The content of agent.json: algo, seed, steps, settings and versions.
         agent: What `play` takes. It is deterministic, and acts in the id without any wrapper.
         track: The track that it was trained on.
@@ -128,6 +142,8 @@ def read_agent(folder: str | Path) -> tuple[PackedAgent, Problem | None]:
     require_layout(description, {"settings": known}, path, FIX)
     if description["settings"]["algorithm"] == SHORT_PPO:
         require_layout(description, {"settings": SIZES}, path, FIX)
+    if TRACKS[track].is_offline:
+        require_layout(description, {"dataset": set(TRACKS[track].scenarios)}, path, FIX)
     draws = description["settings"]["env_id"] == FAMILY_ID
     problem = None if draws else problem_in(description, path, FIX)
     content = (model := path.with_name(model_file(description))).read_bytes()
@@ -141,7 +157,7 @@ def _digest(content: bytes) -> str:
 
 
 def model_file(description: Record) -> str:
-    return WEIGHTS if description["settings"]["algorithm"] == SHORT_PPO else MODEL
+    return _OWN_FILES.get(description["settings"]["algorithm"], _LIBRARY_FILE)
 
 
 def problem_in(record: Record, path: Path, fix: str) -> Problem:

@@ -13,15 +13,31 @@ RAW_ID = "AgeReplacement-v0"
 MEMORY_ID = "AgeReplacementMemory-v0"
 FAMILY_ID = "AgeReplacementFamily-v0"
 SHORT_PPO = "ShortPPO"
+FITTED_Q = "FittedQ"
+MOST_WIDTH = 1024  # or a damaged file could ask for all the memory there is
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """Everything that decides a run, besides the problem and the seed. gamma is always 1.
 
     Attributes:
-        algorithm: The stable-baselines3 or sb3-contrib class, or `SHORT_PPO`.
+        algorithm: The stable-baselines3 or sb3-contrib class, `SHORT_PPO` or `FITTED_Q`.
         steps: The budget of environment steps. Training ends with the rollout that reaches it.
+        options: Further arguments of the stable-baselines3 class, or those of `fitted_q.fit`.
+    """
+
+    algorithm: str = field(kw_only=False)
+    steps: int
+    env_id: str = NORMALIZED_ID
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class NetworkSettings(Settings):
+    """The settings of an actor and a critic that learn in an environment.
+
+    Attributes:
         num_envs: The size of the batched environment.
         learning_rate: Adam's first step size. It falls linearly to 0.
         actor: The widths of the policy's hidden layers.
@@ -32,26 +48,21 @@ class Settings:
         last_noise: PPO's noise falls geometrically to this. With None, PPO learns its noise.
         expected_stop: Weigh the next state's value by info["discount"], the chance that the
             episode goes on, instead of by whether it did. The objective is the same.
-        options: Further arguments of the stable-baselines3 class.
     """
 
-    algorithm: str
-    steps: int
     num_envs: int
     learning_rate: float
     actor: tuple[int, ...]
     critic: tuple[int, ...]
     activation: str = "SiLU"
-    env_id: str = NORMALIZED_ID
     reward_scale: float = 1.0
     noise: float | None = None
     last_noise: float | None = None
     expected_stop: bool = True
-    options: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class AveragedSettings(Settings):
+class AveragedSettings(NetworkSettings):
     """The final weights are the mean of those in the last `averaged_share` of the run."""
 
     averaged_share: float = 0.3
@@ -99,7 +110,7 @@ _PPO = AveragedSettings(
     options={"n_steps": 16, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.3},
 )
 # The library's own networks and learned noise, on the report's MDP as it stands.
-_PPO_RAW = Settings(
+_PPO_RAW = NetworkSettings(
     "PPO",
     steps=2_000_000,
     num_envs=256,
@@ -112,7 +123,7 @@ _PPO_RAW = Settings(
     expected_stop=False,
     options={"n_steps": 64, "batch_size": 2048, "n_epochs": 4, "gae_lambda": 0.8},
 )
-_SAC = Settings(
+_SAC = NetworkSettings(
     "SAC",
     steps=300_000,
     num_envs=256,
@@ -130,7 +141,7 @@ _SAC = Settings(
     },
 )
 # With a smaller critic or learning rate, many runs stay at about 8% regret.
-_TD3 = Settings(
+_TD3 = NetworkSettings(
     "TD3",
     steps=300_000,
     num_envs=256,
@@ -166,7 +177,7 @@ _WIDE_TD3 = replace(
     noise=0.15,
     options=_TD3.options | {"batch_size": 1024, "gradient_steps": 5, "learning_starts": 8192},
 )
-_RECURRENT_PPO = Settings(
+_RECURRENT_PPO = NetworkSettings(
     "RecurrentPPO",
     steps=4_000_000,
     num_envs=256,
@@ -232,6 +243,9 @@ _FAMILY = replace(
     last_noise=0.14,
     risk_power=0.7,
 )
+_LONG_GRU = replace(_GRU, steps=20_000_000)
+_LONG_STACK = replace(_STACK, steps=20_000_000)
+_FITTED_Q = Settings(FITTED_Q, steps=100_000)
 
 # Each track's best agent comes first.
 TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = {
@@ -246,6 +260,8 @@ TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = {
     "memory": {"ppo_gru": _GRU, "ppo_stack": _STACK, "recurrent_ppo": _RECURRENT_PPO},
     "family": {"ppo": _FAMILY},
     "raw": {"ppo": replace(_SHORT, env_id=RAW_ID)},
+    "long": {"ppo_gru": _LONG_GRU, "ppo_stack": _LONG_STACK},
+    "offline": {"fitted_q": _FITTED_Q},
 }
 
 
@@ -280,7 +296,16 @@ def risk_unit(problem: Problem) -> float:
     return problem.planned_cost * max(replacements, 1.0)
 
 
+def learner_of(algorithm: str) -> str:
+    """Whose code an algorithm is, in words. The name `ppo` alone stands for two."""
+    library = "sb3-contrib" if algorithm == "RecurrentPPO" else "stable-baselines3"
+    ours = {SHORT_PPO: "age-env's short PPO", FITTED_Q: "age-env's fitted Q iteration"}
+    return ours.get(algorithm, f"{library}'s {algorithm}")
+
+
 def require_training(algorithm: str = "PPO") -> None:
+    if algorithm == FITTED_Q:
+        return
     needed = ["stable_baselines3", *(["sb3_contrib"] if algorithm == "RecurrentPPO" else [])]
     for module in needed:
         if find_spec(module) is None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
+from typing import Any
 
 from age_env import SCENARIOS, Problem
 from agents._runs.family import FAMILY_PROBLEMS
@@ -14,6 +15,7 @@ from agents._runs.settings import (
     TRACK_AGENTS,
     Settings,
 )
+from baselines.offline import BEHAVIOURS, dataset
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,13 @@ class Track:
 
     Attributes:
         tests: What it tests, in a few words.
-        scenarios: The columns of its table. On `family` each is a group of problems.
+        scenarios: The columns of its table. On `family` each is a group of problems, and on
+            `offline` a dataset.
         steps: The budget of an own agent, and on all but `control` that of every agent.
         floor: The simple rule that an agent should beat.
         variants: Agents that run on the first scenario alone, unless others are asked for.
+        is_offline: Whether an agent gets a dataset of `steps` rows, and no environment.
+        format_version: The least version of a stored file that knows this track.
     """
 
     name: str
@@ -35,6 +40,8 @@ class Track:
     steps: int
     floor: str = "best_fixed_ratio"
     variants: tuple[str, ...] = ()
+    is_offline: bool = False
+    format_version: int = 2
 
     @property
     def agents(self) -> Mapping[str, Settings]:
@@ -52,10 +59,17 @@ class Track:
 
     def problems(self, scenario: str) -> tuple[Problem, ...]:
         """The problems over which a scenario's score is the mean."""
-        return FAMILY_PROBLEMS[scenario] if self.draws_problems else (SCENARIOS[scenario],)
+        problem = self.training_problem(scenario)
+        return FAMILY_PROBLEMS[scenario] if problem is None else (problem,)
 
     def training_problem(self, scenario: str) -> Problem | None:
-        return None if self.draws_problems else SCENARIOS[scenario]
+        if self.draws_problems:
+            return None
+        return SCENARIOS["default" if self.is_offline else scenario]
+
+    def dataset(self, scenario: str, seed: int, steps: int) -> dict[str, Any] | None:
+        """What an offline run learns from. None on the other tracks."""
+        return dataset(scenario, steps, seed) if self.is_offline else None
 
 
 CONTROL = Track(
@@ -65,6 +79,7 @@ CONTROL = Track(
     ("default", "informed", "vague", "cheap_failure", "costly_failure", "patient"),
     steps=2_000_000,
     variants=("ppo_plain", "ppo_raw"),
+    format_version=1,
 )
 _OTHERS = (
     Track("explore", "Paying for information", NORMALIZED_ID, ("explore", "bold"), 4_000_000),
@@ -79,6 +94,19 @@ _OTHERS = (
     ),
     Track("family", "Unseen problems", FAMILY_ID, tuple(FAMILY_PROBLEMS), 10_000_000, "myopic"),
     Track("raw", "Badly scaled inputs", RAW_ID, ("default", "vague"), 4_000_000),
+    Track(
+        "long", "A long memory", MEMORY_ID, ("patient",), 20_000_000, "memoryless", format_version=3
+    ),
+    Track(
+        "offline",
+        "Learning from logged data",
+        NORMALIZED_ID,
+        tuple(BEHAVIOURS),
+        steps=100_000,
+        floor="clone",
+        is_offline=True,
+        format_version=3,
+    ),
 )
 TRACKS: Mapping[str, Track] = MappingProxyType({each.name: each for each in (CONTROL, *_OTHERS)})
 
