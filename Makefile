@@ -32,9 +32,11 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m tests.import_circles
 
 wheel: $(READY)
-	PYTHON=$(BIN)/python bash .ci/check-wheel
+	PYTHON=$(BIN)/python bash .ci/check-wheel newest
+	PYTHON=$(BIN)/python bash .ci/check-wheel oldest
 
 clients:
 	PYTHON=$(PYTHON) bash .ci/check-clients
