@@ -5,6 +5,7 @@ Importing this package registers the ids.
 
 import gymnasium as _gym
 
+from age_env import _watch
 from age_env._problem import SCENARIOS, Problem
 
 __all__ = ["SCENARIOS", "Problem"]
@@ -28,3 +29,4 @@ _register("Family", "_family:FamilyEnv", "_family:FamilyVectorEnv")
 _register("Fleet", "_fleet:FleetEnv")
 _register("Adapting", "_adapting:AdaptingEnv")
 _register("Horizon", "_horizon:HorizonEnv")
+_watch.follow_variable()

@@ -14,3 +14,4 @@ from age_env._tape import Decision, Taped
 from age_env._terminal_loss import DEFAULT_DOWNTIME_COST, TerminalLoss
 from age_env._transition import DEFAULT_TAIL, Items, end_time, transition
 from age_env._vector import AgeReplacementVectorEnv, CodecVectorEnv
+from age_env._watch import excused, notice, watching

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS, ByValue
+from age_env._shared import PROBLEM_FIELDS, ByValue, excused
 from agents._runs.measure import Curve, is_policy
 from agents._runs.tracks import track_named
 from agents.benchmark._journal import Journal, reopen
@@ -43,7 +43,6 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         if track_named(track).draws_problems != (problem is None):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
         self._journal = Journal(steps)
-        self._scoring = self._uncounted = False
         self._checked: tuple[Any, ...] = ()
         self._curve = self._new_curve()
 
@@ -85,11 +84,8 @@ class Task(ByValue, kind="agents.benchmark:Task"):
 
     def checkpoint(self, policy: Any) -> None:
         """Offer the current agent for the learning curve. Call it often: few offers are scored."""
-        self._scoring = True
-        try:
+        with excused():
             self._curve.offer(self.steps_taken, policy, self._id_for(policy))
-        finally:
-            self._scoring = False
 
     def _data(self) -> dict[str, Any]:
         return vars(self) | {"_journal": self._journal.path, "_curve": None}
@@ -128,11 +124,6 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             changed += [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(ours, f)]
         for name in changed:
             self._journal.note("departures", name)
-
-    def _note_uncounted_step(self) -> None:
-        if not (self._scoring or self._uncounted):
-            self._uncounted = True
-            self._journal.note("departures", "uncounted_steps")
 
     def _id_for(self, actor: Any) -> str:
         """The id in which an agent is scored: the track's, unless it only ever saw another."""

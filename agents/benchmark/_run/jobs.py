@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from age_env._shared import watching
 from agents._runs.measure import Curve, belief_policy, floor_scores, mean_score, measure, numbers_of
 from agents._runs.records import Record, new_record, package_versions
 from agents._runs.saved import PackedAgent, pack
 from agents._runs.settings import Settings, require_training
 from agents._runs.tracks import CONTROL, Track
-from agents.benchmark._journal import watching_for_uncounted
 from agents.benchmark._results import place, sample_ages
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._task import Task
@@ -105,10 +105,11 @@ class RunJob:
     def _own(self, recipe: OwnAgent, scratch: Path) -> _Trained:
         problem = self.track.training_problem(self.scenarios[0])
         task = Task(problem, self.seed, recipe.steps, self.track.name)
-        with watching_for_uncounted(task._note_uncounted_step):
+        with watching(scratch / "events") as events:
             actor = recipe.train(task, scratch)
         task._journal.require_within_budget()
-        departures = task._journal.notes("departures")
+        shown = set() if self.track.hides_belief else {"render"}
+        departures = sorted({*task._journal.notes("departures"), *events} - shown)
         return _Trained(actor, task._id_for(actor), task.steps_taken, task._curve, None, departures)
 
     def _ours(self, settings: Settings) -> _Trained:
