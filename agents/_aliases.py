@@ -8,3 +8,5 @@ from age_env._shared import alias
 alias("agents._benchmark.store", {"Results": "agents.benchmark:Results"})
 alias("agents._training.saved", {"SavedAgent": "agents._runs.saved:SavedAgent"})
 alias("agents._training.vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
+alias("agents.sb3._vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
+alias("agents.sb3._learn", {"_Recurrent": "agents._learners.library:_Recurrent"})

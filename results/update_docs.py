@@ -7,12 +7,12 @@ from pathlib import Path
 
 from agents._runs.tracks import TRACKS
 from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
-from agents.benchmark._report.statistics import agents_in, summarize
+from agents.benchmark._report.selection import read_together
+from agents.benchmark._report.statistics import summarize
 from agents.benchmark._report.tables import as_markdown, rounded_percent
-from agents.benchmark._results import Results, read_together
+from agents.benchmark._results import Results, is_rule, rows_of
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = (ROOT / "results/v1", ROOT / "results/tracks")
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
 
 
@@ -23,7 +23,9 @@ def headline(tracks: Sequence[Results]) -> str:
         track = TRACKS[results.track]
         scenario = track.scenarios[0]
         regret = {c.policy: c.regret for c in summarize(results) if c.scenario == scenario}
-        best = min(set(agents_in(results)) & set(regret), key=regret.__getitem__)
+        best = min(
+            (name for name in regret if not is_rule(rows_of(results)[name])), key=regret.__getitem__
+        )
         scores = (f"{rounded_percent(regret[name])}% `{name}`" for name in (track.floor, best))
         lines.append(f"| `{track.name}` | {track.tests} | `{scenario}` | {' | '.join(scores)} |")
     return "\n".join(lines)
@@ -34,7 +36,7 @@ def only(results: Results, *scenarios: str) -> Results:
 
 
 def main() -> None:
-    tracks = read_together(FOLDERS)
+    tracks = read_together(["published"])
     for name, table in (("README.md", headline(tracks)), ("docs/results.md", as_markdown(tracks))):
         text = (ROOT / name).read_text("utf-8")
         (ROOT / name).write_text(TABLE.sub(rf"\1\n{table}\n\n\2", text), "utf-8")

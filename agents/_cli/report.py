@@ -2,28 +2,33 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+from agents._runs.tracks import TRACKS
 from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
+from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.statistics import summarize
 from agents.benchmark._report.tables import FORMATS
-from agents.benchmark._results import Results, read_together
+from agents.benchmark._results import FIRST_TUNING_SEED, Results
 from baselines._cli.arguments import add_command, add_plot_flag, plot_path
 from baselines._shared import print_json
 
-_RUN_KEYS = ("scenario", "agent", "seed", "steps", "risk", "regret", "error", "method")
+_RUN_KEYS = ("scenario", "agent", "seed", "steps", "risk", "regret", "error", "method", "settings")
 
 
 def register(commands: Any) -> None:
     summary = "Print stored benchmark results, one table a track, and plot them. Needs no PyTorch."
     parser = add_command(commands, "report", summary, run)
+    add_folders(parser)
     parser.add_argument(
-        "folders",
+        "--track", choices=TRACKS, action="append", help="only this one. It may be given again"
+    )
+    parser.add_argument(
+        "--agents",
         nargs="+",
-        type=Path,
-        metavar="DIR",
-        help="a folder from age-rl benchmark. Several are joined",
+        action="extend",
+        metavar="NAME",
+        help="only these rows. The simple rules stay unless you name some, and the floor always",
     )
     parser.add_argument("--format", choices=FORMATS, help="(default: terminal)")
     add_plot_flag(parser, "regret against steps")
@@ -34,11 +39,20 @@ def register(commands: Any) -> None:
         parser.add_argument(f"--plot-{name}", type=plot_path, metavar="FILE", help=f"draw {shows}")
 
 
+def add_folders(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folders",
+        nargs="+",
+        metavar="DIR",
+        help="a folder from age-rl benchmark, or `published` for our runs. Several are joined",
+    )
+
+
 def run(arguments: argparse.Namespace) -> None:
     if arguments.json and arguments.format:
         raise ValueError("--json and --format were both given. Pass only one of them.")
-    tracks = read_together(arguments.folders)
-    if not any(results.runs or results.failed for results in tracks):
+    tracks = read_together(arguments.folders, arguments.track or (), arguments.agents or ())
+    if not arguments.agents and not any(results.runs or results.failed for results in tracks):
         raise ValueError("no run has finished there yet. Run age-rl benchmark to resume.")
     if arguments.json:
         print_json(document(tracks))
@@ -60,7 +74,8 @@ def document(tracks: Sequence[Results]) -> dict[str, Any]:
         "table": [cell for results in tracks for cell in summarize(results)],
         "runs": [
             {key: run[key] for key in _RUN_KEYS}
-            | {"track": results.track, "departures": run.get("departures", [])}
+            | {key: run.get(key, []) for key in ("departures", "warnings")}
+            | {"track": results.track, "tuning": run["seed"] >= FIRST_TUNING_SEED}
             for results in tracks
             for run in results.runs
         ],

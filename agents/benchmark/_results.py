@@ -6,12 +6,16 @@ SCENARIO/AGENT-SEED.json     one finished run
 SCENARIO/AGENT-SEED.log      why a run failed, until it succeeds
 weights/SCENARIO/AGENT-SEED  a built-in agent's final weights, which reading never opens
 
-That is the control track. For any other, SCENARIO is TRACK/SCENARIO.
+That is the control track. For any other, SCENARIO is TRACK/SCENARIO. For an agent with settings
+in its name, such as `mine[lr=0.001]`, see `run_name`; the first line of its log is that name.
 """
 
+import hashlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +30,9 @@ from baselines._shared import ages_of
 from baselines.scoring import Policy
 
 MANIFEST = "benchmark.json"
+PUBLISHED = Path(__file__).with_name("_published")
+FIRST_TUNING_SEED = 100
+TUNING = " (tuning)"
 _FIX = "Restore it, or delete it and run age-rl benchmark again to make it anew."
 
 # The beliefs at which a run stores its policy.
@@ -41,6 +48,27 @@ def place(track: Track, scenario: str) -> str:
 def is_name(name: object) -> bool:
     """Such a name is plain text in a path, in Markdown, in a spreadsheet and in a legend."""
     return isinstance(name, str) and re.fullmatch(r"[^\W_][\w.-]{0,59}", name) is not None
+
+
+def is_row(name: object) -> bool:
+    """An agent's name, perhaps with its settings in brackets, which may hold any text."""
+    if not isinstance(name, str) or not name.isprintable() or len(name) > 1000:
+        return False
+    agent, bracket, settings = name.partition("[")
+    return is_name(agent) and (not bracket or settings.endswith("]"))
+
+
+def run_name(row: str, seed: int) -> str:
+    """The stem of a run's files. The hash keeps rows apart where file names ignore case."""
+    if not is_name(row):
+        digest = hashlib.sha256(row.encode()).hexdigest()[:8]
+        row = re.sub(r"[^\w.=-]+", "_", row, flags=re.ASCII)[:80] + digest
+    return f"{row}-{seed}"
+
+
+def row_of(run: Record) -> str:
+    """The row of a table that a run belongs to. Tuning runs never share one with the others."""
+    return str(run["agent"]) + TUNING * (run["seed"] >= FIRST_TUNING_SEED)
 
 
 def typical_lives(problem: Problem) -> Floats:
@@ -77,13 +105,13 @@ _BASELINES = {**_COMMON, "scores": [{"name": is_name, **_SCORE}]}
 _RUN = {
     **_COMMON,
     **_SCORE,
-    "agent": is_name,
+    "agent": is_row,
     "seed": int,
     "steps": lambda steps: is_number(steps) and steps >= 0,
     "curve": [{"steps": float, "regret": float}],
     "settings": dict,
 }
-_OPTIONAL = {"departures": [is_name], "regrets": [float]}
+_OPTIONAL = {"departures": [is_name], "regrets": [float], "warnings": [str], "declared": bool}
 
 
 @dataclass(frozen=True)
@@ -93,7 +121,7 @@ class Results(ByValue, kind="agents.benchmark:Results"):
     Attributes:
         protocol: The version of the protocol.
         quick: Whether these are the short runs of `--quick`.
-        runs: One dict for each finished run.
+        runs: One dict for each finished run, tuning runs included.
         baselines: For each scenario, the heuristics' scores and the optimal ages.
         track: The track's name.
         failed: The `scenario`, `agent` and `seed` of each run that failed and has not since worked.
@@ -106,6 +134,31 @@ class Results(ByValue, kind="agents.benchmark:Results"):
     track: str = CONTROL.name
     failed: list[Record] = field(default_factory=list)
 
+    def scores(self, agent: str, scenarios: Sequence[str] | None = None) -> Floats:
+        """One row's regrets as a runs × scenarios array, which is the form that rliable takes.
+
+        Regrets are fractions, and lower is better. Runs are in the order of their seeds.
+
+        Args:
+            agent: A row of the table, such as "ppo", "mine[lr=0.001]" or "mine (tuning)". A simple
+                rule counts as one run.
+            scenarios: The columns. By default, those that the agent ran, in the table's order.
+        """
+        rows = rows_of(self)
+        if agent not in rows:
+            raise ValueError(f"the {self.track} track has no row {agent!r}. {choose_from(rows)}")
+        row = rows[agent]
+        scenarios = list(row if scenarios is None else scenarios)
+        if not scenarios or any(name not in row for name in scenarios):
+            raise ValueError(f"scenarios must be a list of some that {agent} ran: {list(row)}.")
+        seeds = {name: [each.get("seed") for each in row[name]] for name in scenarios}
+        if any(these != seeds[scenarios[0]] for these in seeds.values()):
+            raise ValueError(
+                f"{agent} has other seeds on some scenarios than on others: {seeds}. "
+                "Run the missing ones, or pass scenarios that have the same."
+            )
+        return np.array([[each["regret"] for each in row[name]] for name in scenarios], float).T
+
     def _load(self, data: dict[str, Any], version: int) -> None:
         vars(self).update({"failed": [], **data})  # The first release's pickles lack it.
 
@@ -113,15 +166,20 @@ class Results(ByValue, kind="agents.benchmark:Results"):
 def read_results(folder: str | Path, track: str | None = None) -> Results:
     """Read a folder that `age-rl benchmark` wrote. Only JSON is opened: nothing is unpickled.
 
-    Without a `track`, this reads control, or else the folder's only track.
+    Args:
+        folder: The folder, or the word "published" for the runs that ship with age-env.
+        track: By default control, or else the folder's only track.
     """
-    folder = Path(folder)
+    folder = folder_named(folder)
     if not (folder / MANIFEST).is_file():
-        raise ValueError(f"{folder} has no {MANIFEST}. Pass a folder that age-rl benchmark wrote.")
+        raise ValueError(
+            f"{folder} has no {MANIFEST}. Pass a folder that age-rl benchmark wrote, "
+            "or the word published."
+        )
     layout = {"protocol": int, "quick": bool}
     manifest = read_record(folder / MANIFEST, "benchmark", layout, "Restore it.")
     if track is None:
-        track, *others = held = _tracks_in(folder)
+        track, *others = held = tracks_in(folder)
         if others and track != CONTROL.name:
             raise ValueError(f"{folder} holds the tracks {', '.join(held)}. Pass one as track.")
     results = Results(manifest["protocol"], manifest["quick"], [], {}, track)
@@ -131,7 +189,19 @@ def read_results(folder: str | Path, track: str | None = None) -> Results:
     return results
 
 
-def _tracks_in(folder: Path) -> list[str]:
+def folder_named(name: str | Path) -> Path:
+    if name != "published":
+        return Path(name)
+    if not Path(name, MANIFEST).is_file():
+        return PUBLISHED
+    warnings.warn(
+        "reading your folder ./published. Rename it to reach the runs that ship with age-env.",
+        stacklevel=3,
+    )
+    return Path(name)
+
+
+def tracks_in(folder: Path) -> list[str]:
     held = [
         name
         for name, track in TRACKS.items()
@@ -152,45 +222,99 @@ def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) 
             raise damaged(path, f"its problem is not the scenario {scenario}", _FIX)
         if record.get("track", CONTROL.name) != track.name:
             raise damaged(path, f"it is not from the {track.name} track", _FIX)
+        for score in record["scores"] if path.stem == "baselines" else [record]:
+            _check_additions(score, len(track.problems(scenario)), path)
     for path in sorted(folder.glob("*-*.log")):
         agent, _, seed = path.stem.rpartition("-")
-        if is_name(agent) and seed.isdecimal() and not path.with_suffix(".json").exists():
+        if not seed.isdecimal() or path.with_suffix(".json").exists():
+            continue
+        with path.open(encoding="utf-8", errors="replace") as log:
+            named = log.readline(1001).rstrip("\n")
+        if is_row(named) and run_name(named, int(seed)) == path.stem:
+            agent = named
+        if is_row(agent):
             results.failed.append({"scenario": scenario, "agent": agent, "seed": int(seed)})
 
 
 def _read_run(path: Path, earlier: list[Record]) -> Record:
     run = read_record(path, "run", _RUN, _FIX)
-    require_layout(run, {key: _OPTIONAL[key] for key in _OPTIONAL if key in run}, path, _FIX)
-    if path.stem != f"{run['agent']}-{run['seed']}":
+    if path.stem != run_name(run["agent"], run["seed"]):
         raise damaged(path, "it holds another run than its name says", _FIX)
-    if next((r for r in earlier if r["agent"] == run["agent"]), run)["settings"] != run["settings"]:
+    # An older release stored fewer settings, and its folders can be resumed.
+    row, settings = row_of(run), run["settings"]
+    others = (other["settings"] for other in earlier if row_of(other) == row)
+    if any(other.get(key, settings[key]) != settings[key] for other in others for key in settings):
         raise ValueError(
-            f"{path} has other settings than the other runs of {run['agent']}. "
+            f"{path} has other settings than the other runs of {row}. "
             "Keep each set of settings in a folder of its own."
         )
     return run
 
 
-def read_together(folders: Sequence[Path]) -> list[Results]:
-    """A table's worth of results for each track. Two folders must not share an agent on one."""
-    tracks: dict[str, Results] = {}
-    for folder in folders:
-        for more in (read_results(folder, track) for track in _tracks_in(folder)):
-            first = next(iter(tracks.values()), more)
-            if (more.protocol, more.quick) != (first.protocol, first.quick):
-                raise ValueError(
-                    f"{folder} and {folders[0]} differ in protocol or in --quick. "
-                    "Report them apart."
-                )
-            held = tracks.get(more.track, replace(more, runs=[], failed=[]))
-            if shared := {r["agent"] for r in held.runs} & {r["agent"] for r in more.runs}:
-                raise ValueError(
-                    f"{folder} and an earlier folder both hold {min(shared)}. Report them apart."
-                )
-            tracks[more.track] = replace(
-                held,
-                runs=held.runs + more.runs,
-                baselines=more.baselines | held.baselines,
-                failed=held.failed + more.failed,
-            )
-    return [tracks[name] for name in TRACKS if name in tracks]
+def _check_additions(score: Record, problems: int, path: Path) -> None:
+    require_layout(score, {key: _OPTIONAL[key] for key in _OPTIONAL if key in score}, path, _FIX)
+    if "regrets" in score and len(score["regrets"]) != problems:
+        raise damaged(path, f"regrets should have {problems} numbers", _FIX)
+
+
+# A row's scores on each scenario: an agent's runs by seed, or a simple rule's one score.
+Row = dict[str, list[Record]]
+
+
+def rows_of(results: Results) -> dict[str, Row]:
+    """The built-in agents, the others, the tuning runs, and the simple rules from the best down."""
+    ours, scenarios = list(TRACKS[results.track].agents), scenarios_in(results)
+
+    def order(run: Record) -> tuple[Any, ...]:
+        name = run["agent"].partition("[")[0]
+        # So that width=8 comes before width=16.
+        parts = re.split(r"(\d+\.?\d*(?:e[-+]?\d+)?)", run["agent"])
+        by_value = [float(part) if index % 2 else part for index, part in enumerate(parts)]
+        rank = ours.index(name) if name in ours else len(ours)
+        within = scenarios.index(run["scenario"]), run["seed"]
+        return run["seed"] >= FIRST_TUNING_SEED, rank, by_value, within
+
+    rows: dict[str, Row] = {}
+    for run in sorted(results.runs, key=order):
+        rows.setdefault(row_of(run), {}).setdefault(run["scenario"], []).append(run)
+    agents = set(rows)
+    for scenario in scenarios:
+        for rule in rules_on(results, scenario):
+            if rule["name"] not in agents:
+                rows.setdefault(rule["name"], {})[scenario] = [rule]
+    return rows
+
+
+def is_rule(row: Row) -> bool:
+    return "seed" not in next(iter(row.values()))[0]
+
+
+def scenarios_in(results: Results) -> list[str]:
+    found = {run["scenario"] for run in results.runs + results.failed} | set(results.baselines)
+    return [name for name in TRACKS[results.track].scenarios if name in found]
+
+
+def rules_on(results: Results, scenario: str) -> list[Record]:
+    """From the best to the worst."""
+    if scenario not in results.baselines:
+        return []
+    track = TRACKS[results.track]
+    rules = {score["name"]: score for score in results.baselines[scenario]["scores"]}
+    # Older folders lack control's floor, and the rules' regrets on each of the family's problems.
+    if track.floor not in rules or (track.draws_problems and "regrets" not in rules[track.floor]):
+        for name, rule in _published_rules(track.name, scenario).items():
+            if name in rules or name == track.floor:
+                rules[name] = rule | rules.get(name, {})
+    simple = (rule for rule in rules.values() if rule["method"] not in ("solve", "bound"))
+    return sorted(simple, key=lambda rule: rule["regret"])
+
+
+@cache
+def _published_rules(track: str, scenario: str) -> dict[str, Record]:
+    path = PUBLISHED / place(TRACKS[track], scenario) / "baselines.json"
+    scores = read_record(path, "baselines", _BASELINES, "Reinstall age-env.")["scores"]
+    return {score["name"]: score for score in scores}
+
+
+def choose_from(rows: Iterable[str]) -> str:
+    return f"Choose from {', '.join(dict.fromkeys(rows))}."

@@ -1,23 +1,27 @@
 """The summary across tracks, learning curves, and learned policies beside the optimal one."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from age_env import SCENARIOS, Problem
+from age_env import Problem
 from age_env._shared import Floats
 from agents._runs.records import Record
 from agents._runs.tracks import TRACKS
-from agents.benchmark._report.statistics import (
-    agents_in,
-    heuristics_on,
-    runs_of,
+from agents.benchmark._report.statistics import departures_of, implementation_of, regrets_of
+from agents.benchmark._results import (
+    FAILURES,
+    Results,
+    is_rule,
+    rows_of,
+    rules_on,
     scenarios_in,
-    summarize,
+    typical_lives,
 )
-from agents.benchmark._results import FAILURES, Results, typical_lives
 from baselines._shared import new_figure, save_figure
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
@@ -25,69 +29,121 @@ _FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
 _STEP_TICKS = np.outer(10.0 ** np.arange(3, 9), [1, 3]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
 _MARKERS = "osD^vP<>Xp*"
+_COLOURS = (*(f"C{index}" for index in range(10)), "navy", "gold", "darkslategray")
+_FLOOR = "the track's floor"
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """One scenario of one track, with the runs and the style of each row that ran it."""
+
+    results: Results
+    scenario: str
+    agents: list[tuple[list[Record], dict[str, Any]]]
+
+    @property
+    def title(self) -> str:
+        return f"{self.results.track}: {self.scenario}"
+
+    def has(self, key: str) -> bool:
+        return any(run[key] for runs, _ in self.agents for run in runs)
+
+    def rules(self) -> Iterator[tuple[float, dict[str, Any]]]:
+        """The floor, and the best rule where that is another: each one's regret and style."""
+        for rank, rule in enumerate(rules_on(self.results, self.scenario)):
+            if rule["name"] == TRACKS[self.results.track].floor:
+                yield 100 * rule["regret"], {"color": "black", "ls": "--", "label": _FLOOR}
+            elif rank == 0:
+                yield 100 * rule["regret"], {"color": "0.3", "ls": ":", "label": "best simple rule"}
+
+
+def _panels(tracks: Sequence[Results]) -> list[_Panel]:
+    styles: dict[str, dict[str, Any]] = {}
+    panels: list[_Panel] = []
+    for results in tracks:
+        here = {name: _Panel(results, name, []) for name in scenarios_in(results)}
+        for name, row in rows_of(results).items():
+            if is_rule(row):
+                continue
+            label = _label(results.track, name, [run for runs in row.values() for run in runs])
+            colour, marker = (each[len(styles) % len(each)] for each in (_COLOURS, _MARKERS))
+            style = styles.setdefault(label, {"label": label, "color": colour, "marker": marker})
+            for scenario, runs in row.items():
+                here[scenario].agents.append((runs, style))
+        panels += here.values()
+    if not panels:
+        raise ValueError("there is nothing to draw yet. Run age-rl benchmark to resume.")
+    return panels
+
+
+def _label(track: str, name: str, runs: list[Record]) -> str:
+    if source := implementation_of(track, name):
+        name += f" ({source})"
+    if departures := departures_of(runs):
+        name += f" ‡ left the protocol: {', '.join(departures)}"
+    if any(run.get("warnings") for run in runs):
+        name += " § had a warning"
+    return textwrap.fill(name, 60)
 
 
 def plot_summary(tracks: Sequence[Results], path: Path) -> None:
-    """A row for each scenario of each track. An agent in the green part beats the floor."""
-    rows = [(results.track, name) for results in tracks for name in scenarios_in(results)]
-    figure, panels = new_figure(panel=(9, 1.9 + 0.36 * len(rows)))
-    axes, agents = panels[0], _all_agents(tracks)
-    for results in tracks:
-        ours, floor = agents_in(results), TRACKS[results.track].floor
-        for cell in summarize(results):
-            if (key := (cell.track, cell.scenario)) not in rows:
-                continue
-            x, y = 100 * max(cell.regret, 0), rows.index(key)
-            if cell.policy == floor:
-                axes.barh(y, x, 0.8, color="#d9edd3")
-                axes.vlines(x, y - 0.4, y + 0.4, color="black", label="the track's floor")
-            elif cell.policy == "myopic" and not TRACKS[results.track].hides_belief:
-                axes.vlines(x, y - 0.4, y + 0.4, color="0.4", ls=":", label=cell.policy)
-            elif cell.policy in ours:
-                index = agents.index(cell.policy)
-                shift = 0.6 * ((ours.index(cell.policy) + 0.5) / len(ours) - 0.5)
-                style = {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "ms": 5}
-                axes.plot(x, y + shift, ls="", label=cell.policy, **style)
-    for y in range(1, len(rows)):
-        axes.axhline(y - 0.5, color="0.4" if rows[y][0] != rows[y - 1][0] else "0.92", lw=0.8)
+    """A band for each scenario of each track. An agent in the green part beats the floor."""
+    bands = _panels(tracks)
+    edges = np.cumsum([0, *(max(len(band.agents), 2) + 1 for band in bands)])
+    figure, (axes,) = new_figure(panel=(9, 1.2 + 0.105 * edges[-1]))
+    for index, (band, top, bottom) in enumerate(zip(bands, edges, edges[1:], strict=False)):
+        for regret, style in band.rules():
+            axes.vlines(max(regret, 0), top + 0.2, bottom - 0.2, **style)
+            if style["label"] == _FLOOR:
+                axes.fill_betweenx([top + 0.2, bottom - 0.2], max(regret, 0), color="#d9edd3")
+        heights = np.linspace(top, bottom, len(band.agents) + 2)[1:-1]
+        for y, (runs, style) in zip(heights, band.agents, strict=True):
+            regrets = 100 * np.maximum(regrets_of(runs), 0)
+            axes.hlines(y, regrets.min(), regrets.max(), color=style["color"], lw=1, alpha=0.6)
+            axes.plot(np.median(regrets), y, ls="", ms=5, **style)
+        new_track = band.results is not bands[index - 1].results
+        axes.axhline(top, color="0.4" if new_track else "0.92", lw=0.8)
     axes.axvline(0, color="tab:green", lw=2, label="optimum")
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set_yticks(range(len(rows)), [f"{track}: {name}" for track, name in rows])
-    axes.set_xlim(-0.004, 1.3 * axes.get_xlim()[1])
-    axes.set(xlabel="median regret, %", ylim=(len(rows) - 0.5, -0.5))
+    axes.set_yticks((edges[1:] + edges[:-1]) / 2, [band.title for band in bands])
+    axes.set_xlim(-0.004, 1.5 * max(axes.dataLim.x1, 0.1))
+    axes.set(xlabel="regret, %: the median and the range of the seeds", ylim=(edges[-1], 0))
     axes.set_title("Agents in the green part beat the floor")
-    _finish(figure, panels, path, 5)
+    _finish(figure, [axes], path)
 
 
 def plot_curves(tracks: Sequence[Results], path: Path) -> None:
-    pairs = _having("curve", tracks) or [(r, name) for r in tracks for name in scenarios_in(r)]
-    columns, agents = min(len(pairs), 3), _all_agents(tracks)
-    figure, panels = new_figure(
-        -(-len(pairs) // columns), columns, (4.4, 3.9 if columns < 3 else 3)
-    )
-    for axes, (results, scenario) in zip(panels, pairs, strict=False):
-        for index, agent in enumerate(agents):
-            _draw_curves(axes, runs_of(results, agent, scenario), agent, f"C{index}")
-        floor = TRACKS[results.track].floor
-        for rule in heuristics_on(results, scenario):
-            if rule["name"] == floor:
-                height = max(100 * rule["regret"], _LEAST_REGRET)
-                axes.axhline(height, color="black", lw=1, ls="--", label="the track's floor")
-        title = f"{results.track}: {scenario}"
-        axes.set(xscale="log", yscale="log", title=title, xlabel="steps", ylabel="regret, %")
-        low, high = axes.get_ylim()
-        if high < 100 * low:
-            axes.set_yticks([tick for tick in _FINE_TICKS if low <= tick <= high])
-        low, high = axes.get_xlim()
-        axes.set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
-        axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1e6:g}M")
-        axes.yaxis.set_major_formatter("{x:g}")
+    """All panels have one range, so that heights and slopes can be compared between them."""
+    panels = _panels(tracks)
+    panels = [panel for panel in panels if panel.has("curve")] or panels
+    columns = min(len(panels), 3)
+    size = (6.0, 3.8) if columns == 1 else (4.4, 3.2)
+    figure, grid = new_figure(-(-len(panels) // columns), columns, size, sharex=True, sharey=True)
+    for axes, panel in zip(grid, panels, strict=False):
+        for runs, style in panel.agents:
+            _draw_curves(axes, runs, style)
+        for regret, style in panel.rules():
+            axes.axhline(max(regret, _LEAST_REGRET), lw=1, **style)
+        axes.set(xscale="log", yscale="log", title=panel.title, xlabel="steps", ylabel="regret, %")
+        axes.tick_params(labelleft=True, labelbottom=True)
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
-    _finish(figure, panels, path, 3 * columns)
+        axes.grid(color="0.92")
+    axes = grid[0]
+    low, high = axes.get_ylim()
+    if high < 100 * low and len(ticks := [t for t in _FINE_TICKS if low <= t <= high]) > 1:
+        axes.set_yticks(ticks)
+    elif high < 100 * low:
+        axes.set_yticks([float(f"{tick:.3g}") for tick in np.geomspace(low, high, 5)[1:-1]])
+    low, high = axes.get_xlim()
+    if len(ticks := [tick for tick in _STEP_TICKS if low <= tick <= high]) < 9:
+        axes.set_xticks(ticks)
+    axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1e6:g}M")
+    axes.yaxis.set_major_formatter("{x:g}")
+    _finish(figure, grid, path)
 
 
-def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None:
+def _draw_curves(axes: Any, runs: list[Record], style: dict[str, Any]) -> None:
     """Each seed faintly, and their median where they were scored at the same steps."""
     curves = [
         np.array(
@@ -96,37 +152,35 @@ def _draw_curves(axes: Any, runs: list[Record], agent: str, colour: str) -> None
         for r in runs
     ]
     for curve in curves:
-        axes.plot(*curve.T, color=colour, lw=0.7, alpha=0.3)
-    if curves:
-        if len({len(curve) for curve in curves}) > 1:
-            curves = [curve[-1:] for curve in curves]
-        axes.plot(*np.median(curves, axis=0).T, "o-", color=colour, ms=3, lw=1.8, label=agent)
+        axes.plot(*curve.T, color=style["color"], lw=0.7, alpha=0.3)
+    if len({len(curve) for curve in curves}) > 1:
+        curves = [curve[-1:] for curve in curves]
+    axes.plot(*np.median(curves, axis=0).T, ms=3, lw=1.8, **style)
 
 
 def plot_policies(tracks: Sequence[Results], path: Path) -> None:
     """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
-    if not (pairs := _having("ages", tracks)):
+    if not (panels := [panel for panel in _panels(tracks) if panel.has("ages")]):
         raise ValueError(
             "none of these agents is a function of the belief on one problem, so no ages are "
             "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."
         )
-    figure, panels = new_figure(len(pairs), len(FAILURES), (3.7, 2.7))
-    for row, (results, scenario) in zip(panels.reshape(len(pairs), -1), pairs, strict=True):
+    figure, grid = new_figure(len(panels), len(FAILURES), (3.7, 2.6))
+    for row, panel in zip(grid.reshape(len(panels), -1), panels, strict=True):
         lines = []
-        if optimal := results.baselines.get(scenario, {}).get("ages"):
+        if optimal := panel.results.baselines.get(panel.scenario, {}).get("ages"):
             lines.append((optimal, {"label": "optimal", "color": "0.75", "lw": 5}))
-        for index, agent in enumerate(_all_agents(tracks)):
-            if runs := [run for run in runs_of(results, agent, scenario) if run["ages"]]:
+        for runs, style in panel.agents:
+            if runs := [run for run in runs if run["ages"]]:
                 middle = sorted(runs, key=lambda run: run["regret"])[len(runs) // 2]
-                lines.append((middle["ages"], {"label": agent, "color": f"C{index}"}))
-        problem = SCENARIOS[scenario]
+                lines.append((middle["ages"], style | {"marker": ""}))
+        problem = TRACKS[panel.results.track].problems(panel.scenario)[0]
         for column, (axes, lives) in enumerate(zip(row, _lives(problem), strict=True)):
             heights = _heights(axes, problem, [ages[column] for ages, _ in lines], lives)
             for height, (_, style) in zip(heights, lines, strict=True):
                 axes.plot(lives, height, **style)
-            title = f"{results.track}: {scenario}, {_failures(FAILURES[column])}"
-            axes.set_title(title, fontsize="medium")
-    _finish(figure, panels, path, 6)
+            axes.set_title(f"{panel.title}, {_failures(FAILURES[column])}", fontsize="medium")
+    _finish(figure, grid, path)
 
 
 def draw_policies(axes: Any, problem: Problem, optimal: Any, learned: Sequence[Any]) -> None:
@@ -164,26 +218,18 @@ def _heights(axes: Any, problem: Problem, ages: Any, lives: Floats) -> Floats:
     return 1 - 1 / (1 + ratios)
 
 
-def _having(key: str, tracks: Sequence[Results]) -> list[tuple[Results, str]]:
-    """The scenarios of which some run has stored this."""
-    return [
-        (results, name)
-        for results in tracks
-        for name in scenarios_in(results)
-        if any(run[key] for run in results.runs if run["scenario"] == name)
-    ]
-
-
-def _all_agents(tracks: Sequence[Results]) -> list[str]:
-    """An agent's place here picks its colour."""
-    return list(dict.fromkeys(agent for results in tracks for agent in agents_in(results)))
-
-
-def _finish(figure: Any, panels: Any, path: Path, legend_columns: int) -> None:
+def _finish(figure: Any, grid: Any, path: Path) -> None:
+    """Hide the empty panels, and add room for one legend below the others."""
     entries: dict[str, Any] = {}
-    for axes in panels:
+    for axes in grid:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         axes.set_visible(bool(handles))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=legend_columns)
+    width, height = figure.get_size_inches()
+    letters = max((len(line) for label in entries for line in label.splitlines()), default=0)
+    columns = max(int(width / (0.8 + 0.08 * letters)), 1)
+    legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.set_size_inches(width, height + legend.get_window_extent().height / figure.dpi)
     save_figure(figure, path)

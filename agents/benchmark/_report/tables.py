@@ -1,17 +1,45 @@
-"""The results tables, one a track: for a terminal, in Markdown and as CSV."""
+"""The results tables, one a track: for a terminal, in Markdown, in LaTeX and as CSV."""
 
 import csv
 import io
+import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 
 from agents._runs.tracks import CONTROL, TRACKS
-from agents.benchmark._protocol import SEEDS
+from agents.benchmark._report.notes import general_notes, marks_of, quoted, track_notes, typeset
 from agents.benchmark._report.statistics import OVERALL, Cell, columns_of, summarize
-from agents.benchmark._results import Results
+from agents.benchmark._results import Results, row_of
 from baselines._shared import table
+
+_LATEX = {
+    **{char: "\\" + char for char in "#$%&_{}"},
+    "`": r"\textasciigrave{}",
+    '"': r"\symbol{34}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "§": r"\S{}",
+}
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A row as text. An interval goes beside or below the cell of its column."""
+
+    name: str
+    cells: list[str]
+    intervals: list[str]
+
+    def stacked(self, name: str) -> list[list[str]]:
+        return [[name, *self.cells]] + [["", *self.intervals]] * any(self.intervals)
 
 
 def _as_text(tracks: Sequence[Results], markdown: bool) -> str:
@@ -19,13 +47,64 @@ def _as_text(tracks: Sequence[Results], markdown: bool) -> str:
     for results in tracks:
         cells = summarize(results)
         alone = len(tracks) == 1 and results.track == CONTROL.name
-        title = "Regret, %" if alone else f"{results.track}: regret, %"
-        headers = [title, "Runs", "Steps", *columns_of(results)]
-        rows = _rows(results, cells, markdown)
+        headers, lines = _layout(results, cells)
+        headers.insert(0, "Regret, %" if alone else f"{results.track}: regret, %")
+        if markdown:
+            rows = [
+                [_code(line.name).replace("|", r"\|")]
+                + [f"{x} {y}".strip() for x, y in zip(line.cells, line.intervals, strict=True)]
+                for line in lines
+            ]
+        else:
+            rows = [row for line in lines for row in line.stacked(line.name)]
         parts.append(table(headers, rows, "pipe" if markdown else "simple"))
-        parts.append("\n".join(_track_notes(results, cells, "`" * markdown)))
+        parts.append("\n".join(track_notes(results, cells)))
         every += cells
-    return "\n\n".join(part for part in [*parts, _notes(tracks[0], every)] if part)
+    text = "\n\n".join(filter(None, [*parts, "\n".join(general_notes(tracks[0], every))]))
+    return typeset(text, _code if markdown else str)
+
+
+def _code(text: str) -> str:
+    """A code span of Markdown, whose fence is longer than any row of backticks in it."""
+    fence = "`" * max(map(len, re.findall("`+", text)), default=0)
+    return f"`{fence} {text} {fence}`" if fence else f"`{text}`"
+
+
+def as_latex(tracks: Sequence[Results]) -> str:
+    """A float for each track, with all of its notes, so that it can stand alone in a paper."""
+    parts = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
+    for results in tracks:
+        cells = summarize(results)
+        headers, lines = _layout(results, cells)
+        body = [row for line in lines for row in line.stacked(quoted(line.name))]
+        top, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [["", *headers], *body])
+        caption = f"Regret on the {quoted(results.track)} track of age-env, in %."
+        notes = [*track_notes(results, cells), *general_notes(results, cells)]
+        parts += [
+            r"\begin{table}[htbp]",
+            r"\centering\small",
+            rf"\caption{{{_latex(caption)}}}",
+            r"\providecommand{\resizebox}[3]{#3}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{l{'r' * len(headers)}}}",
+            *(r"\toprule", top, r"\midrule", *rows, r"\bottomrule"),
+            r"\end{tabular}}",
+            r"\par\smallskip\raggedright\footnotesize",
+            *map(_latex, notes),
+            "\\end{table}\n",
+        ]
+    return "\n".join(parts).rstrip()
+
+
+def _latex(text: str) -> str:
+    return typeset(text, lambda name: rf"\texttt{{{_escaped(name)}}}", _escaped)
+
+
+def _escaped(text: str) -> str:
+    # pdfLaTeX stops at a letter that it lacks, so such a letter is spelled as Python spells it.
+    text = re.sub("[^ -~†‡§À-ÏÑ-Ýß-ïñ-ý]", lambda letter: ascii(letter[0])[1:-1], text)
+    text = "".join(_LATEX.get(char, char) for char in text)
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", text)  # Two in a row would join into another sign.
 
 
 def as_csv(tracks: Sequence[Results]) -> str:
@@ -47,86 +126,50 @@ as_markdown = partial(_as_text, markdown=True)
 FORMATS: Mapping[str, Callable[[Sequence[Results]], str]] = {
     "terminal": as_terminal,
     "markdown": as_markdown,
+    "latex": as_latex,
     "csv": as_csv,
 }
 
 
 def _wholly_failed(results: Results, cells: list[Cell]) -> Counter[tuple[str, str]]:
     scored = {(cell.policy, cell.scenario) for cell in cells}
-    pairs = ((run["agent"], run["scenario"]) for run in results.failed)
+    pairs = ((row_of(run), run["scenario"]) for run in results.failed)
     return Counter(pair for pair in pairs if pair not in scored)
 
 
-def _rows(results: Results, cells: list[Cell], markdown: bool) -> list[list[str]]:
-    regrets = dict.fromkeys(_wholly_failed(results, cells), "failed")
-    regrets |= {(cell.policy, cell.scenario): _regret(cell) for cell in cells}
-    intervals = {(cell.policy, cell.scenario): _interval(cell) for cell in cells}
-    rows = []
-    for policy in dict.fromkeys(policy for policy, _ in regrets):
+def _layout(results: Results, cells: list[Cell]) -> tuple[list[str], list[_Line]]:
+    """The headers of all but the first column, and the rows."""
+    many_problems = TRACKS[results.track].draws_problems
+    beside = ["median", "wins"] * many_problems
+    keys = [(column, part) for column in columns_of(results) for part in ["", *beside]]
+    texts = {(*pair, ""): ("failed", "") for pair in _wholly_failed(results, cells)}
+    for cell in cells:
+        texts |= {(cell.policy, cell.scenario, part): text for part, text in _texts(cell)}
+    lines = []
+    for policy in dict.fromkeys(policy for policy, _, _ in texts):
         own = [cell for cell in cells if cell.policy == policy and cell.scenario != OVERALL]
         counts = [cell.runs for cell in own]
-        # One run on the family track fills both columns.
-        runs = max(counts, default=0) if TRACKS[results.track].draws_problems else sum(counts)
-        effort = [str(runs), f"{max(cell.steps or 0 for cell in own):,}"] if runs else ["", ""]
-        keys = [(policy, column) for column in columns_of(results)]
-        above, below = ([texts.get(key, "") for key in keys] for texts in (regrets, intervals))
-        if markdown:
-            both = (f"{x} {y}".strip() for x, y in zip(above, below, strict=True))
-            rows.append([f"`{policy}`", *effort, *both])
-        else:
-            rows += [[policy, *effort, *above]] + [["", "", "", *below]] * any(below)
-    return rows
+        # One run on the family track fills both groups.
+        runs = max(counts, default=0) if many_problems else sum(counts)
+        steps = f"{max((cell.steps or 0 for cell in own), default=0):,}"
+        steps += " declared" * any(cell.declared for cell in own)
+        found = [texts.get((policy, *key), ("", "")) for key in keys]
+        above = [str(runs), steps] if runs else ["", ""]
+        lines.append(_Line(policy, above + [x for x, _ in found], ["", ""] + [y for _, y in found]))
+    return ["Runs", "Steps", *(part or column for column, part in keys)], lines
+
+
+def _texts(cell: Cell) -> Iterator[tuple[str, tuple[str, str]]]:
+    """For each column that a cell fills, its number and its interval."""
+    ends = [rounded_percent(end) for end in (cell.low, cell.high) if end is not None]
+    yield "", (rounded_percent(cell.regret) + marks_of(cell), f"({', '.join(ends)})" * bool(ends))
+    if cell.problem_median is not None:
+        yield "median", (rounded_percent(cell.problem_median), "")
+    if cell.wins is not None:
+        yield "wins", (f"{cell.wins} of {len(TRACKS[cell.track].problems(cell.scenario))}", "")
 
 
 def rounded_percent(regret: float) -> str:
     size = abs(100 * regret)
     decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
     return f"{100 * regret:z.{decimals}f}"
-
-
-def _regret(cell: Cell) -> str:
-    marks = {"†": cell.method != "evaluate", "‡": cell.departures, "!": cell.failed}
-    return rounded_percent(cell.regret) + "".join(mark for mark in marks if marks[mark])
-
-
-def _interval(cell: Cell) -> str:
-    if cell.low is None or cell.high is None:
-        return ""
-    return f"({rounded_percent(cell.low)}, {rounded_percent(cell.high)})"
-
-
-def _track_notes(results: Results, cells: list[Cell], quote: str) -> list[str]:
-    track, lines = TRACKS[results.track], []
-    if track.hides_belief:
-        lines.append(f"The rules other than {quote}{track.floor}{quote} are told the belief.")
-    if track.draws_problems:
-        lines.append("A run's score is its mean regret over the group's problems.")
-    for policy in dict.fromkeys(cell.policy for cell in cells if cell.departures):
-        changed = {name for c in cells if c.policy == policy for name in c.departures.split()}
-        lines.append(f"‡ {quote}{policy}{quote} left the protocol: {', '.join(sorted(changed))}.")
-    if results.failed:
-        names = ("{scenario}/{agent}-{seed}".format_map(run) for run in results.failed)
-        lines.append(f"! Failed, and left out: {', '.join(quote + n + quote for n in names)}.")
-    short = [
-        f"{quote}{cell.policy}{quote} on {cell.scenario} ({cell.runs})"
-        for cell in cells
-        if 0 < cell.runs < len(SEEDS) and cell.scenario != OVERALL and not results.quick
-    ]
-    if short:
-        lines.append(f"Fewer than the protocol's {len(SEEDS)} seeds: {', '.join(short)}.")
-    return lines
-
-
-def _notes(results: Results, cells: list[Cell]) -> str:
-    kind = "Quick runs, not comparable with the protocol's" if results.quick else "Protocol"
-    lines = [
-        f"{kind} version {results.protocol}. A scenario's cell is the median over seeds.",
-        "IQM is the interquartile mean over all. Brackets hold 95% stratified bootstrap intervals.",
-    ]
-    for exact, words in (
-        (True, "Scores come from evaluate, with errors"),
-        (False, "† Sampled by simulate or play, with standard errors"),
-    ):
-        if errors := [cell.error for cell in cells if (cell.method == "evaluate") == exact]:
-            lines.append(f"{words} of at most {100 * max(errors):.2g} points.")
-    return "\n".join(lines)

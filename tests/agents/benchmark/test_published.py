@@ -7,18 +7,19 @@ import pytest
 from agents._runs.measure import floor_scores
 from agents._runs.records import new_record
 from agents._runs.tracks import TRACKS
-from agents.benchmark._jobs import RunJob
-from agents.benchmark._plan import plan
-from agents.benchmark._report.statistics import heuristics_on, runs_of
+from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.tables import as_markdown
-from agents.benchmark._results import read_together
+from agents.benchmark._results import PUBLISHED as FOLDER
+from agents.benchmark._results import rows_of, rules_on
+from agents.benchmark._run.jobs import RunJob
+from agents.benchmark._run.plan import plan
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
-from results.update_docs import FOLDERS, headline
+from results.update_docs import headline
 from tests.agents.support import ROOT
 from tests.reference import rows
 
-PUBLISHED = {results.track: results for results in read_together(FOLDERS)}
+PUBLISHED = {results.track: results for results in read_together(["published"])}
 CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in track.scenarios]
 
 
@@ -33,14 +34,14 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
     assert {(r["scenario"], r["agent"], r["seed"]): r["settings"] for r in runs} == wanted
     assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
-    assert {p.suffix for folder in FOLDERS for p in folder.rglob("*") if p.is_file()} == {".json"}
+    assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
 
 
 @pytest.mark.parametrize(("track", "scenario"), CELLS)
 def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
     optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == scenario]
     runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
-    for score in runs + heuristics_on(PUBLISHED[track], scenario):
+    for score in runs + rules_on(PUBLISHED[track], scenario):
         assert score["regret"] >= -score["error"]
         if len(optima) == 1 or "regrets" in score:
             regrets = score.get("regrets", [score["regret"]])
@@ -70,7 +71,7 @@ def assert_published(track, scenario, scores):
 def test_tracks_that_share_a_scenario_share_its_heuristics(track, scenario):
     source = "explore" if scenario == "explore" else "control"
     there, here = (
-        {s["name"]: s["risk"] for s in heuristics_on(PUBLISHED[name], scenario)}
+        {s["name"]: s["risk"] for s in rules_on(PUBLISHED[name], scenario)}
         for name in (source, track)
     )
     assert {name: here[name] for name in there} == pytest.approx(there, rel=2e-5)
@@ -84,14 +85,14 @@ def test_todays_code_gives_the_published_rule_without_memory():
 def test_todays_code_gives_the_familys_published_floor():
     problems = TRACKS["family"].problems("test")
     found = fmean(evaluate(each, HEURISTICS["myopic"](each)).regret for each in problems)
-    stored = {s["name"]: s["regret"] for s in heuristics_on(PUBLISHED["family"], "test")}
+    stored = {s["name"]: s["regret"] for s in rules_on(PUBLISHED["family"], "test")}
     assert stored["myopic"] == pytest.approx(found, abs=2e-5)
     assert stored["myopic"] == pytest.approx(0.018, abs=5e-4)
     assert stored["certainty_equivalent"] == pytest.approx(0.038, abs=5e-4)
 
 
 def test_ppo_meets_its_target_on_the_default_scenario():
-    regrets = [run["regret"] for run in runs_of(PUBLISHED["control"], "ppo", "default")]
+    regrets = [run["regret"] for run in rows_of(PUBLISHED["control"])["ppo"]["default"]]
     assert median(regrets) <= 0.0025
     assert max(regrets) < 0.004
 
@@ -109,7 +110,7 @@ def test_ppo_meets_its_target_on_the_default_scenario():
     ],
 )
 def test_each_tracks_first_agent_meets_its_target(track, scenario, target):
-    runs = runs_of(PUBLISHED[track], next(iter(TRACKS[track].agents)), scenario)
+    runs = rows_of(PUBLISHED[track])[next(iter(TRACKS[track].agents))][scenario]
     assert median(run["regret"] for run in runs) <= target
 
 

@@ -44,7 +44,7 @@ def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"format_version": 3}, "Upgrade age-env"),
+        ({"format_version": 99}, "Upgrade age-env"),
         ({"format_version": "1"}, "format_version is missing or wrong"),
         ({"format": "other"}, "not an age-env run file"),
         ({"regret": float("nan")}, "regret is missing or wrong"),
@@ -56,7 +56,7 @@ def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
         ({"track": "raw"}, "not from the control track"),
         ({"seed": 3}, "another run than its name says"),
         ({"scenario": "vague"}, "not the scenario default"),
-        ({"settings": {}}, "other settings"),
+        ({"settings": {"steps": 7}}, "other settings"),
     ],
 )
 def test_a_damaged_or_newer_run_is_named(changes, words, folder, capsys):

@@ -1,1 +1,0 @@
-from agents.benchmark._results import sample_ages  # noqa: F401

@@ -1,1 +1,0 @@
-from agents.benchmark._run.jobs import RunJob  # noqa: F401

@@ -1,1 +1,0 @@
-from agents.benchmark._run.plan import plan  # noqa: F401

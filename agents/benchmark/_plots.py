@@ -1,1 +1,0 @@
-from agents.benchmark._report.plots import draw_policies  # noqa: F401

@@ -1,1 +1,0 @@
-from agents.benchmark._report.tables import as_terminal  # noqa: F401
