@@ -4,11 +4,10 @@ from age_env._shared import alias
 
 _EVALUATION = {"Evaluation": "baselines.scoring:Evaluation"}
 _SIMULATION = {"Simulation": "baselines.scoring:Simulation"}
-_METER = "baselines.scoring._sampled.meter:Meter"
 _RECORDING = {
     "_Single": "baselines.scoring._sampled.recording:_Single",
     "_Batched": "baselines.scoring._sampled.recording:_Batched",
-    "_Meter": _METER,
+    "_Meter": None,
 }
 
 alias("baselines._scoring.evaluation", _EVALUATION)
@@ -17,13 +16,13 @@ alias("baselines._scoring.recording", _RECORDING)
 alias("baselines._scoring.simulation", _SIMULATION)
 
 alias("baselines.scoring._evaluation", _EVALUATION)
-alias("baselines.scoring._meter", {"Meter": _METER})
+alias("baselines.scoring._meter", {"Meter": None})
 alias("baselines.scoring._policies", {"Memoryless": "functools:partial"})
 alias("baselines.scoring._reach", {"Reach": None})
 alias("baselines.scoring._recording", _RECORDING)
 alias("baselines.scoring._tally", _SIMULATION)
 alias("baselines.scoring._values", {"PolicyValues": "baselines.scoring:PolicyValues"})
-alias("baselines.scoring._visits", {"Survey": "baselines.scoring._diagnosis.survey:Survey"})
+alias("baselines.scoring._visits", {"Survey": None})
 
 alias("baselines._solver.model", {"Model": "baselines._bellman.scaled:ScaledProblem"})
 # These held the tables of solutions, which are solved again as they load.

@@ -78,9 +78,6 @@ class Advantages:
     def exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         return self._oracle._advantage(b, c, ages) / self._optimum
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Advantages, (self.problem, self._patches is not None)
-
 
 def _optimum(problem: Problem) -> float:
     return float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))

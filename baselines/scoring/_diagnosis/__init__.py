@@ -12,7 +12,7 @@ from age_env._shared import Floats, RawCodec, whole_number
 from baselines._output.text import percent
 from baselines._policies import Policy, shared_oracle
 from baselines.scoring._diagnosis.survey import COUNTS, Survey
-from baselines.scoring._sampled.ledger import Steps
+from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.play import run_episodes
 from baselines.scoring._sampled.tally import Simulation, standard_error
 from baselines.scoring._tabulated import Tabulated
@@ -22,7 +22,7 @@ _STEPS_WORTH_A_TABLE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis(Simulation):
+class Diagnosis(Simulation, kind="baselines.scoring:Diagnosis"):
     """What `play` finds, and two splits of `regret` that each add up to it.
 
     Attributes:
@@ -39,7 +39,12 @@ class Diagnosis(Simulation):
     too_early_stderr: float
     too_late_stderr: float
     by_failures_stderr: Floats
-    _survey: Survey = field(repr=False)
+    _survey: tuple[Floats, Any] = field(repr=False)  # a Survey's regret and visits
+
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        if version == 1:
+            data["_survey"] = data["_survey"].regret, data["_survey"].visits
+        super()._load(data, version)
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
         """Draw where the regret is lost, beside the agent's and the best ages.
@@ -53,8 +58,8 @@ class Diagnosis(Simulation):
             f"{percent(self.too_early)} from replacing too early, "
             f"{percent(self.too_late)} from replacing too late"
         )
-        regret = self._survey.regret / len(self.losses)
-        return draw(title, regret, self._survey.visits, self.by_failures, path)
+        regret, visits = self._survey
+        return draw(title, regret / len(self.losses), visits, self.by_failures, path)
 
 
 def diagnose(
@@ -70,8 +75,8 @@ def diagnose(
         many = len(steps.b) > _STEPS_WORTH_A_TABLE
         best = (_tabulated if many else shared_oracle)(problem)(steps.b, steps.c, 0 * steps.b)
         failures = np.minimum(steps.c - problem.prior_c, COUNTS - 1).round().astype(np.intp)
-        np.add.at(by_direction, ((steps.age >= best).astype(np.intp), steps.episode), steps.regret)
-        np.add.at(by_failures, (failures, steps.episode), steps.regret)
+        np.add.at(by_direction, ((steps.age >= best).astype(np.intp), steps.label), steps.regret)
+        np.add.at(by_failures, (failures, steps.label), steps.regret)
         survey.add(steps, failures, best)
 
     run = run_episodes(agent, env, episodes, seed, deterministic, observe)
@@ -84,7 +89,7 @@ def diagnose(
         too_early_stderr=standard_error(early),
         too_late_stderr=standard_error(late),
         by_failures_stderr=np.array([standard_error(each) for each in by_failures]),
-        _survey=survey,
+        _survey=(survey.regret, survey.visits),
     )
 
 
@@ -96,4 +101,4 @@ def _tabulated(problem: Problem) -> Policy:
 
 def visits_of(diagnosis: Diagnosis) -> Any:
     """A sample of the agent's steps, in proportion to their discounted chance: see `Survey`."""
-    return diagnosis._survey.visits
+    return diagnosis._survey[1]

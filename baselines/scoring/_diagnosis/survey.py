@@ -3,7 +3,7 @@
 import numpy as np
 
 from age_env._shared import Floats, Indices
-from baselines.scoring._sampled.ledger import Steps
+from baselines.scoring._sampled.meter import Steps
 
 COUNTS = 11  # of failures: 0 to 9, and the rest
 LIFE_EDGES = np.geomspace(10**-3.05, 10**4.05, 72)

@@ -1,13 +1,17 @@
 """A wrapper that reports each step's share of the regret, and each episode's sum."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from age_env._shared import Mask
-from baselines.scoring._sampled.meter import Meter
+from age_env._shared import ByValue, Decision, Floats, Mask
+from baselines.scoring._inside import base_environment, require_drawn_truth
+from baselines.scoring._sampled.meter import Meter, stacked
+
+_MOST_DRAWING_ROWS = 256
 
 
 def RecordRegret(env: Any, per_step: bool = True) -> Any:
@@ -27,66 +31,153 @@ def RecordRegret(env: Any, per_step: bool = True) -> Any:
     return wrapper(env, bool(per_step))
 
 
-class _RecordsRegret:
-    _meter: Meter
+class _RecordsRegret(ByValue):
+    env: Any
     _per_step = True
+    _totals: Any = math.nan  # of the running episodes, or NaN where the start was not seen
+
+    def _attach(self, env: Any) -> None:
+        self._base = base = base_environment(env)
+        self._require_drawn_truth()
+        rows = getattr(base, "num_envs", 1)
+        if base._draws_problems and rows > _MOST_DRAWING_ROWS:
+            raise ValueError(
+                f"each episode of these {rows:,} environments needs a solve of its own, and the "
+                f"limit is {_MOST_DRAWING_ROWS}. Pass fewer, or make them with problem=..."
+            )
+        self._meter = Meter(2 * rows, None if base._draws_problems else base.problem)
+        if not base._draws_problems:
+            self._meter.advantages(base.problem)
+
+    def _require_drawn_truth(self) -> None:
+        require_drawn_truth("RecordRegret", "true_rate", self._base.true_rate)
+        require_drawn_truth("RecordRegret", "true_shape", self._base.true_shape)
+
+    def _watch(self, call: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, list[Any]]:
+        """What the call returns, and the decisions made in it."""
+        base = self._base
+        base._start_tape(self)
+        try:
+            return call(*args, **kwargs), base._read_tape(self)
+        finally:
+            base._stop_tape(self)
 
     def _blank(self) -> dict[str, Any]:
         """Under `uniform_info`, every info has the same keys."""
-        if not self._meter.base._uniform_info:
+        if not self._base._uniform_info:
             return {}
         return dict.fromkeys(["episode_regret", *["regret"] * self._per_step], np.float64(0))
 
+    def _data(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name not in ("_base", "_meter")}
 
-class _Single(_RecordsRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    def _load(self, data: dict[str, Any], version: int) -> None:
+        if version == 1:
+            meter = vars(data.pop("_meter"))
+            data |= {"_totals": meter.get("totals", math.nan), "_cached_spec": None}
+            if meter.get("_put_off"):
+                data |= {"_put_off": meter["_put_off"], "_problem": meter["_known"][0].problem}
+        super()._load(data, version)
+        self._attach(self.env)
+
+
+class _Single(
+    _RecordsRegret,
+    gym.Wrapper,
+    gym.utils.RecordConstructorArgs,
+    kind="baselines.scoring:RecordRegret",
+):
+    # The steps that need the oracle, which takes hardly longer for many than for one.
+    _put_off: list[tuple[float, ...]] | None = None
+
     def __init__(self, env: gym.Env, per_step: bool = True) -> None:
-        self._meter, self._per_step = Meter(env), per_step
+        self._attach(env)
+        self._per_step = per_step
         gym.utils.RecordConstructorArgs.__init__(self, per_step=per_step)
         gym.Wrapper.__init__(self, env)
 
+    @property
+    def spec(self) -> Any:  # type: ignore[override]
+        """It names the public function, so that it outlasts this class."""
+        if (spec := super().spec) is not None:
+            own = spec.additional_wrappers[-1]
+            own.name, own.entry_point = "RecordRegret", "baselines.scoring:RecordRegret"
+        return spec
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        outcome, decisions = self._meter.watch(self.env.reset, seed=seed, options=options)
-        self._meter.one(decisions)  # an inner wrapper may take first steps of its own
-        self._meter.settle()
+        outcome, decisions = self._watch(self.env.reset, seed=seed, options=options)
+        self._score(decisions, settle=True)  # an inner wrapper may take first steps of its own
         return outcome[0], self._blank() | outcome[1]
 
     def step(self, action: Any) -> Any:
-        meter = self._meter
-        (observation, reward, terminated, truncated, info), made = meter.watch(
-            self.env.step, action
-        )
-        regret, over = meter.one(made), terminated or truncated
-        if over or self._per_step:
-            regret += meter.settle()
-        info = self._blank() | info
+        (*outcome, info), decisions = self._watch(self.env.step, action)
+        over = outcome[2] or outcome[3]
+        regret, info = self._score(decisions, over or self._per_step), self._blank() | info
         if self._per_step:
             info["regret"] = np.float64(regret)
-        if over and not math.isnan(meter.totals):
-            info["episode_regret"] = np.float64(meter.totals)
-        return observation, reward, terminated, truncated, info
+        if over and not math.isnan(self._totals):
+            info["episode_regret"] = np.float64(self._totals)
+        return *outcome, info
+
+    def _score(self, decisions: list[Any], settle: bool) -> float:
+        """In plain floats, since arrays of one step would take ten times as long."""
+        regret = 0.0
+        for step in decisions:
+            if step.first:
+                self._require_drawn_truth()
+                self._totals, self._put_off = 0.0, None
+            self._problem = step.problem
+            share = step.weight * self._meter.advantages(step.problem).at_hand(
+                step.b, step.c, step.age
+            )
+            if share == share:
+                regret, self._totals = regret + share, self._totals + share
+            else:
+                self._put_off = self._put_off or []
+                self._put_off.append((step.weight, step.b, step.c, step.age))
+        if settle and self._put_off:
+            weights, *steps = np.array(self._put_off).T
+            late = float(weights @ self._meter.advantages(self._problem)(*steps))
+            regret, self._totals, self._put_off = regret + late, self._totals + late, None
+        return regret
 
 
-class _Batched(_RecordsRegret, gym.vector.VectorWrapper):
+class _Batched(
+    _RecordsRegret, gym.vector.VectorWrapper, kind="baselines.scoring:RecordRegret batch"
+):
     def __init__(self, env: gym.vector.VectorEnv, per_step: bool = True) -> None:
-        self._meter, self._per_step = Meter(env), per_step
+        self._attach(env)
+        self._per_step = per_step
         super().__init__(env)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        outcome, decisions = self._meter.watch(self.env.reset, seed=seed, options=options)
-        self._meter.rows(decisions, self.num_envs)
+        outcome, decisions = self._watch(self.env.reset, seed=seed, options=options)
+        self._score(decisions)
         nowhere = np.zeros(self.num_envs, bool)
         blank = {key: (np.zeros(self.num_envs), nowhere) for key in self._blank()}
         return outcome[0], _with_entries(outcome[1], blank, nowhere)
 
     def step(self, actions: Any) -> Any:
-        meter = self._meter
-        (*outcome, info), decisions = meter.watch(self.env.step, actions)
-        regret, acted = meter.rows(decisions, self.num_envs)
+        (*outcome, info), decisions = self._watch(self.env.step, actions)
+        regret, acted = self._score(decisions)
         ended = np.asarray(outcome[2] | outcome[3], bool)
         entries = {"regret": (regret, acted)} if self._per_step else {}
-        if (whole := ended & ~np.isnan(meter.totals)).any() or self._blank():
-            entries["episode_regret"] = np.where(whole, meter.totals, 0.0), whole
+        if (whole := ended & ~np.isnan(self._totals)).any() or self._blank():
+            entries["episode_regret"] = np.where(whole, self._totals, 0.0), whole
         return *outcome, _with_entries(info, entries, ended)
+
+    def _score(self, decisions: list[Decision]) -> tuple[Floats, Mask]:
+        """Each row's regret, and whether it made a decision."""
+        regret, acted = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
+        for decision in decisions:
+            self._require_drawn_truth()
+            step, shares = stacked([decision]), np.zeros(self.num_envs)
+            self._meter.hold(step, step.active, np.arange(self.num_envs))
+            for scored in self._meter.settle():
+                shares[scored.label] = scored.regret
+            self._totals = np.where(decision.first & decision.active, 0.0, self._totals) + shares
+            regret, acted = regret + shares, acted | decision.active
+        return regret, acted
 
 
 def _with_entries(info: Any, entries: dict[str, Any], ended: Mask) -> Any:

@@ -20,8 +20,8 @@ from age_env._shared import (
 from baselines._policies import Policy, ages_of
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
-from baselines.scoring._sampled.progress import Progress, project_work, require_few_steps
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
+from baselines.scoring._sampled.work import Progress, project_work, require_few_steps
 
 # Part of what a seed means: each block of episodes has its own stream.
 _BLOCK = 8192

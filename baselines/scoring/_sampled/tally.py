@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from age_env._shared import Floats, Indices
+from age_env._shared import ByValue, Floats, Indices
 
 MOST_EPISODES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class Simulation(ByValue, kind="baselines.scoring:Simulation"):
     """What `play` or `simulate` found.
 
     Attributes:

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from age_env import Problem
 from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
-from baselines.scoring._sampled import progress as _progress
+from baselines.scoring._sampled import work
 
 RAW, NORMALIZED, MEMORY, FAMILY = (
     f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
@@ -205,7 +205,7 @@ def test_an_agent_stuck_at_the_least_age_is_named_or_refused():
 
 @pytest.mark.parametrize("terminal", [False, True])
 def test_progress_shows_on_a_terminal_only(terminal, monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(work, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     play(always(0.05), gym.make(RAW, problem=BRIEF), 1)
     simulate(BRIEF, lambda b, c, t: 0.5, 2)

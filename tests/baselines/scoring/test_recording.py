@@ -171,7 +171,7 @@ def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):
     row, b, c, ages, regret = np.hstack(steps)
     exact = oracle._advantage(b, c, ages) / oracle.risk(problem.prior_b, problem.prior_c)
     assert np.abs(np.bincount(row.astype(int), regret - exact)).max() < 5e-6
-    one_by_one = np.array(list(map(envs._meter._known[0].at_hand, b, c, ages)))
+    one_by_one = np.array(list(map(envs._meter.advantages(problem).at_hand, b, c, ages)))
     assert np.nanmax(np.abs(one_by_one - regret)) < 1e-9
     assert np.isnan(one_by_one).mean() < 0.1
 

@@ -1,34 +1,30 @@
 """A long run's progress on a terminal, and the limits on its work."""
 
 import sys
-import time
-from types import TracebackType
+from collections.abc import Iterable
+from typing import Any
+
+from tqdm import tqdm
 
 _MOST_STEPS = 1e10
 _MOST_CALLS = 2e7
+_MOST_PROBLEMS = 1000
 _CALLS_TO_JUDGE = 500  # a policy may start with a few short ages
-_QUIET_SECONDS, _SECONDS_BETWEEN = 2.0, 0.25
+_QUIET_SECONDS = 2.0
 
 
-class Progress:
-    """One line on standard error, if that is a terminal and the work takes a while."""
+class Progress(tqdm):
+    """A bar on standard error, if that is a terminal and the work takes a while."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._line = name, ""
-        self._due = time.monotonic() + _QUIET_SECONDS
+    monitor_interval = 0  # tqdm's thread would make a later fork unsafe
+
+    def __init__(self, name: str, items: Iterable[Any] | None = None, total: int = 1) -> None:
+        hidden = not (sys.stderr and sys.stderr.isatty())
+        looks: Any = {"bar_format": "{l_bar}{bar}| {remaining} left", "leave": False, "miniters": 0}
+        super().__init__(items, name, total, disable=hidden, delay=_QUIET_SECONDS, **looks)
 
     def show(self, done: float) -> None:
-        if time.monotonic() >= self._due and sys.stderr and sys.stderr.isatty():
-            self._due = time.monotonic() + _SECONDS_BETWEEN
-            self._line = f"{self._name}: {done:4.0%}"
-            print(f"\r{self._line}", end="", file=sys.stderr, flush=True)
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
-        if self._line:
-            print(f"\r{' ' * len(self._line)}\r", end="", file=sys.stderr, flush=True)
+        self.update(min(done, 1) - self.n)
 
 
 def project_work(calls: int, steps: int, done: float, slowest: float, fix: str) -> float:
@@ -54,4 +50,12 @@ def require_few_steps(steps: float, fix: str) -> None:
         raise ValueError(
             f"these episodes take about {steps:.0e} steps, past the limit of {_MOST_STEPS:.0e}. "
             f"{fix}"
+        )
+
+
+def require_few_problems(count: int) -> None:
+    if count > _MOST_PROBLEMS:
+        raise ValueError(
+            f"{count:,} episodes each have a problem of their own to solve, past the limit of "
+            f"{_MOST_PROBLEMS:,}. Pass fewer episodes, or make the environment with problem=..."
         )
