@@ -46,7 +46,7 @@ def objects():
     yield "known_rate", solve_known_rate(shape=3, rate=1, **COSTS)
     yield "characterization", characterize(PROBLEM, B, C)
     yield "advice", advise([1, 2, 3], [1, 1, 0], shape=3, typical_life=2, prior_c=30, **COSTS)
-    results = read_results(Path(__file__).parents[2] / "results/v1")
+    results = read_results("published")
     yield "results", Results(results.protocol, results.quick, results.runs[:2], {})
     adapter = VecEnvAdapter(gym.make_vec("AgeReplacement-v0", 2, autoreset_mode="SameStep"), 2.0)
     adapter.seed(1)

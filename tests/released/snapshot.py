@@ -23,6 +23,7 @@ import numpy as np
 from age_env import Problem
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import read_results
+from agents.benchmark._results import PUBLISHED
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
 from tests.released.objects import rollout, store_objects
@@ -31,7 +32,6 @@ PROBLEM = Problem(shape=3, failure_cost=7)
 # ppo_raw needs more steps before its ages leave the bottom of the box.
 STEPS = {"ppo": 8000, "sac": 8000, "td3": 8000, "ppo_plain": 8000, "ppo_raw": 300_000}
 TRACK_STEPS = 20_000
-PUBLISHED = Path(__file__).parents[2] / "results/tracks"
 BELIEFS = ([0.25, 1.0, 9.0], [0.25, 1.25, 4.25], [0.0, 1.0, 5.0])
 
 
