@@ -86,6 +86,6 @@ def fit(
     return agent
 
 
-def _products(left: Floats, right: Floats) -> Floats:
+def _products(left: NDArray[Any], right: NDArray[Any]) -> Floats:
     """For each row, every column of `left` times every column of `right`."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
