@@ -13,8 +13,8 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import positive_number
-from baselines.advice._conflicts import life_conflict, rate_conflict, shape_conflict
+from age_env._shared import ByValue, positive_number
+from baselines.advice._assumptions import fit_shape, life_conflict, rate_conflict, shape_conflict
 from baselines.advice._costs import Verdict, excess_cost, good_ages, run_to_failure_risk, verdict
 from baselines.advice._posterior import (
     TOLERANCE,
@@ -24,14 +24,13 @@ from baselines.advice._posterior import (
     solution,
 )
 from baselines.advice._records import checked_records
-from baselines.advice._shape import fit_shape
 from baselines.oracle import AccuracyWarning, Oracle
 
 __all__ = ["Advice", "advise"]
 
 
 @dataclass(frozen=True)
-class Advice:
+class Advice(ByValue, kind="baselines.advice:Advice"):
     """Ages and lives are in the unit of the times, and risks in the unit of the costs.
 
     Attributes:

@@ -10,9 +10,9 @@ from baselines._output.figures import literal, new_figure, save_figure
 from baselines._output.text import printable
 from baselines.advice import Advice
 from baselines.advice._costs import predicted_survival
+from baselines.advice._from_log import amount
 from baselines.advice._logs import FailureLog
 from baselines.advice._records import checked_records
-from baselines.advice._words import amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from baselines.advice._logs.header import Header, is_value, key_columns
-from baselines.advice._logs.log import Hints, Row, cell_at, is_blank, plain, quoted
+from baselines.advice._logs.log import Hints, Row, cell_at, is_blank, listed, plain, quoted
 from baselines.advice._logs.names import UNITS, candidates
 from baselines.advice._logs.numbers import MARKS, number_or_none
-from baselines.advice._logs.outcomes import is_outcome
+from baselines.advice._logs.outcomes import is_outcome, is_void
 from baselines.advice._logs.table import BATCH_ROWS, Column, Table
 
 _UNIT_CELL = re.compile(r"[-–—]*|[(\[].*[)\]]|\w+ ?[/=].*|units?:?")
@@ -150,3 +150,39 @@ class Layout:
                     f"column a name, and put quotes around a cell that holds "
                     f"{quoted(str(self._separator))}."
                 )
+
+
+def pick_rows(table: Table) -> None:
+    """--where COLUMN=VALUE keeps the rows that have one of its values in each column named."""
+    wanted: dict[Column, set[str]] = {}
+    for condition in table.hints.where:
+        # A name may have an equals sign of its own.
+        found = [
+            (column, plain(condition[cut + 1 :]))
+            for cut, char in enumerate(condition)
+            for column in table.columns
+            if char == "=" and plain(column.name) == plain(condition[:cut])
+        ]
+        if len(found) != 1:
+            raise ValueError(
+                f"--where {quoted(condition)} does not name one column. Write COLUMN=VALUE "
+                f"with one of {listed((column.name for column in table.columns), most=20)}."
+            )
+        wanted.setdefault(found[0][0], set()).add(found[0][1])
+    for column, values in wanted.items():
+        seen = {plain(cell): cell.strip() for cell in dict.fromkeys(column)}
+        if absent := values - seen.keys():
+            raise ValueError(
+                f"no row has {listed(absent)} under {column}. Give --where one of "
+                f"{listed(seen.values(), most=20)}."
+            )
+        if any(map(is_void, dropped := [seen[key] for key in seen if key not in values])):
+            table.warn(
+                f"--where left out the rows with {listed(dropped)} under {column}. The advice "
+                "needs every part of its kind, the survivors too."
+            )
+    kept = np.all([column.among(values) for column, values in wanted.items()], axis=0)
+    if not kept.any():
+        raise ValueError("no row meets all the --where flags at once. Leave one out.")
+    table.notes.append(f"Kept {kept.sum()} of {len(kept)} rows, where {listed(table.hints.where)}.")
+    table.keep(kept)

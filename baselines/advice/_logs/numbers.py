@@ -6,8 +6,6 @@ A cell such as 1,200 is read only when other cells show what the comma is used f
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,16 +13,13 @@ from numpy.typing import NDArray
 from age_env._shared import Floats
 from baselines.advice._logs.log import StoredNumber
 
-if TYPE_CHECKING:
-    from baselines.advice._logs.table import Column
-
 Parsed = tuple[Floats, NDArray[np.uint8]]
 
 # What a cell shows about each mark, as bits.
-_DECIMAL = {".": 1, ",": 2}
-_THOUSANDS = {".": 4, ",": 8}
-_UNSURE = {".": 16, ",": 32}
-_OTHER = {".": ",", ",": "."}
+DECIMAL = {".": 1, ",": 2}
+THOUSANDS = {".": 4, ",": 8}
+UNSURE = {".": 16, ",": 32}
+OTHER = {".": ",", ",": "."}
 MARKS = {"point": ".", "comma": ","}
 
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -42,14 +37,14 @@ def _parse(cell: str) -> tuple[float, int]:
         return float(cell), 0
     cell = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
     if match := _TWO_WAYS.fullmatch(cell):
-        return float(cell.replace(",", ".")), _UNSURE[match[1]]
+        return float(cell.replace(",", ".")), UNSURE[match[1]]
     if match := _UNGROUPED.fullmatch(cell):
-        return float(cell.replace(",", ".")), _DECIMAL.get(match[1] or match[2], 0)
+        return float(cell.replace(",", ".")), DECIMAL.get(match[1] or match[2], 0)
     if len(cell) < 100 and (match := _GROUPED.fullmatch(cell)):
         whole, thousands, decimal, fraction = match.groups()
         if thousands != decimal:
             value = float(f"{whole.replace(thousands, '')}.{fraction or 0}")
-            return value, _THOUSANDS.get(thousands, 0) | _DECIMAL.get(decimal, 0)
+            return value, THOUSANDS.get(thousands, 0) | DECIMAL.get(decimal, 0)
     return math.nan, 0
 
 
@@ -70,7 +65,7 @@ def _parse_plain(cells: Sequence[str]) -> Parsed | None:
         values = np.fromiter(map(float, text.replace(",", ".").split("|")), float)
     except ValueError:
         return None
-    return values, np.array([mark in cell for cell in cells], np.uint8) * np.uint8(_DECIMAL[mark])
+    return values, np.array([mark in cell for cell in cells], np.uint8) * np.uint8(DECIMAL[mark])
 
 
 def number_or_none(cell: str) -> float | None:
@@ -86,31 +81,6 @@ def parse_cells(batches: Iterable[Sequence[str]]) -> Parsed:
 
 
 def with_mark(parsed: Parsed, mark: str) -> Floats:
-    values, in_thousands = parsed[0].copy(), parsed[1] == _UNSURE[_OTHER[mark]]
+    values, in_thousands = parsed[0].copy(), parsed[1] == UNSURE[OTHER[mark]]
     values[in_thousands] = np.round(values[in_thousands] * 1000)
     return values
-
-
-def decimal_mark(columns: Sequence["Column"], given: str | None, separator: str | None) -> str:
-    """The mark by which to read cells such as 1,200. Raises unless the log leaves no doubt."""
-    against = {mark: _THOUSANDS[mark] | _DECIMAL[_OTHER[mark]] for mark in ".,"}
-    if given:
-        cause = f"{{cell}} does not go with --decimal {given}. Correct the cell or the flag."
-        for column in columns:
-            column.refuse(column.parsed[1] & against[MARKS[given]] > 0, cause)
-        return MARKS[given]
-    seen = np.bitwise_or.reduce([0, *(np.bitwise_or.reduce(c.parsed[1]) for c in columns)])
-    possible = [mark for mark in ".," if not seen & against[mark]]
-    if seen & _UNSURE["."] and separator == "," and "." in possible:
-        possible = ["."]  # Programs that write decimal commas do not put commas between cells.
-        seen |= _DECIMAL["."]
-    for (word, mark), column in product(MARKS.items(), columns):
-        if len(possible) != 1 or not seen & (_DECIMAL[mark] | _THOUSANDS[mark]):
-            for index in np.flatnonzero(column.parsed[1] == _UNSURE[mark])[:1]:
-                small, other = column.parsed[0][index], "comma" if mark == "." else "point"
-                raise column.error(
-                    index,
-                    f"{{cell}} is ambiguous: it could mean {small * 1000:g} or {small:g}. Pass "
-                    f"--decimal {other} for the first, or --decimal {word} for the second.",
-                )
-    return possible[0] if possible else "."

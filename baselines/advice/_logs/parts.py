@@ -1,15 +1,19 @@
 """How many parts failed in each row and how many survived: from outcomes, counts or tallies."""
 
+import re
+
 import numpy as np
 
 from age_env._shared import Floats
 from baselines.advice._logs import names
-from baselines.advice._logs.log import OUTCOME_ROLES, listed
+from baselines.advice._logs.log import NO_UPDATE, OUTCOME_ROLES, listed, plain, quoted
 from baselines.advice._logs.names import role_of, says
+from baselines.advice._logs.outcomes import ANSWERS, FAILED, given_meanings, outcome_key
 from baselines.advice._logs.table import Column, Table
 
 TALLIES = ("failures", "survivors")
 _SIDES = {"event": "failures", "censored": "survivors", "either": "survivors"}
+_LEGEND = re.compile(r"\b(?=((\w{1,20}) ?[=:] ?((?:not |no |in |still |right )?\w{1,20})))")
 ONE_ROW_EACH = "Each part must be in one row only: that of its failure, or of its last known age."
 
 
@@ -75,8 +79,8 @@ def _one_tally(table: Table, outcomes: list[Column]) -> dict[str, Column]:
     # 1 could be one part out of the count, or say "yes" of them all.
     tally = says(column.name, names.TALLY)
     even = (count.values == count.values[:1]).all()
-    plain = even if tally else says(column.name, "censor|suspend")
-    if ((column.values == 1) & (count.values > 1)).any() and not plain:
+    clear = even if tally else says(column.name, "censor|suspend")
+    if ((column.values == 1) & (count.values > 1)).any() and not clear:
         flag = "event" if side == "failures" else "censored"
         table.warn(
             f"Took a 1 under {column} for {'one' if tally else 'all'} of the parts in {count}. "
@@ -84,6 +88,69 @@ def _one_tally(table: Table, outcomes: list[Column]) -> dict[str, Column]:
             "if it is all."
         )
     return {side: column} if tally else {}
+
+
+def read_outcomes(table: Table) -> tuple[Floats, list[list[str]]]:
+    """1 for each failure and 0 for each survivor, and the values that meant either."""
+    column, given = table.outcome, given_meanings(table.hints)
+    keys = list(map(outcome_key, column.labels))
+    if len(keys) <= column.groups.max(initial=-1):
+        raise ValueError(
+            f"column {column} has over {len(keys):,} different values, so it is no outcome. "
+            "Name the right one with --event-column NAME."
+        )
+    words, answers = dict(FAILED), dict(ANSWERS)
+    if {*keys} & {"t", "true"}:
+        # Next to T, an F is false. With S there as well, it could be either.
+        del words["f"]
+        if not {*keys} & words.keys():
+            answers["f"] = False
+    # Where a flag says the opposite of the name, only the values' own flags can settle it.
+    unclear = role_of(column.name)[0] == ("censored" if table.hints.event_column else "either")
+    if given or (unclear and not table.hints.censored_column):
+        answers = {}
+    meanings = words | {key: yes == ("event" in table.used) for key, yes in answers.items()} | given
+    for group, key in enumerate(keys):
+        if key not in meanings:
+            cause = _not_understood(table, key, key in ANSWERS and not given)
+            column.refuse(column.groups == group, cause)
+    if not given:
+        above = [cell for row in table.header.top[: table.header.index] for cell in row]
+        _check_legend(column, [*above, *(each.units for each in table.columns)], meanings)
+    spelled = {outcome_key(cell): cell for cell in reversed(column.labels)}
+    values = [[spelled[k] for k in sorted(spelled) if meanings[k] == f] for f in (True, False)]
+    return np.array([meanings[key] for key in keys], float)[column.groups], values
+
+
+def _not_understood(table: Table, key: str, either_way: bool) -> str:
+    column, cause = table.outcome, "the outcome {cell} is not understood"
+    fix = "If these are codes, say what each means with --failed-value X and --survived-value Y."
+    if not key:
+        cause = "the outcome is missing"
+        fix = (
+            "Fill it in. If empty cells mark survivors, pass --survived-value '' and name the "
+            "rest with --failed-value X."
+        )
+    elif either_way:
+        cause = "{cell} could mark a failure or a survivor in a column of this name"
+    elif column.whole and not says(column.name, names.CODE):
+        side = "failures" if "event" in table.used else "survivors"
+        fix += f" If they are numbers of parts, pass --{side}-column {column}."
+    if len(set(map(outcome_key, column.labels))) > 2 and key:
+        fix += f" Name no value for an inexact age: {NO_UPDATE}"
+    return f"{cause}. The column holds {listed(column.labels)}. {fix}"
+
+
+def _check_legend(column: Column, nearby: list[str], meanings: dict[str, bool]) -> None:
+    for text, left, right in _LEGEND.findall(plain(" | ".join([*nearby, column.name]))):
+        # "Failed: 0" above a table is a tally, and "failed=0" a legend.
+        for code, word in [(left, right)] + [(right, left)] * ("=" in text):
+            known = code in ANSWERS and code in meanings and word in FAILED
+            if known and len(word) > 1 and meanings[code] != FAILED[word]:
+                raise ValueError(
+                    f"the log says {quoted(text)}, against the usual meaning of column {column}. "
+                    "Say what its values mean with --failed-value X and --survived-value Y."
+                )
 
 
 def tallied(table: Table, values: dict[str, Floats]) -> tuple[Floats, Floats]:

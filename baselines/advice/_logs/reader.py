@@ -1,19 +1,18 @@
 """Reads the columns that have a role into arrays, and refuses cells that cannot be records."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from age_env._shared import Floats
-from baselines.advice._logs.ages import choose_ages
+from baselines.advice._logs.ages import choose_ages, start_and_end
 from baselines.advice._logs.clocks import ages_by_clock
-from baselines.advice._logs.dated import start_and_end
 from baselines.advice._logs.doubts import Doubts
 from baselines.advice._logs.files import open_sheets
 from baselines.advice._logs.header import find_header
-from baselines.advice._logs.inexact import check_exact
-from baselines.advice._logs.layout import Layout
+from baselines.advice._logs.layout import Layout, pick_rows
 from baselines.advice._logs.log import (
     NO_UPDATE,
     ROLES,
@@ -25,12 +24,16 @@ from baselines.advice._logs.log import (
     quoted,
 )
 from baselines.advice._logs.names import UNITS, says, unit_of
-from baselines.advice._logs.numbers import decimal_mark
-from baselines.advice._logs.outcomes import read_outcomes
-from baselines.advice._logs.parts import TALLIES, check_tallies, choose_parts, tallied
-from baselines.advice._logs.table import Table
-from baselines.advice._logs.totals import check_totals
-from baselines.advice._logs.where import pick_rows
+from baselines.advice._logs.numbers import DECIMAL, MARKS, OTHER, THOUSANDS, UNSURE
+from baselines.advice._logs.parts import (
+    TALLIES,
+    check_tallies,
+    choose_parts,
+    read_outcomes,
+    tallied,
+)
+from baselines.advice._logs.table import Column, Table
+from baselines.advice._logs.unfit import check_exact, check_totals
 
 _MEANINGS = {"time": "time", "start": "reading", "entry": "entry age", "count": "count"}
 _MEANINGS |= dict.fromkeys(TALLIES, "tally")
@@ -63,7 +66,7 @@ def _read(table: Table) -> FailureLog:
     roles = [role for role in _MEANINGS if role in used]
     roles = [role for role in roles if not (dated and role in ("time", "start"))]
     columns = [used[role] for role in roles]
-    mark = decimal_mark(columns, table.hints.decimal, table.header.sheet.separator)
+    mark = _decimal_mark(columns, table.hints.decimal, table.header.sheet.separator)
     for column in columns:
         column.mark = mark
     check_totals(table)
@@ -103,6 +106,31 @@ def _read(table: Table) -> FailureLog:
         notes=table.notes,
         warnings=table.warnings,
     )
+
+
+def _decimal_mark(columns: list[Column], given: str | None, separator: str | None) -> str:
+    """The mark by which to read cells such as 1,200. Raises unless the log leaves no doubt."""
+    against = {mark: THOUSANDS[mark] | DECIMAL[OTHER[mark]] for mark in ".,"}
+    if given:
+        cause = f"{{cell}} does not go with --decimal {given}. Correct the cell or the flag."
+        for column in columns:
+            column.refuse(column.parsed[1] & against[MARKS[given]] > 0, cause)
+        return MARKS[given]
+    seen = np.bitwise_or.reduce([0, *(np.bitwise_or.reduce(c.parsed[1]) for c in columns)])
+    possible = [mark for mark in ".," if not seen & against[mark]]
+    if seen & UNSURE["."] and separator == "," and "." in possible:
+        possible = ["."]  # Programs that write decimal commas do not put commas between cells.
+        seen |= DECIMAL["."]
+    for (word, mark), column in product(MARKS.items(), columns):
+        if len(possible) != 1 or not seen & (DECIMAL[mark] | THOUSANDS[mark]):
+            for index in np.flatnonzero(column.parsed[1] == UNSURE[mark])[:1]:
+                small, other = column.parsed[0][index], "comma" if mark == "." else "point"
+                raise column.error(
+                    index,
+                    f"{{cell}} is ambiguous: it could mean {small * 1000:g} or {small:g}. Pass "
+                    f"--decimal {other} for the first, or --decimal {word} for the second.",
+                )
+    return possible[0] if possible else "."
 
 
 def _numbers(table: Table, role: str) -> Floats:

@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from age_env import Problem
-from baselines.advice import _conflicts, advise
-from baselines.advice._conflicts import life_conflict, rate_conflict
+from baselines.advice import _assumptions, advise
+from baselines.advice._assumptions import fit_shape, life_conflict, rate_conflict
 from baselines.advice._costs import predicted_survival, run_to_failure_risk
 from baselines.advice._records import checked_records
-from baselines.advice._shape import fit_shape
 from tests.reference import problem_of, rows
 
 COSTS = {"planned_cost": 1, "failure_cost": 10}
@@ -23,7 +22,7 @@ def records(times, failed, counts=None, entry_ages=None):
 
 
 def shape_conflict(log, shape):
-    return _conflicts.shape_conflict(fit_shape(log), shape)
+    return _assumptions.shape_conflict(fit_shape(log), shape)
 
 
 def simulated(shape, size, seed, entry_share=0.0):

@@ -6,7 +6,7 @@ import matplotlib
 import pytest
 
 from baselines._cli.main import main
-from baselines.advice._words import amount
+from baselines.advice._from_log import amount
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = ROOT / "examples" / "synthetic_log.csv"
