@@ -2,13 +2,14 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from age_env import Problem
 from age_env._shared import choose_problem
 from agents._learners import load_agent
-from agents._runs.measure import belief_policy, floor_scores, mean_score, measure
+from agents._runs.measure import belief_policy, floor_scores, mean_score, measure, own_floors
 from agents._runs.saved import SavedAgent
 from agents._runs.settings import learner_of
 from agents._runs.tracks import CONTROL, TRACKS
@@ -63,8 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
         if not group and not TRACKS[saved.track].hides_belief:
             policies[name] = belief_policy(problems[0], saved.agent, env_id)
-    hidden = (TRACKS[each.track] for each in agents.values() if TRACKS[each.track].hides_belief)
-    floors = floor_scores(_FAMILY if group else next(hidden, CONTROL), problems)
+    floors = _floors(list(agents.values()), problems, group)
     scores = floors[:2] + sorted(floors[2:] + rows, key=lambda row: row.regret)
     if arguments.json:
         scored_on = {"problem": None, "scenario": group} if group else {"problem": problems[0]}
@@ -77,6 +77,23 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"Each number is a mean over the {len(problems)} {group} problems.")
     if arguments.plot:
         _plot(problems[0], policies, scores[2:], rows, arguments.plot)
+
+
+def _floors(
+    agents: list[SavedAgent], problems: tuple[Problem, ...], group: str | None
+) -> list[Score]:
+    """The heuristics, and the floors of the agents' own tracks."""
+    floors = floor_scores(_FAMILY if group else CONTROL, problems)
+    if hidden := [TRACKS[each.track] for each in agents if TRACKS[each.track].hides_belief]:
+        floors += own_floors(hidden[0], problems[0], None)
+    offline = (
+        each for each in agents if TRACKS[each.track].is_offline and each.problem in problems
+    )
+    datasets = dict.fromkeys(each.description["dataset"] for each in offline)
+    for name in datasets:
+        for floor in own_floors(TRACKS["offline"], problems[0], name):
+            floors.append(replace(floor, name=floor.name + f" ({name})" * (len(datasets) > 1)))
+    return floors
 
 
 def _group(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> str | None:

@@ -1,7 +1,8 @@
 """Training and loading a built-in agent. PyTorch is imported only for one that needs it.
 
 To read our own PPO: `ppo` is the run, `network` the actor and the critic, and `views` says how they
-see each id. `library` runs stable-baselines3, through `vec_env` and with `callbacks`.
+see each id. `library` runs stable-baselines3, through `vec_env` and with `callbacks`. `fitted_q`
+is the offline agent.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,10 +12,12 @@ from typing import Any
 import gymnasium as gym
 
 from age_env import Problem
+from agents._learners import fitted_q
 from agents._runs.records import damaged
 from agents._runs.saved import DESCRIPTION, FIX, PackedAgent, SavedAgent, model_file, read_agent
 from agents._runs.settings import (
     FAMILY_ID,
+    FITTED_Q,
     MEMORY_ID,
     SHORT_PPO,
     NetworkSettings,
@@ -38,7 +41,8 @@ def train(
     `dataset`. The oracle takes no part.
     """
     if not isinstance(settings, NetworkSettings):
-        raise NotImplementedError
+        assert dataset is not None
+        return fitted_q.fit(dataset, **settings.options)
     import torch
 
     # The networks are too small to gain from threads, whose number would change the rounding.
@@ -55,6 +59,8 @@ def train(
 
 def agent_of(model: Any) -> Any:
     """The deterministic agent in the bare id: a function, or with a memory an object."""
+    if isinstance(model, fitted_q.FittedQ):
+        return model
     if hasattr(model, "agent"):
         return model.agent()
     from agents._learners import library
@@ -76,6 +82,8 @@ def load_agent(folder: str | Path) -> SavedAgent:
 def _model(packed: PackedAgent, problem: Problem | None, folder: str | Path) -> Any:
     algorithm = packed.description["settings"]["algorithm"]
     require_training(algorithm)
+    if algorithm == FITTED_Q:
+        return fitted_q.load(packed.model)
     if algorithm != SHORT_PPO:
         from agents._learners import library
 

@@ -5,6 +5,7 @@ polynomials of the observation, divided by the typical life: parts that last hal
 twice as much. Each round solves by least squares for the Q of the last round's greedy policy.
 """
 
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,28 +15,36 @@ from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyval, polyvander
 from numpy.typing import ArrayLike, NDArray
 
-from age_env._shared import Floats
+from age_env._shared import ByValue, Floats
 
 _POWERS = 4  # of the action
 
 
 @dataclass(frozen=True, eq=False)
-class FittedQ:
+class FittedQ(ByValue, kind="agents.sb3:FittedQ"):
     """The greedy agent: a function from observations to actions.
 
     Attributes:
         weights: Indexed by the degree in the log typical life, that in 1 / c, and the power of u.
         seen: The least and the greatest observation of the dataset. Q is not trusted beyond them.
         allowed: The actions that u = -1 and u = 1 stand for.
+        num_timesteps: The rows of the dataset.
     """
 
     weights: Floats
     seen: Floats
     allowed: Floats
+    num_timesteps: int = 0
 
     def __call__(self, observations: ArrayLike) -> Floats:
-        u = self.greedy(self.features(observations))
-        return np.interp(u, (-1, 1), self.allowed)[:, None]
+        u = self.greedy(self.features(np.atleast_2d(observations)))
+        return np.interp(u, (-1, 1), self.allowed).reshape(*np.shape(observations)[:-1], 1)
+
+    def risks(self, observations: Floats) -> Floats:
+        """Q at the greedy action."""
+        features = self.features(observations)
+        cubic = (features @ self.weights.reshape(-1, _POWERS)).T
+        return polyval(self.greedy(features), cubic, tensor=False) / np.exp(2 * observations[:, 0])
 
     def features(self, observations: ArrayLike) -> Floats:
         log_life, half_log_c = np.clip(observations, *self.seen).T
@@ -70,7 +79,7 @@ def fit(
     if allowed[0] >= allowed[1]:
         raise ValueError("every action in the dataset is the same. Pass one with more steps.")
     seen = np.array([before.min(axis=0), before.max(axis=0)])
-    agent = FittedQ(np.zeros((degree + 1, 2, _POWERS)), seen, allowed)
+    agent = FittedQ(np.zeros((degree + 1, 2, _POWERS)), seen, allowed, len(taken))
     u = (2 * taken - allowed.sum()) / np.ptp(allowed)
     here, there = _products(agent.features(before), polyvander(u, 3)), agent.features(after)
 
@@ -84,6 +93,11 @@ def fit(
         weights = np.linalg.lstsq(here.T @ (here - following) + penalty, here.T @ losses, 1e-12)[0]
         agent = replace(agent, weights=weights.reshape(agent.weights.shape))
     return agent
+
+
+def load(content: bytes) -> FittedQ:
+    arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
+    return FittedQ(**arrays | {"num_timesteps": int(arrays["num_timesteps"])})
 
 
 def _products(left: NDArray[Any], right: NDArray[Any]) -> Floats:

@@ -106,7 +106,7 @@ class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        return self._model.predict(observation, state, episode_start, deterministic=True)
+        return self._model.predict(observation, state, episode_start, deterministic)
 
 
 def _arguments(settings: NetworkSettings) -> dict[str, Any]:

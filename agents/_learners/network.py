@@ -22,6 +22,8 @@ class Network(ByValue, nn.Module, kind="agents.sb3:Network"):
     `value(memory) * view.reward_unit` is the critic's expected return in the problem's units.
     """
 
+    noise = 0.0  # that of the end of training
+
     def __init__(
         self,
         problem: Problem | None,
@@ -76,13 +78,16 @@ class Network(ByValue, nn.Module, kind="agents.sb3:Network"):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """As in stable-baselines3, but always without noise. The state is the memory."""
+        """As in stable-baselines3, but without noise unless asked. The state is the memory."""
         batch = np.atleast_2d(observation)
         memory = torch.zeros(len(batch), self.width) if state is None else torch.tensor(state)
         if episode_start is not None:
             memory[torch.tensor(episode_start, dtype=torch.bool).reshape(-1)] = 0
         memory = self.remember(memory, self.view.features(batch))
-        actions = self.view.actions(self.output(memory), batch)
+        outputs = self.output(memory)
+        if not deterministic:
+            outputs += self.noise * self.view.spread(memory) * torch.randn(len(batch))
+        actions = self.view.actions(outputs, batch)
         return actions if np.ndim(observation) > 1 else actions[0], memory.numpy()
 
     def agent(self) -> Any:
@@ -103,7 +108,7 @@ def load(problem: Problem | None, packed: PackedAgent) -> Network:
     with torch.random.fork_rng(devices=[]):  # new layers draw their first weights
         network = Network(problem, settings["env_id"], **{key: settings[key] for key in SIZES})
     network.load_state_dict(torch.load(io.BytesIO(packed.model), weights_only=True))
-    network.num_timesteps = packed.description["steps"]
+    network.num_timesteps, network.noise = packed.description["steps"], settings["last_noise"]
     return network
 
 

@@ -41,6 +41,7 @@ def train(
     torch.manual_seed(seed)
     sizes = settings.actor, settings.critic, settings.stacked, settings.recurrent
     network = Network(problem, settings.env_id, *sizes)
+    network.noise = settings.last_noise
     weights = list(network.parameters())
     optimizer = torch.optim.Adam(weights, betas=(0.9, 0.99), fused=True)
     env = gym.make_vec(

@@ -141,7 +141,7 @@ def read_agent(folder: str | Path) -> tuple[PackedAgent, Problem | None]:
     known = {key: {getattr(each, key) for each in agents} for key in ("algorithm", "env_id")}
     require_layout(description, {"settings": known}, path, FIX)
     if description["settings"]["algorithm"] == SHORT_PPO:
-        require_layout(description, {"settings": SIZES}, path, FIX)
+        require_layout(description, {"settings": SIZES | {"last_noise": float}}, path, FIX)
     if TRACKS[track].is_offline:
         require_layout(description, {"dataset": set(TRACKS[track].scenarios)}, path, FIX)
     draws = description["settings"]["env_id"] == FAMILY_ID

@@ -245,7 +245,9 @@ _FAMILY = replace(
 )
 _LONG_GRU = replace(_GRU, steps=20_000_000)
 _LONG_STACK = replace(_STACK, steps=20_000_000)
-_FITTED_Q = Settings(FITTED_Q, steps=100_000)
+_FITTED_Q = Settings(
+    FITTED_Q, steps=100_000, options={"degree": 2, "reach": 2.0, "ridge": 1000.0, "rounds": 4}
+)
 
 # Each track's best agent comes first.
 TRACK_AGENTS: Mapping[str, Mapping[str, Settings]] = {

@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents._learners.fitted_q import FittedQ, fit
+from agents._runs.settings import settings_for
 from baselines.offline import dataset
 from baselines.scoring import play
 
-SETTINGS = {"degree": 2, "reach": 2.0, "ridge": 1000.0, "rounds": 4}
+SETTINGS = settings_for("fitted_q", track="offline").options
 made = cache(dataset)
 
 

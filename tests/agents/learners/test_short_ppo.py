@@ -32,7 +32,7 @@ def rollout_of(network, env_id, steps=16, rows=64):
     return before, ppo._play(network, env, env.reset(seed=100)[0], before, 0.2, steps)[0]
 
 
-@pytest.mark.parametrize("track", ["explore", "memory", "family", "raw"])
+@pytest.mark.parametrize("track", ["explore", "memory", "family", "raw", "long", "offline"])
 def test_a_tracks_agents_share_its_id_and_budget(track):
     track = TRACKS[track]
     assert {(each.env_id, each.steps) for each in track.agents.values()} == {

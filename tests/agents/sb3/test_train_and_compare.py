@@ -152,7 +152,7 @@ def test_compare_refuses_agents_of_different_problems(saved, original, capsys):
         (lambda folder: (folder / "agent.json").write_text("{"), "not valid JSON"),
         (lambda folder: (folder / "model.zip").unlink(), "model.zip"),
         (lambda folder: (folder / "model.zip").write_bytes(b"PK"), "model.zip is damaged"),
-        (lambda folder: edit(folder / "agent.json", format_version=3), "Upgrade age-env"),
+        (lambda folder: edit(folder / "agent.json", format_version=99), "Upgrade age-env"),
         (lambda folder: edit(folder / "agent.json", problem={}), "problem is not valid"),
         (lambda folder: edit(folder / "agent.json", settings={}), "settings.algorithm"),
     ],
@@ -170,7 +170,7 @@ from importlib.machinery import PathFinder
 class BaseInstall(PathFinder):
     @classmethod
     def find_spec(cls, name, *rest):
-        if name not in ("torch", "stable_baselines3", "tqdm", "dask", "distributed"):
+        if name not in ("torch", "stable_baselines3", "dask", "distributed"):
             return super().find_spec(name, *rest)
 
 sys.meta_path[sys.meta_path.index(PathFinder)] = BaseInstall

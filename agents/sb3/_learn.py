@@ -1,1 +1,0 @@
-from agents._learners.library import _Recurrent  # noqa: F401

@@ -1,1 +1,0 @@
-from agents._learners.vec_env import VecEnvAdapter  # noqa: F401
