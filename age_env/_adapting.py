@@ -6,19 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.spaces import Box
 
-from age_env._actions import numbers
-from age_env._checks import non_negative_number, whole_number
-from age_env._codecs import RawCodec, age_and_switch_box, state_bounds
-from age_env._coded import Coded
-from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._info import NO_STAGE
-from age_env._limits import MAX_COUNT, MOST_FAILURES
+from age_env import _core as core
+from age_env._base import NO_STAGE, Observation, Setting
+from age_env._checks import non_negative_number, two_numbers, whole_number
+from age_env._codecs import age_and_switch_box
+from age_env._limits import DEFAULT_TAIL, MAX_COUNT, MOST_FAILURES
 from age_env._ops import FLOATS
-from age_env._settings import Setting
-from age_env._transition import DEFAULT_TAIL, transition
+from age_env._problem import Problem
+from age_env._single import EpisodeEnv, Step
 
 
-class AdaptingEnv(Coded, EpisodeEnv):
+class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
     """`AgeReplacementAdapting-v0`: pay to choose each item's age, or freeze one age for ever.
 
     Each step runs one item, as in `AgeReplacement-v0`. Let A = log(1 / tail) / discount_rate.
@@ -53,59 +51,55 @@ class AdaptingEnv(Coded, EpisodeEnv):
     """
 
     adapting_cost, max_stages = Setting(), Setting()
-    _codec_type = RawCodec
-    _IN_FORCE: ClassVar = {**Coded._IN_FORCE, "_fee": "adapting_cost", "_cap": "max_stages"}
     _BLANK_INFO: ClassVar = {**NO_STAGE, "fee": 0.0}
-    _fee: float
-    _cap: int | None
 
     def __init__(
         self,
         *,
         adapting_cost: float = 0.05,
         max_stages: int | None = None,
+        problem: Problem | None = None,
+        scenario: str | None = None,
         tail: float = DEFAULT_TAIL,
-        **shared: Any,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+        **fields: float | None,
     ) -> None:
-        self._store(adapting_cost=adapting_cost, max_stages=max_stages, _tail=tail)
-        super().__init__(**shared)
-        self._stages, self._frozen_age = 0, 0.0
+        self._set_up(locals())
 
     def _configure(self) -> tuple[Box, Box]:
-        super()._configure()
+        observations, _ = super()._configure()
         cap, end = self.max_stages, self._codec.end
         if cap is not None:
             cap = whole_number("max_stages", cap, least=0, most=MAX_COUNT)
         fee = non_negative_number("adapting_cost", self.adapting_cost)
-        self._store(adapting_cost=fee, max_stages=cap)
-        high = np.array([*state_bounds(self.problem, end), cap or MOST_FAILURES, end])
+        self._arguments.update(adapting_cost=fee, max_stages=cap)
+        high = np.array([*observations.high, cap or MOST_FAILURES, end])
         return Box(0.0, high, dtype=np.float64), age_and_switch_box(self._codec.min_age, end)
+
+    def _begin(self) -> None:
+        super()._begin()
+        self._fee, self._cap = self.adapting_cost, self.max_stages
+        self._stages, self._frozen_age = 0, 0.0
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        wanted, freeze = numbers(action, 2).tolist()
-        age = self._frozen_age or self._live_codec.age(wanted, self._b, self._c, FLOATS)
-        fee = 0.0
-        if self._frozen_age or freeze > 0 or self._stages == self._cap:
-            self._frozen_age = age
-        else:
-            self._stages += 1
-            fee = self._fee
-        loss = self._loss_now(fee)
-        life = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
-        self._b, self._c, self._t, failed, duration, cost = transition(
-            self._problem, self._b, self._c, self._t, life, age, self._live_codec.end, FLOATS
+        wanted, freeze = two_numbers(action)
+        params, before = self._params, self._state
+        self._state, outcome = core.step(
+            core.RAW, params, before, self._frozen_age or wanted, self._draw_life(), FLOATS
         )
-        self._record(duration, failed, cost)
-        loss += self._loss_now(cost)
-        discount = math.exp(-self._problem.discount_rate * duration)
-        over, more = self._t >= self._live_codec.end, {"fee": np.float64(fee)}
-        return self._outcome(-loss, over, failed, duration, cost, discount, more)
-
-    def _begin(self, clock: float) -> None:
-        self._stages, self._frozen_age = 0, 0.0
+        if self._frozen_age or freeze > 0 or self._stages == self._cap:
+            self._frozen_age, fee = outcome.age, 0.0
+        else:
+            self._stages, fee = self._stages + 1, self._fee
+        observation, reward, over, _, info = self._answer(outcome, {"fee": np.float64(fee)})
+        reward -= fee * math.exp(-params.discount_rate * before.t)
+        return observation, reward, over, False, info
 
     def _observe(self) -> Observation:
-        frozen_age = min(self._frozen_age, self._live_codec.end)
-        return np.array((self._b, self._c, self._t, self._stages, frozen_age))
+        frozen_age = min(self._frozen_age, self._params.end)
+        return np.array((*self._state[:3], self._stages, frozen_age))

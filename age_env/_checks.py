@@ -1,7 +1,15 @@
-"""Argument checks whose errors name the argument and the fix."""
+"""Checks of arguments and actions, whose errors name the cause and the fix."""
 
 import math
+import reprlib
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from age_env._ops import Floats, Mask
+
+_NAN = "action is NaN. Pass a number (inf is allowed), and check whether the agent has diverged."
 
 
 def finite_number(name: str, value: object) -> float:
@@ -38,3 +46,54 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{name} must be True or False, got {value!r}.")
     return value
+
+
+def require_within(name: str, value: float, limits: tuple[float, float], fix: str) -> None:
+    if not limits[0] <= value <= limits[1]:
+        raise ValueError(
+            f"{name} is {value:g}, outside the limits of {limits[0]:g} to {limits[1]:g}. {fix}"
+        )
+
+
+def one_number(action: Any) -> float:
+    if type(action) is np.ndarray and action.size == 1:
+        action = action.item()
+    if type(action) is not float:
+        return numbers(action, 1).item()
+    if action != action:
+        raise ValueError(_NAN)
+    return action
+
+
+def two_numbers(action: Any) -> list[float]:
+    if type(action) is np.ndarray and action.shape == (2,) and action.dtype.kind == "f":
+        first, second = pair = action.tolist()
+        if first == first and second == second:
+            return pair
+    return numbers(action, 2).tolist()
+
+
+def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) -> Floats:
+    """Return the action as a flat float64 array. NaN is an error, except where it is ignored."""
+    try:
+        given = np.asarray(action)
+    except (TypeError, ValueError):
+        given = np.asarray(None)
+    if given.dtype.kind not in "fiu":
+        raise ValueError(
+            f"action must hold real numbers, got {reprlib.repr(action)}. "
+            "Pass floats, in a list or an array."
+        )
+    expected = given.size if count is None else count
+    if given.size != expected or max(given.shape, default=1) < expected:
+        raise ValueError(
+            f"action has shape {given.shape}. Pass {expected:,} number{'s' * (expected != 1)}, "
+            "in the shape of action_space."
+        )
+    values = given.astype(np.float64, copy=False).reshape(expected)
+    missing = np.isnan(values)
+    if np.count_nonzero(missing):
+        if ignored is None or (missing & ~ignored).any():
+            raise ValueError(_NAN)
+        return np.where(missing, 0.0, values)
+    return values

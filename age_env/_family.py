@@ -5,33 +5,42 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from age_env._codecs import Codec
-from age_env._coded import Coded
-from age_env._family_problems import EXTREMES, draw_problems
-from age_env._problem import PROBLEM_FIELDS
+from age_env._base import BaseEnv
+from age_env._codecs import Codec, DrawnCodec, FamilyCodec
+from age_env._core import Params, family_fields, family_params
+from age_env._ops import ARRAYS
+from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, PROBLEM_FIELDS, Problem, Problems
 from age_env._single import CodecEnv
-from age_env._track_codecs import DrawnCodec, FamilyCodec
-from age_env._transition import Items
-from age_env._vector import NormalizedVectorEnv
+from age_env._vector import CodecVectorEnv
+
+# Those with the longest and the shortest episodes: arguments that suit both suit every draw.
+_EXTREMES = tuple(
+    Problem(shape=FAMILY_RANGES["shape"][1], discount_rate=rate, min_age=FAMILY_MIN_AGE)
+    for rate in FAMILY_RANGES["discount_rate"]
+)
 
 
-class _Family(Coded):
-    _codec_type: type[Codec] = FamilyCodec
+class _Family(BaseEnv):
+    _codec_type = FamilyCodec
 
-    def __init__(self, *args: Any, **arguments: Any) -> None:
-        named = any(arguments.get(name) is not None for name in ("problem", "scenario"))
-        self._draws_problems = not (named or arguments.keys() & set(PROBLEM_FIELDS))
-        super().__init__(*args, **arguments)
+    def _set_up(self, given: dict[str, Any]) -> None:
+        named = given["problem"] is not None or given["scenario"] is not None
+        self._draws_problems = not (named or given["fields"])
+        super()._set_up(given)
 
     def _configure(self) -> tuple[Box, Box]:
         if not self._draws_problems:
             return super()._configure()
-        for problem in EXTREMES:
-            spaces = self._configure_codec(DrawnCodec, problem)
-        return spaces
+        for problem in _EXTREMES:
+            self._configure_codec(problem)
+        self._arguments["problem"] = problem  # never used, but a pickle needs one that suits
+        return self._codec.spaces()
+
+    def _codec_for(self, problem: Problem) -> Codec:
+        return (DrawnCodec if self._draws_problems else FamilyCodec)(problem, self.tail)
 
 
-class FamilyEnv(_Family, CodecEnv):
+class FamilyEnv(_Family, CodecEnv, kind="age_env:AgeReplacementFamily-v0"):
     """`AgeReplacementFamily-v0`: one agent for many problems.
 
     Let η0 be the prior's typical life.
@@ -54,30 +63,27 @@ class FamilyEnv(_Family, CodecEnv):
         environment keeps that problem, and a seed gives the items of the other ids.
     """
 
-    def _enact(self) -> None:
-        if self._draws_problems and self._started:
-            problem = draw_problems(self.np_random, 1)[0]
-            self._store(problem=problem)
-            self._codec = DrawnCodec(problem, self._tail)
-            self._configure_items(problem)
-        super()._enact()
+    def _begin(self) -> None:
+        if self._draws_problems:
+            fields = family_fields(self.np_random.random(len(FAMILY_RANGES)), ARRAYS)
+            self._codec = self._codec_for(Problem(*map(float, fields)))
+        super()._begin()
+
+    def _drawn_problem(self) -> Problem:
+        return self._problem
 
 
-class FamilyVectorEnv(_Family, NormalizedVectorEnv):
+class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamily-v0 batch"):
     """`AgeReplacementFamily-v0`, batched. See `CodecVectorEnv` for autoreset and seeding.
 
     While it draws problems, `problem[row]` is the problem of that row's episode.
     """
 
-    def _enact(self) -> None:
-        super()._enact()
-        if self._draws_problems:
-            self._spread()
-            self._store(problem=self._live_codec.problem)
-
-    def _next_rules(self, size: int, random: np.random.Generator) -> tuple[Codec, Items]:
+    def _next_params(self, size: int, random: np.random.Generator) -> Params:
         if not self._draws_problems:
-            return super()._next_rules(size, random)
-        problems: Any = draw_problems(random, size)
-        items = Items(problems, self.true_rate, self.true_shape)
-        return DrawnCodec.of_rows(problems, self._tail), items
+            return super()._next_params(size, random)
+        return family_params(random.random((size, len(FAMILY_RANGES))), self.tail, ARRAYS)
+
+    def _drawn_problem(self) -> Problems:
+        fields = self._params[: len(PROBLEM_FIELDS)]
+        return Problems(*(np.broadcast_to(field, self.num_envs) for field in fields))

@@ -1,26 +1,22 @@
 """Several items at once that share one rate (Section 5 of Fox's report)."""
 
-import math
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from age_env._actions import one_number
-from age_env._checks import whole_number
-from age_env._codecs import RawCodec, state_bounds
-from age_env._coded import Coded
-from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._info import NO_STAGE
-from age_env._limits import MAX_ITEMS
+from age_env import _core as core
+from age_env._base import NO_STAGE, Fixed, Observation
+from age_env._checks import one_number, whole_number
+from age_env._codecs import RawCodec
+from age_env._limits import DEFAULT_TAIL, MAX_ITEMS
 from age_env._ops import FLOATS, Floats, Ops, Values
 from age_env._problem import Problem
-from age_env._settings import Fixed
-from age_env._transition import DEFAULT_TAIL, transition
+from age_env._single import EpisodeEnv, Step, discounted
 
 
 def fleet_transition(
-    problem: Problem,
+    params: Any,
     b: Values,
     c: Values,
     t: Values,
@@ -40,12 +36,11 @@ def fleet_transition(
     age = ops.maximum(limit - oldest, 0.0)
     cutoff = ops.maximum(end - oldest, 0.0)
     running = ages if len(ages) > 1 else None  # a lone item is always new
-    b, c, t, failed, duration, cost = transition(problem, b, c, t, life, age, cutoff, ops, running)
-    item = ops.where(failed, left.argmin(axis=0), ages.argmax(axis=0))
-    return b, c, t, failed, duration, cost, item
+    after = core.transition(params, b, c, t, life, age, cutoff, ops, running)
+    return *after, ops.where(after[3], left.argmin(axis=0), ages.argmax(axis=0))
 
 
-class FleetEnv(Coded, EpisodeEnv):
+class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
     """`AgeReplacementFleet-v0`: `items` items run side by side, and all teach about one rate.
 
     Each step replaces one item. Let A = log(1 / tail) / discount_rate. With items=1, a seed gives
@@ -80,43 +75,52 @@ class FleetEnv(Coded, EpisodeEnv):
     """
 
     items = Fixed()
-    _codec_type = RawCodec
+    _codec: RawCodec
     _BLANK_INFO: ClassVar = {**NO_STAGE, "item": -1}
 
-    def __init__(self, *, items: int = 4, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
-        self._store(items=whole_number("items", items, most=MAX_ITEMS), _tail=tail)
-        super().__init__(**shared)
-        self._new_items = range(0)
+    def __init__(
+        self,
+        *,
+        items: int = 4,
+        problem: Problem | None = None,
+        scenario: str | None = None,
+        tail: float = DEFAULT_TAIL,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+        **fields: float | None,
+    ) -> None:
+        self._set_up(locals())
 
     def _configure(self) -> tuple[Box, Box]:
+        items = self._arguments["items"] = whole_number("items", self.items, most=MAX_ITEMS)
         _, actions = super()._configure()
-        most_b, most_c, most_t = state_bounds(self.problem, self._codec.end, self.items)
-        high = np.array([most_b, most_c, most_t] + [most_t] * self.items)
+        most_b, most_c, most_t = self._codec.state_bounds(items)
+        high = np.array([most_b, most_c, most_t] + [most_t] * items)
         return Box(0.0, high, dtype=np.float64), actions
+
+    def _begin(self) -> None:
+        super()._begin()
+        self._ages, self._lives = np.zeros(self.items), np.zeros(self.items)
+        self._new_items = range(self.items)
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        limit = self._live_codec.age(one_number(action), self._b, self._c, FLOATS)
+        params, state, ages = self._params, self._state, self._ages
+        limit = core.age_of(core.RAW, params, state, one_number(action), FLOATS)
         # Drawn only now, so that a lone item uses the random stream as AgeReplacement-v0 does.
         for item in self._new_items:
-            self._lives[item] = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
-        state = self._b, self._c, self._t, self._ages, self._lives
-        outcome = fleet_transition(self._problem, *state, limit, self._live_codec.end, FLOATS)
-        self._b, self._c, self._t, failed, duration, cost = map(float, outcome[:-1])
-        item = int(outcome[-1])
-        self._ages += duration
-        self._record(self._ages[item], bool(failed), cost)
-        self._ages[item] = 0.0
-        self._new_items = range(item, item + 1)
-        over = self._t >= self._live_codec.end or cost == 0
-        discount = math.exp(-self._problem.discount_rate * duration)
-        reward = -self._loss_now(cost)
-        return self._outcome(reward, over, bool(failed), duration, cost, discount, {"item": item})
-
-    def _begin(self, clock: float) -> None:
-        self._ages, self._lives = np.zeros(self.items), np.zeros(self.items)
-        self._new_items = range(self.items)
+            self._lives[item] = self._draw_life()
+        after = fleet_transition(params, *state[:3], ages, self._lives, limit, params.end, FLOATS)
+        b, c, t, failed, duration, cost = map(float, after[:-1])
+        self._state, item = core.State(b, c, t, params.end), int(after[-1])
+        ages += duration
+        age, ages[item], self._new_items = ages[item], 0.0, range(item, item + 1)
+        over = t >= params.end or cost == 0
+        outcome = discounted(params, t, over, limit, bool(failed), duration, cost)
+        return self._answer(outcome, {"item": item}, age)
 
     def _observe(self) -> Observation:
-        return np.concatenate(((self._b, self._c, self._t), self._ages))
+        return np.concatenate((self._state[:3], self._ages))

@@ -1,25 +1,32 @@
 """A deadline, a stock of spares and the option to stop (Section 8 of Fox's report)."""
 
-import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
-from age_env._actions import numbers
-from age_env._checks import whole_number
-from age_env._codecs import age_and_switch_box, applied_age, state_bounds, top_age
-from age_env._episode import EpisodeEnv, Observation, Step
-from age_env._info import NO_STAGE
-from age_env._limits import MAX_COUNT, require_representable
-from age_env._ops import FLOATS
-from age_env._settings import Fixed, Setting
-from age_env._terminal_loss import TerminalLoss
-from age_env._transition import transition
+from age_env import _core as core
+from age_env._base import NO_STAGE, Fixed, Observation, Setting
+from age_env._checks import (
+    finite_number,
+    non_negative_number,
+    positive_number,
+    two_numbers,
+    whole_number,
+)
+from age_env._codecs import RawCodec, age_and_switch_box
+from age_env._limits import MAX_COUNT
+from age_env._ops import FLOATS, Floats
+from age_env._pickles import ByValue
+from age_env._problem import Problem
+from age_env._single import EpisodeEnv, Step, discounted
+
+DEFAULT_DOWNTIME_COST = 20.0
 
 
-class HorizonEnv(EpisodeEnv):
+class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
     """`AgeReplacementHorizon-v0`: reach the time `horizon` on a limited stock of items.
 
     Nothing is paid at or after the horizon. Stopping at an earlier time s, by choice or for lack
@@ -58,9 +65,8 @@ class HorizonEnv(EpisodeEnv):
     """
 
     spares, horizon, downtime_cost, terminal_loss = Setting(), Fixed(), Fixed(), Fixed()
-    _IN_FORCE: ClassVar = {**EpisodeEnv._IN_FORCE, "_live_loss": "_terminal_loss"}
+    _codec: RawCodec
     _BLANK_INFO: ClassVar = {**NO_STAGE, "terminal_loss": 0.0}
-    _live_loss: TerminalLoss
 
     def __init__(
         self,
@@ -69,48 +75,50 @@ class HorizonEnv(EpisodeEnv):
         spares: int = 3,
         downtime_cost: float | None = None,
         terminal_loss: Callable[[float], float] | None = None,
-        **shared: Any,
+        problem: Problem | None = None,
+        scenario: str | None = None,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+        **fields: float | None,
     ) -> None:
-        self._store(horizon=horizon, spares=spares)
-        self._loss_arguments = downtime_cost, terminal_loss
-        super().__init__(**shared)
-        self._left = self.spares
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._loss_arguments = self._terminal_loss.downtime_cost, self._terminal_loss._function
+        self._set_up(locals())
 
     def _configure(self) -> tuple[Box, Box]:
-        problem = self.problem
-        self._configure_items(problem)
-        self._terminal_loss = TerminalLoss(problem, self.horizon, *self._loss_arguments)
-        horizon = self._terminal_loss.horizon
-        self._store(horizon=horizon, spares=whole_number("spares", self.spares, most=MAX_COUNT))
-        require_representable(problem, self._items.shape, horizon, "horizon")
-        min_age, self._top = problem.effective_min_age, top_age(horizon)
-        most_b, most_c, _ = state_bounds(problem, horizon)
-        high = np.array([most_b, most_c, horizon, self.spares])
+        loss = TerminalLoss(self.problem, self.horizon, self.downtime_cost, self.terminal_loss)
+        horizon, spares = loss.horizon, whole_number("spares", self.spares, most=MAX_COUNT)
+        self._arguments.update(horizon=horizon, spares=spares, downtime_cost=loss.downtime_cost)
+        self._terminal_loss = loss
+        self._configure_codec(self.problem, "horizon")
+        codec = self._codec
+        high = np.array([*codec.state_bounds()[:2], horizon, spares])
         # A min_age past the horizon rules out planned replacement, but the box must not be empty.
-        lowest = min_age if min_age < self._top else horizon / 2
+        lowest = codec.min_age if codec.min_age < codec.top else horizon / 2
         return Box(0.0, high, dtype=np.float64), age_and_switch_box(lowest, horizon)
+
+    def _codec_for(self, problem: Problem) -> RawCodec:
+        return RawCodec.until(problem, self.horizon)
+
+    def _begin(self) -> None:
+        super()._begin()
+        self._left, self._live_loss = self.spares, self._terminal_loss
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        wanted, stop = numbers(action, 2).tolist()
+        wanted, stop = two_numbers(action)
+        params, state, horizon = self._params, self._state, self._params.end
         if stop > 0:
-            return self._finish_step(float(self._live_loss(self._t)), False, 0.0, 0.0)
-        time_left = self.horizon - self._t
-        age = applied_age(
-            wanted, self._problem.effective_min_age, min(self._top, time_left), FLOATS
-        )
+            return self._finish(float(self._live_loss(state.t)), 0.0, False, 0.0, 0.0)
+        time_left = horizon - state.t
+        age = FLOATS.never_from(core.age_of(core.RAW, params, state, wanted, FLOATS), time_left)
         stream = self.np_random.bit_generator.state if self._left == 1 else None
-        life = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
-        b, c, t, failed, duration, cost = transition(
-            self._problem, self._b, self._c, self._t, life, age, time_left, FLOATS
+        b, c, t, failed, duration, cost = core.transition(
+            params, state.b, state.c, state.t, self._draw_life(), age, time_left, FLOATS
         )
-        t = min(t, self.horizon) if cost else self.horizon
-        terminal_loss = 0.0 if t == self.horizon else None
+        t = min(t, horizon) if cost else horizon
+        terminal_loss = 0.0 if t == horizon else None
         if stream is not None:
             try:
                 terminal_loss = float(self._live_loss(t))
@@ -118,22 +126,68 @@ class HorizonEnv(EpisodeEnv):
                 # The user's function failed: leave everything as it was, the draw included.
                 self.np_random.bit_generator.state = stream
                 raise
-        self._b, self._c, self._t, self._left = b, c, t, self._left - 1
-        self._record(duration, failed, cost)
-        return self._finish_step(terminal_loss, failed, duration, cost)
+        self._state, self._left = core.State(b, c, t, horizon), self._left - 1
+        return self._finish(terminal_loss, age, failed, duration, cost)
 
-    def _finish_step(
-        self, terminal_loss: float | None, failed: bool, duration: float, cost: float
-    ) -> Step:
+    def _finish(self, terminal_loss: float | None, *stage: Any) -> Step:
         """`terminal_loss` is None while the episode goes on."""
-        over = terminal_loss is not None
-        reward = -self._loss_now(cost) - (terminal_loss or 0.0)
-        discount = math.exp(-self._problem.discount_rate * duration)
-        more = {"terminal_loss": np.float64(terminal_loss)} if over else None
-        return self._outcome(reward, over, failed, duration, cost, discount, more)
-
-    def _begin(self, clock: float) -> None:
-        self._left = self.spares
+        outcome = discounted(self._params, self._state.t, terminal_loss is not None, *stage)
+        if terminal_loss is None:
+            return self._answer(outcome)
+        more = {"terminal_loss": np.float64(terminal_loss)}
+        observation, reward, _, _, info = self._answer(outcome, more)
+        return observation, reward - terminal_loss, True, False, info
 
     def _observe(self) -> Observation:
-        return np.array((self._b, self._c, self._t, self._left))
+        return np.array((*self._state[:3], self._left))
+
+
+class TerminalLoss(ByValue, kind="age_env:TerminalLoss"):
+    """L(s) on arrays, discounted to time 0: the user's `terminal_loss`, or the cost of downtime.
+
+    The default is downtime_cost * ∫[s, horizon] exp(-discount_rate * v) dv. The user's function
+    is called with one float at a time, and only for 0 <= s < horizon. From the horizon on L is 0,
+    because nothing is paid there.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        horizon: float,
+        downtime_cost: float | None = None,
+        terminal_loss: Callable[[float], float] | None = None,
+    ) -> None:
+        self.horizon = positive_number("horizon", horizon)
+        self._discount_rate = problem.discount_rate
+        self._function = terminal_loss
+        self.downtime_cost: float | None = None
+        if terminal_loss is None:
+            cost = DEFAULT_DOWNTIME_COST if downtime_cost is None else downtime_cost
+            self.downtime_cost = non_negative_number("downtime_cost", cost)
+            finite_number("downtime_cost × horizon", self.downtime_cost * self.horizon)
+        elif downtime_cost is not None:
+            raise ValueError("downtime_cost and terminal_loss were both given. Pass only one.")
+        elif not callable(terminal_loss):
+            raise ValueError(
+                f"terminal_loss must be a function of the stopping time, got {terminal_loss!r}. "
+                "For a cost per unit of time, pass downtime_cost."
+            )
+        # A faulty function should fail now, not hours into training.
+        self([0.0, self.horizon / 2])
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        times = np.asarray(times, np.float64)
+        if self.downtime_cost is None:
+            losses = [self._ask(s) if s < self.horizon else 0.0 for s in times.ravel().tolist()]
+            return np.reshape(losses, times.shape)
+        left, alpha = np.maximum(self.horizon - times, 0.0), self._discount_rate
+        if alpha == 0:
+            return self.downtime_cost * left
+        return self.downtime_cost * np.exp(-alpha * times) * (-np.expm1(-alpha * left) / alpha)
+
+    def _ask(self, time: float) -> float:
+        assert self._function is not None
+        loss: object = self._function(time)
+        if isinstance(loss, np.ndarray) and loss.size == 1:
+            loss = loss.item()
+        return finite_number(f"terminal_loss({time:g})", loss)

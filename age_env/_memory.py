@@ -1,17 +1,11 @@
 """The id that hides the belief."""
 
-from typing import Any
-
-import numpy as np
-
-from age_env._episode import Observation, Step
-from age_env._ops import ARRAYS, FLOATS, Floats, Indices, Mask
+from age_env._codecs import MemoryCodec
 from age_env._single import CodecEnv
-from age_env._track_codecs import MemoryCodec
 from age_env._vector import CodecVectorEnv
 
 
-class MemoryEnv(CodecEnv):
+class MemoryEnv(CodecEnv, kind="age_env:AgeReplacementMemory-v0"):
     """`AgeReplacementMemory-v0`: the agent sees only what became of the last item.
 
     The history determines the belief, so the least risk is that of the other ids. To reach it an
@@ -34,51 +28,9 @@ class MemoryEnv(CodecEnv):
     """
 
     _codec_type = MemoryCodec
-    _live_codec: MemoryCodec
-
-    def _begin(self, clock: float) -> None:
-        super()._begin(clock)
-        self._seen: tuple[float, ...] = MemoryCodec.START
-
-    def _outcome(
-        self,
-        reward: float,
-        over: bool,
-        failed: bool,
-        duration: float,
-        cost: float,
-        discount: float,
-        more: dict[str, Any] | None = None,
-    ) -> Step:
-        if self._running:
-            self._seen = self._live_codec.last_stage(duration, failed, FLOATS)
-        return super()._outcome(reward, over, failed, duration, cost, discount, more)
-
-    def _observe(self) -> Observation:
-        return np.array(self._seen, np.float32)
 
 
-class MemoryVectorEnv(CodecVectorEnv):
+class MemoryVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacementMemory-v0 batch"):
     """`AgeReplacementMemory-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
 
     _codec_type = MemoryCodec
-    _live_codec: MemoryCodec
-
-    def __init__(self, num_envs: int = 1, **shared: Any) -> None:
-        super().__init__(num_envs, **shared)
-        self._seen = np.zeros((self.num_envs, 3), np.float32)
-
-    def _remember(self, duration: Floats, failed: Mask, cost: Floats) -> None:
-        super()._remember(duration, failed, cost)
-        self._seen = seen = np.zeros((self.num_envs, 3), np.float32)
-        # A strided cast of booleans branches on each one, and a cast of bytes does not.
-        stage = self._live_codec.last_stage(duration, failed.view(np.uint8), ARRAYS)
-        seen[:, 0], seen[:, 1], _ = stage
-
-    def _restart(self, rows: Indices, random: np.random.Generator) -> None:
-        super()._restart(rows, random)
-        for column, value in zip(self._seen.T, MemoryCodec.START, strict=True):
-            column[rows] = value  # several times faster than assigning whole rows
-
-    def _observe(self) -> Observation:
-        return self._seen.copy()

@@ -1,4 +1,4 @@
-"""The parameters of one replacement problem, and the named scenarios."""
+"""The parameters of a replacement problem, the named scenarios and the family."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -6,10 +6,12 @@ from types import MappingProxyType
 from typing import Any
 
 from age_env._checks import finite_number, non_negative_number, positive_number
+from age_env._ops import Floats
+from age_env._pickles import ByValue
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(ByValue, kind="age_env:Problem"):
     """An item with P(life > y) = exp(-rate * y**shape), where the rate is unknown.
 
     Attributes:
@@ -65,6 +67,29 @@ class Problem:
         return 0.01 * min(self.typical_life, 1 / self.discount_rate)
 
 
+@dataclass(frozen=True, eq=False)
+class Problems(ByValue, kind="age_env:Problems"):
+    """The fields of `Problem` as arrays. `problems[row]` is that row's `Problem`."""
+
+    shape: Floats
+    planned_cost: Floats
+    failure_cost: Floats
+    discount_rate: Floats
+    prior_b: Floats
+    prior_c: Floats
+    effective_min_age: Floats
+
+    def __len__(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, row: int) -> Problem:
+        return Problem(*(float(field[row]) for field in vars(self).values()))
+
+    @property
+    def typical_life(self) -> Floats:
+        return (self.prior_b / self.prior_c) ** (1 / self.shape)
+
+
 SCENARIOS: Mapping[str, Problem] = MappingProxyType(
     {
         "default": Problem(),
@@ -77,6 +102,15 @@ SCENARIOS: Mapping[str, Problem] = MappingProxyType(
         "bold": Problem(shape=5, failure_cost=5, prior_b=0.05, prior_c=0.05),
     }
 )
+
+# What `AgeReplacementFamily-v0` draws, log-uniformly and in this order. planned_cost is 1.
+FAMILY_RANGES = {
+    "shape": (1.5, 8.0),
+    "failure_cost": (3.0, 100.0),
+    "discount_rate": (0.02, 0.5),
+    "prior_c": (0.05, 2.0),  # and prior_b, which equals it
+}
+FAMILY_MIN_AGE = 0.01
 
 PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
 

@@ -1,54 +1,150 @@
-"""The two base ids, one episode at a time."""
+"""One episode at a time, in Gymnasium's form, and the two base ids."""
 
 import math
-from typing import Any
+import sys
+from typing import Any, ClassVar, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 
-from age_env._actions import one_number
-from age_env._codecs import NormalizedCodec, RawCodec
-from age_env._coded import Coded
-from age_env._episode import EpisodeEnv, Observation, Step
+from age_env import _core as core
+from age_env._base import NO_STAGE, BaseEnv, Observation, refuse_options
+from age_env._checks import one_number
+from age_env._codecs import NormalizedCodec
+from age_env._core import Outcome, Params
+from age_env._limits import DEFAULT_TAIL
 from age_env._ops import FLOATS
-from age_env._tape import Decision, Taped
-from age_env._transition import DEFAULT_TAIL, transition
+from age_env._problem import Problem
+from age_env._rendering import RENDER_METADATA, Replacement, draw_frame
+from age_env._tape import Taped, decision
+
+Step: TypeAlias = tuple[Observation, float, bool, bool, dict[str, Any]]
+
+_ONE = np.float64(1)  # a product is the quickest way to a float64
 
 
-class CodecEnv(Taped, Coded, EpisodeEnv):
-    def __init__(self, *, tail: float = DEFAULT_TAIL, **shared: Any) -> None:
-        self._tail = tail
-        super().__init__(**shared)
+class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
+    """All of a single environment but its decisions, which are in `step` and `_observe`."""
+
+    metadata = RENDER_METADATA
+    _BLANK_INFO: ClassVar[dict[str, Any]] = NO_STAGE
+
+    def _set_up(self, given: dict[str, Any]) -> None:
+        super()._set_up(given)
+        self.observation_space, self.action_space = self._spaces
+        self._state = core.reset(self._env_id, self._params, 0.0, FLOATS)
+        self._running = self._numpy_info = False
+        self._history: list[Replacement] = []
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        refuse_options(options)
+        super().reset(seed=seed)
+        self._begin()
+        self._rate, self._scale, self._state = self._draw_episodes(
+            self._params, self.np_random, FLOATS
+        )
+        self._started = self._running = True
+        self._history = []
+        # TorchRL reads each value's dtype. Others rely on bool and int: JSON, or `failed is True`.
+        self._numpy_info = self._uniform_info or "torchrl" in sys.modules
+        return self._observe(), _numpy_scalars(self._BLANK_INFO) if self._uniform_info else {}
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to gym.make.')
+            return None
+        return draw_frame(self._problem, self._history, self._state.b, self._state.c)
+
+    def _begin(self) -> None:
+        """Put the settings in force, and set up whatever else an episode of this id needs."""
+        self._problem, self._params = self._codec.problem, self._with_true_shape(self._codec.params)
+
+    def _draw_life(self) -> float:
+        return core.hidden_life(self._params, self._scale, self.np_random.random(), FLOATS)
+
+    def _observe(self) -> Observation:
+        raise NotImplementedError
+
+    def _answer(self, outcome: Outcome, more: dict[str, Any] | None = None, age: float = 0) -> Step:
+        """What `step` returns. `age` is that of the item replaced, where it is not the duration."""
+        reward, over, _, failed, duration, cost, discount = outcome
+        if self.render_mode and cost:
+            self._history.append((self._state.t, age or duration, failed))
+        # A float64 is a float too, so it suits JSON as well as a reader that wants a dtype.
+        info = {
+            "failed": failed,
+            "duration": _ONE * duration,
+            "cost": _ONE * cost,
+            "discount": _ONE * discount,
+        }
+        if over:
+            self._running = False
+            info["rate"] = _ONE * self._rate
+        if more:
+            info |= more
+        if self._numpy_info:
+            info = _numpy_scalars(self._BLANK_INFO | info if self._uniform_info else info)
+        return self._observe(), reward, over, False, info
+
+    def _step_outside_episode(self) -> Step:
+        if not self._started:
+            raise gym.error.ResetNeeded("step() was called before reset(). Call reset() first.")
+        gym.logger.warn("step() does nothing once the episode is over. Call reset().")
+        return self._answer(Outcome(0.0, True, 0.0, False, 0.0, 0.0, 1.0))
+
+
+def discounted(
+    params: Params, t: float, over: bool, age: float, failed: bool, duration: float, cost: float
+) -> Outcome:
+    """The outcome of a `transition` that ended at time t, paid as the raw id pays it."""
+    reward = -cost * math.exp(-params.discount_rate * t)
+    discount = math.exp(-params.discount_rate * duration)
+    return Outcome(reward, over, age, failed, duration, cost, discount)
+
+
+def _numpy_scalars(info: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.asarray(value)[()] for key, value in info.items()}
+
+
+class CodecEnv(Taped, EpisodeEnv):
+    """The four ids whose step is the core's."""
+
+    def __init__(
+        self,
+        *,
+        problem: Problem | None = None,
+        scenario: str | None = None,
+        tail: float = DEFAULT_TAIL,
+        true_rate: float | None = None,
+        true_shape: float | None = None,
+        render_mode: str | None = None,
+        uniform_info: bool = False,
+        **fields: float | None,
+    ) -> None:
+        self._set_up(locals())
 
     def step(self, action: Any) -> Step:
         if not self._running:
             return self._step_outside_episode()
-        codec, b, c, t = self._live_codec, self._b, self._c, self._t
-        age = codec.age(one_number(action), b, c, FLOATS)
-        life = self._live_items.draw_lives(self.np_random, self._scale, FLOATS)
-        self._b, self._c, self._t, failed, duration, cost = transition(
-            self._problem, b, c, t, life, age, codec.end, FLOATS
-        )
-        if self.render_mode:
-            self._record(duration, failed, cost)
-        discount = math.exp(-self._problem.discount_rate * duration)
-        reward = -cost * codec.weight(self._t, discount, FLOATS)
-        over = self._t >= self._deadline or cost == 0
+        env_id, params, before = self._env_id, self._params, self._state
+        action = one_number(action)
+        life = core.hidden_life(params, self._scale, self.np_random.random(), FLOATS)
+        self._state, outcome = core.step(env_id, params, before, action, life, FLOATS)
         if self._tapes:
-            weight = codec.weight(t, 1.0, FLOATS)
-            self._write_tapes(
-                Decision(b, c, t, age, failed, -reward, weight, t == 0, over, self._problem)
-            )
-        return self._outcome(reward, over, failed, duration, cost, discount)
-
-    def _begin(self, clock: float) -> None:
-        self._deadline: float = self._live_codec.deadline(clock)
+            hidden = self._problem, self._rate
+            self._write_tapes(decision(env_id, params, before, outcome, *hidden, FLOATS))
+        return self._answer(outcome)
 
     def _observe(self) -> Observation:
-        codec = self._live_codec
-        return np.array(codec.features(self._b, self._c, self._t, FLOATS), codec.dtype)
+        return np.array(core.observe(self._env_id, self._params, self._state, FLOATS), self._dtype)
+
+    def _belief(self) -> tuple[float, ...]:
+        return self._state[:3]
 
 
-class AgeReplacementEnv(CodecEnv):
+class AgeReplacementEnv(CodecEnv, kind="age_env:AgeReplacement-v0"):
     """`AgeReplacement-v0`: Fox's Markov decision process as it stands.
 
     Items with P(life > y) = exp(-rate * y**shape) run one after another. The rate is hidden, and
@@ -88,10 +184,8 @@ class AgeReplacementEnv(CodecEnv):
         uniform_info: Give `info` the same keys on every step and at reset, all NumPy scalars.
     """
 
-    _codec_type = RawCodec
 
-
-class NormalizedEnv(CodecEnv):
+class NormalizedEnv(CodecEnv, kind="age_env:AgeReplacementNormalized-v0"):
     """`AgeReplacementNormalized-v0`: the same decisions, shaped for neural networks.
 
     Let η = (b / c) ** (1 / shape) be the typical life under the current belief.

@@ -5,9 +5,9 @@ from itertools import count
 from types import MappingProxyType
 from typing import NamedTuple
 
-from age_env._ops import Values
-from age_env._problem import Problem
-from age_env._rows import Problems
+from age_env._core import RAW, Outcome, Params, State
+from age_env._ops import Ops, Values
+from age_env._problem import Problem, Problems
 
 
 class Decision(NamedTuple):
@@ -24,6 +24,8 @@ class Decision(NamedTuple):
         problem: The problem in force. A batch whose rows differ gives `Problems`, of which
             `problem[row]` is a `Problem`.
         active: False for the rows of a batch that only reset. Their other fields mean nothing.
+        rate: The episode's hidden rate.
+        discount: exp(-discount_rate * duration), as in `info`.
     """
 
     b: Values
@@ -37,6 +39,24 @@ class Decision(NamedTuple):
     last: Values
     problem: Problem | Problems
     active: Values = True
+    rate: Values = None
+    discount: Values = None
+
+
+def decision(
+    env_id: str,
+    params: Params,
+    before: State,
+    outcome: Outcome,
+    problem: Problem | Problems,
+    rate: Values,
+    ops: Ops,
+    active: Values = True,
+) -> Decision:
+    b, c, t = before[:3]
+    weight = ops.exp(-params.discount_rate * t) if env_id == RAW else 0.0 * t + 1.0
+    step = outcome.age, outcome.failed, -outcome.reward, weight, t == 0, outcome.terminated
+    return Decision(b, c, t, *step, problem, active, rate, outcome.discount)
 
 
 class Taped:

@@ -1,0 +1,267 @@
+"""What a reset and a step do, as pure functions. Every form of every id calls them.
+
+They take their random numbers as arguments, and `ops` says what kind of number they work on:
+floats, NumPy arrays with one episode a row, or JAX tracers. An episode is:
+
+    params = params_of(env_id, problem, end_time)
+    state = reset(env_id, params, clock, ops)
+    while True:
+        action = agent(observe(env_id, params, state, ops))
+        state, outcome = step(env_id, params, state, action, life, ops)
+
+`env_id` is one of the four below. They differ in what the agent sees, in what an action means and
+in how the discount is paid. The other three ids make decisions of their own around `transition`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from age_env._ops import FLOATS, Ops, Values
+from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES
+
+RAW = "AgeReplacement-v0"
+NORMALIZED = "AgeReplacementNormalized-v0"
+MEMORY = "AgeReplacementMemory-v0"
+FAMILY = "AgeReplacementFamily-v0"
+
+FEATURE_BOUND = 50.0
+_make = tuple.__new__  # a named tuple from all its fields, in half the time of its constructor
+
+
+class Params(NamedTuple):
+    """What stays the same through an episode. Each field holds one number, or one a row."""
+
+    shape: Values
+    planned_cost: Values
+    failure_cost: Values
+    discount_rate: Values
+    prior_b: Values
+    prior_c: Values
+    min_age: Values
+    typical_life: Values  # under the prior
+    end: Values  # the time A at which the discount has fallen to `tail`
+    top: Values  # the least age that means "never": the float32 top of a box may round below A
+    true_shape: Values  # of the lifetimes. The belief assumes `shape`
+    shift: Values = None  # of the first feature of the normalized and family ids
+    wear: Values = None  # the family id's last three features
+    stakes: Values = None
+    pace: Values = None
+
+
+class State(NamedTuple):
+    """Where an episode stands. A field that the id does not show is None."""
+
+    b: Values  # the belief about the rate is Gamma with rate b and shape c
+    c: Values
+    t: Values
+    deadline: Values  # the episode is over once t has reached it
+    log_life: Values = None  # normalized and family: the log of the belief's typical life
+    log_duration: Values = None  # memory: the log of the last stage's length in typical lives
+    failed: Values = None  # memory: whether the last item failed
+
+
+class Outcome(NamedTuple):
+    """What became of one item."""
+
+    reward: Values
+    terminated: Values
+    age: Values  # the one applied, which may be infinite
+    failed: Values
+    duration: Values
+    cost: Values  # not discounted
+    discount: Values  # over this stage alone
+
+
+def reset(env_id: str, params: Params, clock: Values, ops: Ops) -> State:
+    """The start of an episode. `clock` is a unit exponential number."""
+    # An exponential time has no memory: it falls in a stage with probability 1 - discount.
+    deadline = params.end if env_id == RAW else clock / params.discount_rate
+    return state_at(env_id, params, params.prior_b, params.prior_c, 0.0, deadline, ops)
+
+
+def state_at(
+    env_id: str, params: Params, b: Values, c: Values, t: Values, deadline: Values, ops: Ops
+) -> State:
+    """The state with this belief. On the memory id, it has no last stage to show."""
+    if env_id == RAW:
+        return State(b, c, t, deadline)
+    if env_id == MEMORY:
+        return State(b, c, t, deadline, None, 0.0, False)
+    return State(b, c, t, deadline, ops.log(b / c) / params.shape)
+
+
+def step(
+    env_id: str, params: Params, state: State, action: Values, life: Values, ops: Ops
+) -> tuple[State, Outcome]:
+    """Run one item, which fails after `life` unless the action has it replaced before."""
+    age = age_of(env_id, params, state, action, ops)
+    b, c, t, failed, duration, cost = transition(
+        params, state.b, state.c, state.t, life, age, params.end, ops
+    )
+    discount, deadline = ops.exp(-params.discount_rate * duration), state.deadline
+    terminated = (t >= deadline) | (cost == 0.0)
+    # The raw id discounts to time 0. In the others, the random deadline does the rest of that.
+    reward = -cost * (ops.exp(-params.discount_rate * t) if env_id == RAW else discount)
+
+    log_life = log_duration = last_failed = None
+    if env_id == MEMORY:
+        log_duration = ops.maximum(ops.log(duration / params.typical_life), -FEATURE_BOUND)
+        last_failed = failed
+    elif env_id != RAW:
+        log_life = ops.log(b / c) / params.shape
+    state = _make(State, (b, c, t, deadline, log_life, log_duration, last_failed))
+    return state, _make(Outcome, (reward, terminated, age, failed, duration, cost, discount))
+
+
+def age_of(env_id: str, params: Params, state: State, action: Values, ops: Ops) -> Values:
+    """The age that an action sets: at least `min_age`, and infinite from the top on."""
+    if env_id == RAW:
+        return ops.never_from(ops.maximum(action, params.min_age), params.top)
+    # min_age + a typical life * (1 + u) / (1 - u), in place because new arrays take time.
+    age = ops.clip(action, -1.0, 1.0)
+    against = ops.maximum(1.0 - age, ops.tiny)  # u = 1 gives an age far past the top
+    age += 1.0
+    age /= against
+    if env_id == MEMORY:
+        age *= age
+        age *= params.typical_life
+    else:
+        age *= ops.exp(state.log_life)
+    age += params.min_age
+    return ops.never_from(age, params.top)
+
+
+def transition(
+    params: Any,
+    b: Values,
+    c: Values,
+    t: Values,
+    life: Values,
+    age: Values,
+    cutoff: Values,
+    ops: Ops,
+    running: Values = None,
+) -> tuple[Values, Values, Values, Values, Values, Values]:
+    """Run until a failure after `life`, a planned replacement after `age`, or the `cutoff`.
+
+    `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing, and nothing else is
+    free. `running` holds the ages of a fleet's items, one a row; without it, one new item runs.
+    A `Problem` serves as `params` too.
+
+    Returns the next b, c and t, then failed, duration and cost (not discounted).
+    """
+    limit = ops.minimum(age, cutoff)
+    failed = life < limit
+    duration = ops.minimum(life, limit)
+    cost = params.failure_cost * failed
+    cost += params.planned_cost * (duration == age)
+    shape = params.shape
+    if running is None:
+        exposure = ops.power(duration, shape)
+    else:
+        exposure = ((running + duration) ** shape - running**shape).sum(axis=0)
+    exposure += b
+    return exposure, c + failed, t + duration, failed, duration, cost
+
+
+def observe(env_id: str, params: Params, state: State, ops: Ops) -> tuple[Values, ...]:
+    """The entries of the observation."""
+    if env_id == RAW:
+        return state.b, state.c, state.t
+    if env_id == MEMORY:
+        return state.log_duration, state.failed, state.t == 0.0
+    belief = 0.5 * state.log_life + params.shift, 0.5 * ops.log(state.c)
+    return (*belief, params.wear, params.stakes, params.pace) if env_id == FAMILY else belief
+
+
+def action_of(env_id: str, params: Params, state: State, age: Values, ops: Ops) -> Values:
+    """The inverse of `age_of`."""
+    if env_id == RAW:
+        return ops.where(age < params.top, ops.maximum(age, params.min_age), params.end)
+    excess = ops.maximum(age - params.min_age, 0.0)
+    if env_id == MEMORY:
+        return 1 - 2 / (1 + ops.power(excess / params.typical_life, 0.5))
+    typical_life = ops.exp(state.log_life)
+    return 1 - 2 * typical_life / (typical_life + excess)
+
+
+# Where the params come from. Nothing here checks its input: a `Codec` does that.
+
+
+def params_of(env_id: str, problem: Any, end: Values, ops: Ops = FLOATS) -> Params:
+    """`problem` is a `Problem`, or has its attributes as arrays or tracers."""
+    costs = problem.planned_cost, problem.failure_cost, problem.discount_rate
+    prior = problem.prior_b, problem.prior_c
+    times = problem.effective_min_age, problem.typical_life, end
+    return _with_derived(env_id, (problem.shape, *costs, *prior, *times), ops)
+
+
+_LOG_LOW, _LOG_HIGH = np.log(list(FAMILY_RANGES.values())).T
+
+
+def family_fields(uniforms: Values, ops: Ops) -> tuple[Values, ...]:
+    """The fields of a drawn `Problem`, from four uniform numbers or from each row of four."""
+    drawn = ops.exp(_LOG_LOW + (_LOG_HIGH - _LOG_LOW) * uniforms)
+    shape, failure_cost, discount_rate, prior = drawn.T
+    return shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
+
+
+def family_params(uniforms: Values, tail: float, ops: Ops) -> Params:
+    fields = family_fields(uniforms, ops)
+    typical_life, end = 1.0, -math.log(tail) / fields[3]
+    return _with_derived(FAMILY, (*fields, typical_life, end), ops)
+
+
+def _with_derived(env_id: str, given: tuple[Values, ...], ops: Ops) -> Params:
+    shape, planned_cost, failure_cost, discount_rate, _, _, _, typical_life, end = given
+    derived = [ops.minimum(end, ops.to_float32(end)), shape]
+    if env_id in (NORMALIZED, FAMILY):
+        derived.append(ops.log(discount_rate) / 2 + 1)
+    if env_id == FAMILY:
+        shown = shape, failure_cost / planned_cost, discount_rate * typical_life
+        # Each logarithm is scaled so that the family's range becomes -1 to 1.
+        for value, (low, high) in zip(shown, FAMILY_RANGES.values(), strict=False):
+            derived.append(ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low)))
+    return Params(*given, *derived)
+
+
+# Where the lives come from. With NumPy, the order of the draws is part of each -v0 id: a reset
+# takes one Gamma number and one exponential number, whether or not they are used, and each item
+# takes one uniform number. So a seed gives the same items under every policy and every id.
+
+
+def draw_start(
+    random: np.random.Generator, params: Params, size: int | None = None
+) -> tuple[Values, Values]:
+    """The Gamma number for `rate_of`, and the clock for `reset`."""
+    return random.standard_gamma(params.prior_c, size), random.standard_exponential(size)
+
+
+def rate_of(params: Params, gamma: Values, ops: Ops) -> Values:
+    """The hidden rate."""
+    return ops.maximum(gamma / params.prior_b, 1e-300)  # a Gamma draw can underflow to 0
+
+
+def scale_of(params: Params, rate: Values, ops: Ops) -> Values:
+    """The Weibull scale. The bounds change only lives far beyond the limits on any time."""
+    log_scale = ops.log(rate) / -params.true_shape
+    return ops.exp(ops.minimum(ops.maximum(log_scale, -200.0), 200.0))
+
+
+def hidden_life(params: Params, scale: Values, uniform: Values, ops: Ops) -> Values:
+    """A life under the hidden rate."""
+    life = ops.power(-ops.log(uniform + 1e-20), 1.0 / params.true_shape)  # a draw may be exactly 0
+    life *= scale
+    return life
+
+
+def believed_life(params: Params, state: State, exponential: Values, ops: Ops) -> Values:
+    """A life as the belief predicts it, which gives every history the same chance without a rate.
+
+    life**shape = b * (exp(exponential / c) - 1), in logarithms since that overflows at a small c.
+    """
+    hazard = exponential / state.c + ops.tiny
+    log_life = (ops.log(state.b * -ops.expm1(-hazard)) + hazard) / params.shape
+    return ops.exp(ops.minimum(log_life, 80.0))  # past any end time, and within float32
