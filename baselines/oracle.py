@@ -13,6 +13,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
+from age_env._shared import notice
 from age_env._shared import Retired
 from baselines._bellman.backup import Backup
 from baselines._bellman.growing_table import GrowingTable
@@ -48,27 +49,32 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
         self._solution = GrowingTable(ScaledProblem.of(self.problem), self._tolerance, solve_on)
         self.error, self.converged = self._solution.error, self._solution.converged
 
+    @property
+    def _consulted(self) -> GrowingTable:
+        notice("oracle")
+        return self._solution
+
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
-        return self._solution.ages(b, c, t)
+        return self._consulted.ages(b, c, t)
 
     def age(self, b: ArrayLike, c: ArrayLike) -> Any:
         """The best age. It is `inf` where that is best, or within about 1e-11 of the best."""
-        return self._solution.ages(b, c)
+        return self._consulted.ages(b, c)
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
         """R(b, c): the least expected total loss."""
-        return self._solution.risk(b, c)
+        return self._consulted.risk(b, c)
 
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
 
         An age below `min_age` is raised to it, as in the environments.
         """
-        return self._solution.action_risk(b, c, age)
+        return self._consulted.action_risk(b, c, age)
 
     def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
-        return self._solution.action_risk(b, c, age, Backup.advantage)
+        return self._consulted.action_risk(b, c, age, Backup.advantage)
 
 
 def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from age_env._shared import positive_number, require_within
+from age_env._shared import notice, positive_number, require_within
 
 # For each thing that a solver watches: its estimated error, and the error allowed.
 Errors = dict[str, tuple[float, float]]
@@ -25,6 +25,7 @@ class Refinement(ABC):
 
     def refine(self, grid: Any, solve: Callable[[Any, Any], Any]) -> None:
         """Set `table` to `solve(grid, coarser table)` until it is good enough, or grids run out."""
+        notice("oracle")  # every exact value of a policy, the best one included, comes from here
         while grid is not None:
             coarse, self.table = self.table, solve(grid, self.table)
             self.errors = self.estimate(coarse)
