@@ -4,22 +4,25 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from age_env._shared import whole_number
+from age_env._shared import positive_number, whole_number
 from agents._cli.report import document
-from agents._runs.settings import require_training
+from agents._runs.records import require_writable
+from agents._runs.settings import Settings, require_training
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
 from agents.benchmark._report.tables import as_terminal
-from agents.benchmark._results import read_results
-from agents.benchmark._run.cluster import connect, run_on_cluster
+from agents.benchmark._results import FIRST_TUNING_SEED, read_results
+from agents.benchmark._run.cluster import Cluster, connect
+from agents.benchmark._run.grid import MOST_COMBINATIONS
 from agents.benchmark._run.jobs import Failed, Job, RunJob
 from agents.benchmark._run.plan import plan
-from agents.benchmark._run.processes import run_locally
-from agents.benchmark._run.store import keep, keep_failure, prepare
+from agents.benchmark._run.processes import ThisMachine
+from agents.benchmark._run.store import claim, fresh_folder, keep, log_curve, require_tensorboard
 from baselines._cli.arguments import add_command
 from baselines._shared import percent, print_json, printable
 
@@ -41,7 +44,12 @@ def register(commands: Any) -> None:
         )
     seeds = " ".join(map(str, protocol.SEEDS))
     parser.add_argument(
-        "--seeds", "--seed", type=int, metavar="N", help=f"(default: {seeds})", **several
+        "--seeds",
+        "--seed",
+        type=int,
+        metavar="N",
+        help=f"(default: {seeds}). Those from {FIRST_TUNING_SEED} up are for tuning",
+        **several,
     )
     parser.add_argument(
         "--agent",
@@ -50,6 +58,26 @@ def register(commands: Any) -> None:
         help="an agent of your own: a Python file that defines train(task). Built-in agents then "
         "run only if --algos names them",
         **several,
+    )
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUES",
+        help="settings, as in lr=0.001,0.003 width=32: keyword arguments of train, or a built-in "
+        f"agent's. Each combination, of at most {MOST_COMBINATIONS}, gets a row",
+        **several,
+    )
+    parser.add_argument(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="a budget other than the protocol's, which marks the runs and gets its own rows",
+        **several,
+    )
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="fail a run that takes longer than this"
+    )
+    parser.add_argument(
+        "--tensorboard", type=Path, metavar="DIR", help="log each run's curve here as it ends"
     )
     parser.add_argument(
         "--quick",
@@ -63,18 +91,25 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    own, track = arguments.agent or (), TRACKS[arguments.track]
-    jobs = plan(arguments.scenarios, arguments.algos, arguments.seeds, own, arguments.quick, track)
-    workers = _cores() if arguments.workers is None else arguments.workers
-    workers = whole_number("--workers", workers, most=4096)
-    local = arguments.scheduler is None
-    if local and any(isinstance(job, RunJob) and job.agent in track.agents for job in jobs):
-        require_training()
-    with nullcontext() if local else connect(arguments.scheduler) as client:
-        to_do = prepare(arguments.out, jobs, arguments.quick)
-        _say(f"{len(to_do)} jobs to do, {len(jobs) - len(to_do)} already done")
-        failures = _work(to_do, arguments.out, client, workers)
-    results = read_results(arguments.out, track.name)
+    out, track, board = arguments.out, TRACKS[arguments.track], arguments.tensorboard
+    if board is not None:
+        require_tensorboard()
+    with _place(arguments) as place:
+        chosen = arguments.scenarios, arguments.algos, arguments.seeds, arguments.agent or ()
+        varied = arguments.set or (), arguments.steps or ()
+        jobs = plan(*chosen, arguments.quick, track, *varied, place.run_one)
+        recipes = (job.recipe for job in jobs if isinstance(job, RunJob))
+        if isinstance(place, ThisMachine):
+            for algorithm in {each.algorithm for each in recipes if isinstance(each, Settings)}:
+                require_training(algorithm)
+        with claim(out, jobs, arguments.quick) as to_do:
+            if board is not None:
+                require_writable(board, "--tensorboard")
+                for earlier in read_results(out, track.name).runs:
+                    log_curve(board, earlier)
+            _say(f"{len(to_do)} jobs to do, {len(jobs) - len(to_do)} already done")
+            failures = _work(to_do, place, out, board)
+    results = read_results(out, track.name)
     if arguments.json:
         failed = [{"job": name, "cause": cause} for name, cause in failures.items()]
         print_json({**document([results]), "failed": failed})
@@ -88,21 +123,35 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _work(jobs: Sequence[Job], out: Path, client: Any, workers: int) -> dict[str, str]:
+def _place(arguments: argparse.Namespace) -> AbstractContextManager[ThisMachine | Cluster]:
+    timeout = None if arguments.timeout is None else positive_number("--timeout", arguments.timeout)
+    if arguments.scheduler is not None:
+        return connect(arguments.scheduler, timeout)
+    workers = _cores() if arguments.workers is None else arguments.workers
+    return nullcontext(ThisMachine(whole_number("--workers", workers, most=4096), timeout))
+
+
+def _work(
+    jobs: Sequence[Job], place: ThisMachine | Cluster, out: Path, board: Path | None
+) -> dict[str, str]:
     """Store each outcome as it comes. Return the causes of the failures."""
     failures = {}
-    outcomes = run_locally(jobs, workers) if client is None else run_on_cluster(jobs, client)
-    with closing(outcomes):
+    with closing(place.run(jobs, partial(fresh_folder, out))) as outcomes:
         for count, (job, outcome) in enumerate(outcomes, 1):
+            keep(out, job, outcome)
+            heading = f"[{count}/{len(jobs)}] {job.name}"
             if isinstance(outcome, Failed):
-                keep_failure(out, job, outcome)
                 failures[job.name] = outcome.cause
-                news = f"FAILED: {outcome.cause}"
+                _say(f"{heading}: FAILED: {outcome.cause}")
+            elif isinstance(job, RunJob):
+                _say(f"{heading}: regret {percent(outcome.records[0]['regret'])}")
+                for record in outcome.records:
+                    for warning in record.get("warnings", ()):
+                        _say(f"age-rl: warning: {job.name}: {warning}")
+                    if board is not None:
+                        log_curve(board, record)
             else:
-                keep(out, job, outcome)
-                regret = outcome.records[0].get("regret")
-                news = "done" if regret is None else f"regret {percent(regret)}"
-            _say(f"[{count}/{len(jobs)}] {job.name}: {news}")
+                _say(f"{heading}: done")
     return failures
 
 

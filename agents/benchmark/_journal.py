@@ -1,10 +1,11 @@
-"""What an own agent did with its environments, in any copy of them and in any process."""
+"""What an own agent did with its task, in any copy of the task and in any process."""
 
 import json
 import os
 import tempfile
 import threading
 import weakref
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +15,30 @@ _OPEN: "weakref.WeakValueDictionary[str, Journal]" = weakref.WeakValueDictionary
 
 
 class Journal:
-    """The steps taken, the ids used, and the departures from the protocol.
+    """The steps taken, and notes of each kind, such as the ids used.
 
     Entries are lines appended to one file, which every process reads. The first process keeps its
     own steps in memory, since a write takes about as long as a step.
     """
 
-    def __init__(self, budget: int, path: str | None = None) -> None:
-        self._budget, self._owner = budget, None
-        if path is None:
-            handle, path = tempfile.mkstemp(prefix="age-rl-counter-")
-            os.close(handle)
-            self._owner = os.getpid()
-            weakref.finalize(self, _remove, path, self._owner)
-        elif not os.path.exists(path):
-            raise ValueError(
-                "this environment is from a task that has ended or runs on another machine, so its "
-                "steps cannot be counted. Call task.make_env on the machine that runs train(task)."
-            )
-        self.path, self._offset, self._steps = path, 0, 0
-        self._notes: dict[str, list[str]] = {"ids": [], "departures": []}
+    def __init__(self, budget: int, path: str, owner: int | None = None) -> None:
+        self._budget, self.path, self._owner = budget, path, owner
+        self._offset = self._steps = 0
+        self._notes: dict[str, set[str]] = defaultdict(set)
         self._lock = threading.Lock()
         _OPEN[path] = self
+
+    @classmethod
+    def new(cls, budget: int, folder: Path | None = None) -> "Journal":
+        handle, path = tempfile.mkstemp(prefix="age-rl-journal-", dir=folder)
+        os.close(handle)
+        journal = cls(budget, path, os.getpid())
+        weakref.finalize(journal, _remove, path, os.getpid())
+        return journal
+
+    @classmethod
+    def reopen(cls, budget: int, path: str) -> "Journal":
+        return _OPEN.get(path) or cls(budget, path)
 
     @property
     def steps(self) -> int:
@@ -46,8 +49,8 @@ class Journal:
         self._catch_up()
         return sorted(self._notes[kind])
 
-    def note(self, kind: str, text: str) -> None:
-        if text not in self.notes(kind):
+    def note(self, kind: str, *texts: str) -> None:
+        for text in set(texts).difference(self.notes(kind)):
             self._append([kind, text])
 
     def count(self, steps: int) -> None:
@@ -55,8 +58,8 @@ class Journal:
             with self._lock:
                 self._steps += steps
         else:
-            self._append(steps)
             self._catch_up()
+            self._append(steps)
         if self._steps > _GRACE * self._budget:
             self.require_within_budget()
 
@@ -72,8 +75,14 @@ class Journal:
             file.write(f"{json.dumps(entry)}\n".encode())
 
     def _catch_up(self) -> None:
-        if os.stat(self.path).st_size == self._offset:
-            return
+        try:
+            if os.stat(self.path).st_size == self._offset:
+                return
+        except FileNotFoundError:
+            raise ValueError(
+                "this task has ended or runs on another machine, so its steps cannot be counted. "
+                "Call task.make_env on the machine that runs train(task), and gym.make afterwards."
+            ) from None
         with self._lock, open(self.path, "rb") as file:
             file.seek(self._offset)
             for line in file:
@@ -84,20 +93,10 @@ class Journal:
     def _enter(self, entry: Any) -> None:
         if isinstance(entry, int):
             self._steps += entry
-        elif entry[1] not in self._notes[entry[0]]:
-            self._notes[entry[0]].append(entry[1])
+        else:
+            self._notes[entry[0]].add(entry[1])
 
 
-def remove_files() -> None:
-    """For a process that is about to end without running its finalizers."""
-    for counter in _OPEN.values():
-        _remove(counter.path, counter._owner)
-
-
-def reopen(budget: int, path: str) -> Journal:
-    return _OPEN.get(path) or Journal(budget, path)
-
-
-def _remove(path: str, owner: int | None) -> None:
+def _remove(path: str, owner: int) -> None:
     if os.getpid() == owner:
         Path(path).unlink(missing_ok=True)

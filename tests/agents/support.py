@@ -7,6 +7,7 @@ import textwrap
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from agents._cli.main import main
@@ -67,8 +68,12 @@ def rival_agents(folder):
         yield folder / name / f"{name}.py"
 
 
+# It counts its steps in a spawned process, and keeps an object of its own class.
 WITH_CHILDREN = """
-import multiprocessing
+import multiprocessing, pickle
+
+class Model:
+    age = 0.5
 
 def work(task):
     env = task.make_env()
@@ -79,8 +84,17 @@ def work(task):
 def train(task):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         pool.map(work, [task, task])
+    (task.folder / "deep").mkdir()
+    (task.folder / "deep/model.pickle").write_bytes(pickle.dumps(Model()))
     return lambda b, c, t: 0.5
 """
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def contents(folder):

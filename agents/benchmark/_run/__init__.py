@@ -1,1 +1,5 @@
-"""Making runs: `plan` lists `jobs`, `processes` or `cluster` runs them, and `store` keeps them."""
+"""Making runs.
+
+`plan` turns a command into `jobs`, with `grid` for its settings and `own` for a user's file.
+`processes` runs them here and `cluster` on Dask, and `store` keeps what they give.
+"""

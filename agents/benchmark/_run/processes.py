@@ -9,92 +9,124 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from agents.benchmark._journal import remove_files
-from agents.benchmark._run.jobs import Failed, Job, Outcome, attempt
+from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob, attempt
+from agents.benchmark._run.own import ROOT
+
+POLL_SECONDS = 0.1
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(sys.argv[2])"
 )
-_ROOT = str(Path(__file__).parents[3])
 _JOB, _OUTCOME = "job", "outcome"
+
+Outcomes = Generator[tuple[Job, Outcome], None, None]
+
+
+@dataclass(frozen=True)
+class ThisMachine:
+    """Runs jobs here, `workers` at a time."""
+
+    workers: int = 1
+    timeout: float | None = None
+
+    def run_one(self, job: SignatureJob) -> Outcome:
+        return JobProcess(job, None, self.timeout).outcome()
+
+    def run(self, jobs: Sequence[Job], folder_of: Callable[[Job], Path]) -> Outcomes:
+        """Yield outcomes as they come. The threads only wait for the jobs' processes."""
+        waiting = deque(jobs)
+        running: dict[Future[Outcome], tuple[Job, JobProcess]] = {}
+        with ThreadPoolExecutor(self.workers) as threads:
+            try:
+                while waiting or running:
+                    while waiting and len(running) < self.workers:
+                        job = waiting.popleft()
+                        process = JobProcess(job, folder_of(job), self.timeout)
+                        running[threads.submit(process.outcome)] = job, process
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        yield running.pop(future)[0], future.result()
+            finally:
+                for _, process in running.values():
+                    process.kill()
 
 
 class JobProcess:
-    """Starts the job at once.
+    """Starts the job at once. It may write to `folder`, or without one to a temporary folder.
 
     Not `multiprocessing`, since a Dask worker is a daemon, and a daemon may have no children.
     """
 
-    def __init__(self, job: Job) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="age-rl-", ignore_cleanup_errors=True)
-        Path(self._folder.name, _JOB).write_bytes(pickle.dumps(job))
+    def __init__(
+        self, job: Job | SignatureJob, folder: Path | None = None, timeout: float | None = None
+    ) -> None:
+        # The limit is on a user's runs. The simple rules take as long as they take.
+        self._timeout = None if isinstance(job, BaselinesJob) else timeout
+        self._scratch = tempfile.TemporaryDirectory(prefix="age-rl-", ignore_cleanup_errors=True)
+        folder = (folder or Path(self._scratch.name, "folder")).absolute()
+        Path(self._scratch.name, _JOB).write_bytes(pickle.dumps((job, folder)))
         # Without the working folder, whose modules would hide those beside an agent's file.
         paths = [path for path in sys.path if path]
+        self._started = time.monotonic()
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps([*paths, _ROOT]), self._folder.name],
+            [sys.executable, "-c", _START, json.dumps([*paths, str(ROOT)]), self._scratch.name],
             stdin=subprocess.PIPE,
             stdout=2,  # what an agent prints must stay out of the table and the JSON
             env=_ONE_THREAD | dict(os.environ),
             process_group=0,  # so that its own processes can be ended with it
         )
 
-    def outcome(self) -> Outcome:
-        """Wait for the job, and then end whatever processes it left behind."""
-        with self._folder, self._process:
-            code, path = self._process.wait(), Path(self._folder.name, _OUTCOME)
-            self.kill()
-            if code == 0 and path.exists():
-                return pickle.loads(path.read_bytes())
-            return Failed(f"its process died, with exit code {code}")
+    def outcome(self, wanted: Callable[[], bool] = lambda: True) -> Outcome:
+        """Wait for the job while it is wanted, and then end it and whatever it has started."""
+        with self._scratch, self._process:
+            try:
+                return self._wait(wanted)
+            finally:
+                self.kill()
 
     def kill(self) -> None:
         _kill_group(self._process.pid)
 
-
-def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yield outcomes as they come. The threads only wait for the jobs' processes."""
-    waiting = deque(jobs)
-    running: dict[Future[Outcome], tuple[Job, JobProcess]] = {}
-    with ThreadPoolExecutor(workers) as threads:
-        try:
-            while waiting or running:
-                while waiting and len(running) < workers:
-                    process = JobProcess(job := waiting.popleft())
-                    running[threads.submit(process.outcome)] = job, process
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future)[0], future.result()
-        finally:
-            for _, process in running.values():
-                process.kill()
+    def _wait(self, wanted: Callable[[], bool]) -> Outcome:
+        while self._process.poll() is None:
+            if self._timeout and time.monotonic() - self._started > self._timeout:
+                return Failed(f"it timed out: it ran past the --timeout of {self._timeout:g} s")
+            if not wanted():
+                return Failed("it was cancelled")
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(POLL_SECONDS)
+        code, path = self._process.returncode, Path(self._scratch.name, _OUTCOME)
+        if code == 0 and path.exists():
+            return pickle.loads(path.read_bytes())
+        return Failed(f"its process died, with exit code {code}")
 
 
-def serve(folder: str) -> None:
+def serve(scratch: str) -> None:
     """The job's side."""
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_parent, args=(lifeline, folder), daemon=True).start()
-    outcome = attempt(pickle.loads(Path(folder, _JOB).read_bytes()), Path(folder))
-    Path(folder, _OUTCOME).write_bytes(pickle.dumps(outcome))
-    remove_files()
+    threading.Thread(target=_die_with_parent, args=(lifeline, scratch), daemon=True).start()
+    job, folder = pickle.loads(Path(scratch, _JOB).read_bytes())
+    Path(scratch, _OUTCOME).write_bytes(pickle.dumps(attempt(job, Path(scratch), folder)))
     sys.stdout.flush()
     sys.stderr.flush()
     # An ordinary exit would wait for any thread or process that the agent left running.
     os._exit(0)
 
 
-def _die_with_parent(lifeline: int, folder: str) -> None:
+def _die_with_parent(lifeline: int, scratch: str) -> None:
     os.read(lifeline, 1)
     try:
-        shutil.rmtree(folder, ignore_errors=True)
-        remove_files()
+        shutil.rmtree(scratch, ignore_errors=True)
     finally:
         _kill_group(os.getpid())
 

@@ -3,18 +3,17 @@ import os
 import shutil
 import signal
 import subprocess
+import tempfile
 from collections import Counter
+from pathlib import Path
 
 import psutil
 import pytest
 
 from age_env import SCENARIOS, Problem
-from agents._runs.tracks import CONTROL
 from agents.benchmark import SCENARIO_NAMES, read_results
-from agents.benchmark._run.jobs import Failed, RunJob
-from agents.benchmark._run.own import OwnAgent
+from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.plan import plan
-from agents.benchmark._run.processes import JobProcess
 from baselines.scoring import evaluate
 from tests.agents.support import (
     AGE_RL,
@@ -24,15 +23,13 @@ from tests.agents.support import (
     agent_file,
     contents,
     edit,
+    is_alive,
     refusal,
+    rival_agents,
     started_folder,
     strict_json,
     wait_for,
 )
-
-
-def run_isolated(job):
-    return JobProcess(job).outcome()
 
 
 def runs_in(jobs):
@@ -52,7 +49,8 @@ def test_subsets_run_what_they_name_once():
     assert [job.name for job in jobs] == ["vague/baselines", "vague/ppo_raw-7"]
 
 
-def test_quick_mode_runs_every_algorithm_from_an_empty_folder(tmp_path, capsys):
+@pytest.mark.slow
+def test_quick_mode_runs_every_algorithm_from_an_empty_folder(in_process, tmp_path, capsys):
     flags = ("benchmark", "--quick", "--seeds", 0, "--workers", 1, "--out", tmp_path)
     printed = strict_json(capsys, *flags)
     assert [run["agent"] for run in printed["runs"]] == ["ppo", "sac", "td3"]
@@ -66,17 +64,18 @@ def test_quick_mode_runs_every_algorithm_from_an_empty_folder(tmp_path, capsys):
     assert contents(tmp_path) == before
 
 
-def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, capfd):
+def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, capfd, request):
     out, broken = started_folder(tmp_path / "out"), tmp_path / "broken"
     broken.touch()
     body = f"""
         import os, sys
-        print("chatter")
-        assert "torch" not in sys.modules
         if os.path.exists({str(broken)!r}):
+            print("chatter")
+            assert "torch" not in sys.modules
             if task.seed == 0:
                 os._exit(9)
             if task.seed == 1:
+                (task.folder / "half.log").write_text("so far")
                 raise KeyError("my bug")
     """
     flags = ("--agent", agent_file(tmp_path / "mine.py", body), "--seeds", 0, 1, 2)
@@ -89,12 +88,14 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
     assert "Traceback" in (out / "default/mine-1.log").read_text()
     (run,) = printed["runs"]
     assert run["risk"] == pytest.approx(evaluate(Problem(), lambda b, c, t: 0.52).risk)
+    assert (out / "weights/default/mine-1/half.log").exists()
     broken.unlink()
+    request.getfixturevalue("in_process")
     assert len(strict_json(capfd, *flags)["runs"]) == 3
     assert not list(out.rglob("*.log"))
 
 
-def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
+def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, capsys):
     out, stall = started_folder(tmp_path / "out"), tmp_path / "stall"
     stall.touch()
     stalled = tmp_path / "stalled"
@@ -114,11 +115,12 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
         # Between two runs there is no worker, so the first one's result is no sign of the second.
         wait_for(stalled.exists)
         workers = process.children()
+        assert "another age-rl benchmark is running" in refusal(capsys, *flags)
     finally:
         process.kill()
     assert process.wait() == -signal.SIGKILL
     assert workers
-    wait_for(lambda: not any(map(_alive, workers)))
+    wait_for(lambda: not any(map(is_alive, workers)))
     assert not list(scratch.glob("age-rl-*"))
     finished = contents(out)
     assert "default/mine-0.json" in finished
@@ -133,13 +135,6 @@ def test_a_killed_benchmark_resumes_and_loses_no_finished_run(tmp_path):
     assert age_rl(*flags) == 0
     assert [run["seed"] for run in read_results(out).runs] == [0, 1, 2]
     assert finished.items() <= contents(out).items()
-
-
-def _alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
@@ -169,6 +164,20 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
         (["--scenarios", "bold"], "pass --track explore"),
         (["--seeds", "-1"], "seed must be"),
         (["--workers", "0"], "--workers must be"),
+        (["--steps", "0"], "steps must be"),
+        (["--timeout", "nan"], "--timeout must be"),
+        (["--set", "lr"], "as in lr=0.001,0.003"),
+        (["--set", "lr=1,,2"], "cannot read"),
+        (["--set", "steps=5"], "--steps"),
+        (["--set", "noise=1", "noise=2"], "twice"),
+        (["--set", "lr=0.1"], "Choose from num_envs, learning_rate"),
+        (["--algos", "ppo", "--set", "learning_rate=0.1,-1"], "learning_rate must be"),
+        (["--algos", "ppo", "--set", "expected_stop=no"], "Pass True or False"),
+        (["--set", *(f"x{n}=1,2" for n in range(60))], "the limit is 256"),
+        (["--agent", "mine.py", "--set", "lr=1"], "keyword argument of train"),
+        (["--agent", "needy.py"], "Pass --set lr=VALUE"),
+        (["--agent", "needy.py", "--set", f"lr={'x' * 1000}"], "shorter values"),
+        (["--agent", "empty.py"], "has no train(task)"),
         (["--agent", "absent.py"], "not a .py file"),
         (["--agent", "myopic.py"], "cannot name an agent"),
         (["--agent", "=1+1.py"], "cannot name an agent"),
@@ -177,9 +186,10 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
     ],
 )
 def test_mistakes_are_refused_before_anything_is_written(
-    flags, words, tmp_path, monkeypatch, capsys
+    flags, words, in_process, tmp_path, capsys
 ):
-    monkeypatch.chdir(tmp_path)
+    (tmp_path / "needy.py").write_text("def train(task, lr): ...")
+    (tmp_path / "empty.py").touch()
     for name in ("myopic.py", "=1+1.py", "mine.py"):
         agent_file(tmp_path / name)
     agent_file(tmp_path / "unfinished.py", "if")
@@ -190,30 +200,53 @@ def test_mistakes_are_refused_before_anything_is_written(
 @pytest.mark.parametrize(
     ("source", "words"),
     [
-        ("x = 1", "has no train(task)"),
         ("def train(task): pass", "Return a policy"),
         ("def train(task): raise SystemExit(0)", "SystemExit"),
         ("def train(task): return lambda b, c, t: b * float('nan')", "returned NaN"),
     ],
 )
-def test_a_faulty_agent_fails_with_its_cause(source, words, tmp_path):
-    recipe = OwnAgent(str(tmp_path / "on_no_disk.py"), source.encode(), 100)
-    outcome = run_isolated(RunJob(CONTROL, ("default",), "mine", 0, recipe))
-    assert isinstance(outcome, Failed)
-    assert words in outcome.cause
+def test_a_faulty_agent_fails_with_its_cause(source, words, own_run):
+    assert words in own_run(source).cause
 
 
-def test_a_run_leaves_no_temporary_file(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    source = b"def train(task):\n global kept\n kept = task\n return lambda b, c, t: 0.5"
-    outcome = run_isolated(RunJob(CONTROL, ("default",), "mine", 0, OwnAgent("x.py", source, 1)))
-    assert not isinstance(outcome, Failed)
-    assert list(tmp_path.iterdir()) == []
+@pytest.mark.parametrize("flag", ["--out", "--tensorboard"])
+def test_a_folder_that_cannot_be_written_is_found_before_training(flag, in_process, capsys):
+    agent = agent_file(Path("mine.py"), "open('trained', 'w')")
+    folders = {"--out": "out", flag: agent / "below_a_file"}
+    flags = [word for pair in folders.items() for word in pair]
+    assert f"Pass another folder as {flag}" in refusal(
+        capsys, "benchmark", "--agent", agent, *flags
+    )
+    assert not Path("trained").exists()
 
 
-def test_the_example_agent_learns():
-    recipe = OwnAgent.read(ROOT / "examples/own_agent.py", 2_000_000, CONTROL)
-    (record,) = run_isolated(RunJob(CONTROL, ("default",), "own_agent", 0, recipe)).records
+def test_a_run_that_hangs_times_out_and_leaves_nothing_behind(tmp_path, monkeypatch, capsys):
+    out, scratch = started_folder(tmp_path / "out"), tmp_path / "scratch"
+    scratch.mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    agent = agent_file(tmp_path / "mine.py", "import time; time.sleep(1000)")
+    flags = ("--quick", "--agent", agent, "--seeds", 0, "--steps", 7, "--timeout", 0.3)
+    before = set(psutil.Process().children())
+    (failed,) = strict_json(capsys, "benchmark", *flags, "--out", out, status=1)["failed"]
+    assert "--timeout of 0.3 s" in failed["cause"]
+    assert read_results(out).failed == [
+        {"scenario": "default", "agent": "mine[steps=7]", "seed": 0}
+    ]
+    assert set(psutil.Process().children()) <= before
+    assert list(scratch.iterdir()) == []
+
+
+def test_each_run_has_its_own_modules(tmp_path):
+    out = started_folder(tmp_path / "out")
+    flags = ("--quick", "--agent", *rival_agents(tmp_path), "--seeds", 0, "--out", out)
+    assert age_rl("benchmark", *flags, "--workers", 1) == 0
+    assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.7]
+
+
+def test_the_example_agent_learns(own_run):
+    (record,) = own_run((ROOT / "examples/own_agent.py").read_text(), steps=2_000_000)
     assert 2_000_000 <= record["steps"] < 2_000_250  # the step of the batch that gets there
     untrained = evaluate(Problem(), lambda b, c, t: 0.01 + (b / c) ** 0.25)
     assert record["regret"] < untrained.regret / 3
+    assert not {"departures", "warnings"} & record.keys()

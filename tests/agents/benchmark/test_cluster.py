@@ -1,18 +1,24 @@
 """A real Dask scheduler and worker, on loopback."""
 
 import json
+import signal
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from subprocess import PIPE
 
 import psutil
 import pytest
 
 from agents.benchmark import read_results
+from agents.benchmark._run import cluster
+from agents.benchmark._run.jobs import Finished
 from tests.agents.support import (
+    AGE_RL,
     WITH_CHILDREN,
     agent_file,
+    contents,
+    is_alive,
     refusal,
-    rival_agents,
     started_folder,
     strict_json,
     wait_for,
@@ -20,16 +26,17 @@ from tests.agents.support import (
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
+pytestmark = pytest.mark.filterwarnings("ignore:waiting for a worker")
 
-@pytest.fixture
-def scheduler(tmp_path):
-    elsewhere = tmp_path / "cluster"
-    elsewhere.mkdir()
-    file, processes = elsewhere / "scheduler.json", []
+
+@contextmanager
+def started_cluster(folder):
+    """Its address, and the scheduler's process."""
+    file, processes = folder / "scheduler.json", []
 
     def start(*words):
         command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
-        processes.append(psutil.Popen(command, cwd=elsewhere))
+        processes.append(psutil.Popen(command, cwd=folder))
 
     try:
         start("scheduler", "--port", "0", "--scheduler-file", file)
@@ -37,60 +44,115 @@ def scheduler(tmp_path):
         address = json.loads(file.read_text())["address"]
         # As `dask worker` does by default: with several threads, and as a nanny's daemon.
         start("worker", address, "--nthreads", "2", "--local-directory", ".")
-        yield address
+        yield address, processes[0]
     finally:
         for process in reversed(processes):
-            for each in [process, *process.children(recursive=True)]:
-                with suppress(psutil.NoSuchProcess):
-                    each.kill()
+            with suppress(psutil.NoSuchProcess):
+                for each in [process, *process.children(recursive=True)]:
+                    with suppress(psutil.NoSuchProcess):
+                        each.kill()
             process.wait()
 
 
-@pytest.mark.filterwarnings("ignore:waiting for a worker")
-def test_a_seed_gives_the_same_result_on_a_cluster(scheduler, tmp_path, monkeypatch, capsys):
-    # Relative paths, which mean nothing in the workers' folder.
-    monkeypatch.chdir(tmp_path)
-    agent_file(tmp_path / "mine.py", "assert task.seed != 1, 'my bug'")
-    agent_file(tmp_path / "sound.py")
-    flags = (
-        "benchmark",
-        "--quick",
-        "--algos",
-        "ppo",
-        "--agent",
-        "mine.py",
-        "sound.py",
-        "--seed",
-        1,
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    with started_cluster(tmp_path_factory.mktemp("cluster")) as (address, _):
+        yield address
+
+
+def test_modules_go_to_a_worker_and_files_come_back(scheduler, in_process, tmp_path, capsys):
+    # It takes its module away before it imports it, as on a worker that shares no disk.
+    imports = (
+        f"import os\n    os.remove({str(tmp_path / 'config.py')!r})\n    from config import AGE"
     )
+    source = WITH_CHILDREN.replace("return lambda b, c, t: 0.5", "return lambda b, c, t: AGE")
+    (tmp_path / "parent.py").write_text(
+        source.replace("train(task):", f"train(task):\n    {imports}")
+    )
+    (tmp_path / "config.py").write_text("AGE = 0.7")
+    out = started_folder(tmp_path / "out")
+    flags = ("--quick", "--agent", "parent.py", "--seeds", 0, "--scheduler", scheduler)
+    strict_json(capsys, "benchmark", *flags, "--out", "out")
+    (run,) = read_results(out).runs
+    assert (run["steps"], run["ages"][0][0], run.get("departures")) == (14, 0.7, None)
+    assert b"parent" in contents(out)["weights/default/parent-0/deep/model.pickle"]
+
+
+def test_a_folder_too_large_to_send_stays_on_its_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "MOST_BYTES", 3)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/weights").write_text("1234")
+    _, files = cluster._packed(Finished([]), tmp_path / "run")
+    (kept,) = tmp_path.glob("age-rl-kept-*/run/weights")
+    assert str(kept.parent) in files["TOO_LARGE.txt"].decode()
+
+
+@contextmanager
+def hanging_command(address, folder):
+    """The command's process, and that of its run on the worker."""
+    pid = folder / "pid"
+    body = f"import os, time\nos.symlink(str(os.getpid()), {str(pid)!r})\ntime.sleep(1000)"
+    flags = ["--agent", agent_file(folder / "hangs.py", body), "--seeds", "0"]
+    flags += ["--quick", "--scheduler", address, "--out", started_folder(folder / "out")]
+    # A shell's background job inherits a SIGINT that is ignored.
+    listens = f"import signal; signal.signal(2, signal.default_int_handler); {AGE_RL[2]}"
+    command = psutil.Popen([*AGE_RL[:2], listens, "benchmark", *flags], stderr=PIPE, text=True)
+    try:
+        wait_for(pid.is_symlink)
+        yield command, psutil.Process(int(pid.readlink().name))
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            command.kill()
+        command.wait()
+
+
+@pytest.mark.parametrize(
+    "how", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
+)
+def test_a_command_that_is_stopped_ends_its_runs(how, scheduler, tmp_path):
+    with hanging_command(scheduler, tmp_path) as (command, run):
+        command.send_signal(how)
+        said = command.communicate(timeout=120)[1]
+        assert how == signal.SIGKILL or said.endswith("age-rl: interrupted\n")
+        wait_for(lambda: not is_alive(run))
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_dies_is_named_and_the_runs_end(tmp_path):
+    with (
+        started_cluster(tmp_path) as (address, scheduler),
+        hanging_command(address, tmp_path) as (command, run),
+    ):
+        scheduler.kill()
+        said = command.communicate(timeout=120)[1]
+        assert f"scheduler at {address} was lost" in said.splitlines()[-1]
+        assert "Traceback" not in said
+        wait_for(lambda: not is_alive(run))
+    assert read_results(tmp_path / "out").failed == []
+
+
+@pytest.mark.slow
+def test_a_seed_gives_the_same_result_on_a_cluster(scheduler, in_process, tmp_path, capsys):
+    source = "def train(task, noise=1):\n assert noise < 1, 'my bug'\n return lambda b, c, t: noise"
+    (tmp_path / "mine.py").write_text(source)
+    agent_file(tmp_path / "hangs.py", "import time; time.sleep(1000)")
+    flags = ("benchmark", "--quick", "--algos", "ppo", "--agent", "mine.py", "--seed", 1)
     found = {}
     for name, where in (("here", ["--workers", 1]), ("there", ["--scheduler", scheduler])):
         started_folder(tmp_path / name)
-        printed = strict_json(capsys, *flags, *where, "--out", name, status=1)
-        assert printed["failed"] == [{"job": "default/mine-1", "cause": "AssertionError: my bug"}]
+        strict_json(capsys, *flags, "--set", "noise=0.2", *where, "--out", name)
         found[name] = [run | {"cpu_seconds": 0} for run in read_results(name).runs]
     assert len(found["here"]) == 2
     assert found["there"] == found["here"]
-    assert (tmp_path / "there/weights/default/ppo-1/model.zip").exists()
+    assert list(tmp_path.glob("there/weights/default/ppo_noise=0.2_*-1/model.zip"))
+    there = ("benchmark", "--quick", "--seed", 1, "--scheduler", scheduler, "--out", "there")
+    for flags, cause in ((["mine.py"], "my bug"), (["hangs.py", "--timeout", 0.3], "timed out")):
+        (failed,) = strict_json(capsys, *there, "--agent", *flags, status=1)["failed"]
+        assert cause in failed["cause"]
 
 
-@pytest.mark.filterwarnings("ignore:waiting for a worker")
-def test_runs_on_a_cluster_are_kept_apart(scheduler, tmp_path, capsys):
-    tries = tmp_path / "tries"
-    fatal = f"import os\nopen({str(tries)!r}, 'a').write('x')\nos._exit(9)"
-    files = [agent_file(tmp_path / "fatal.py", fatal), *rival_agents(tmp_path)]
-    (tmp_path / "parent.py").write_text(WITH_CHILDREN)
-    flags = ("--agent", *files, tmp_path / "parent.py", "--seeds", 0, "--scheduler", scheduler)
-    out = started_folder(tmp_path / "out")
-    printed = strict_json(capsys, "benchmark", "--quick", *flags, "--out", out, status=1)
-    assert [each["job"] for each in printed["failed"]] == ["default/fatal-0"]
-    assert tries.read_text() == "x"
-    runs = {run["agent"]: run for run in read_results(out).runs}
-    assert [runs[name]["ages"][0][0] for name in ("alpha", "beta")] == [0.5, 0.7]
-    assert runs["parent"]["steps"] == 14
-
-
-@pytest.mark.filterwarnings("ignore:waiting for a worker")
+@pytest.mark.slow
 def test_a_run_that_ends_its_worker_fails_no_other(scheduler, tmp_path, capsys):
     tries, begun = tmp_path / "tries", tmp_path / "begun"
     # The worker is this test's own, and goes down while the healthy run is under way on it.

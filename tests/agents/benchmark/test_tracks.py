@@ -1,7 +1,6 @@
-"""Own agents on every track, and runs kept apart."""
+"""Agents on every track."""
 
 import shutil
-import sys
 from collections import Counter
 from statistics import fmean
 
@@ -15,17 +14,15 @@ from agents._runs.family import FAMILY_PROBLEMS
 from agents._runs.memoryless import MemorylessRule
 from agents._runs.tracks import TRACKS
 from agents.benchmark import Task, read_results
+from agents.benchmark._results import PUBLISHED
 from agents.benchmark._run.jobs import RunJob
-from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.plan import plan
+from baselines.offline import dataset
 from baselines.scoring import evaluate
 from tests.agents.support import (
     EXAMPLE,
-    ROOT,
     age_rl,
     contents,
-    rival_agents,
-    started_folder,
     strict_json,
 )
 from tests.reference import problem_of, rows
@@ -51,10 +48,11 @@ def runs_in(track):
     return [job for job in plan(track=TRACKS[track]) if isinstance(job, RunJob)]
 
 
-@pytest.mark.parametrize("track", ["explore", "memory", "family", "raw"])
+@pytest.mark.parametrize("track", ["explore", "memory", "family", "raw", "long"])
 def test_within_a_new_track_every_agent_has_the_same_budget_and_id(track):
     found = {(job.recipe.steps, job.recipe.env_id) for job in runs_in(track)}
-    assert found == {(10_000_000 if track == "family" else 4_000_000, TRACKS[track].env_id)}
+    steps = {"family": 10_000_000, "long": 20_000_000}.get(track, 4_000_000)
+    assert found == {(steps, TRACKS[track].env_id)}
 
 
 def test_the_family_trains_once_a_seed_and_the_stock_recurrent_agent_on_one_scenario():
@@ -73,17 +71,10 @@ def test_the_familys_problems_are_those_of_the_reference(group, inside):
         assert all(low <= getattr(problem, name) <= high for name, (low, high) in ranges) == inside
 
 
-def test_each_run_has_its_own_modules(tmp_path, capsys):
-    out = started_folder(tmp_path / "out")
-    flags = ("--quick", "--agent", *rival_agents(tmp_path), "--workers", 1, "--out", out)
-    assert age_rl("benchmark", *flags) == 0
-    assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.5, 0.7, 0.7]
-
-
-def test_an_agent_with_a_memory_joins_a_released_folder(tmp_path, capsys):
+def test_an_agent_with_a_memory_joins_a_released_folder(in_process, tmp_path, capsys):
     out = shutil.copytree(EXAMPLE, tmp_path / "out")
     (out / "memory/default").mkdir(parents=True)
-    shutil.copy(ROOT / "results/tracks/memory/default/baselines.json", out / "memory/default")
+    shutil.copy(PUBLISHED / "memory/default/baselines.json", out / "memory/default")
     before = contents(out)
     (tmp_path / "mine.py").write_text(REMEMBERS)
     flags = ("--track", "memory", "--quick", "--agent", tmp_path / "mine.py", "--seeds", 0)
@@ -99,18 +90,11 @@ def test_an_agent_with_a_memory_joins_a_released_folder(tmp_path, capsys):
     assert titles == ["control", "memory"]
 
 
-def own_run(track, scenarios, source, tmp_path, monkeypatch):
-    monkeypatch.setattr("sys.path", [*sys.path])
-    monkeypatch.delitem(sys.modules, "_own_agent", raising=False)
-    recipe = OwnAgent(str(tmp_path / "mine.py"), source.encode(), 100)
-    return RunJob(TRACKS[track], scenarios, "mine", 0, recipe).perform(tmp_path).records
-
-
-def test_a_family_run_scores_its_mean_over_each_group(tmp_path, monkeypatch):
+def test_a_family_run_scores_its_mean_over_each_group(own_run, monkeypatch):
     few = {group: problems[:2] for group, problems in FAMILY_PROBLEMS.items()}
     monkeypatch.setattr(tracks, "FAMILY_PROBLEMS", few)
     source = "def train(task): return lambda observations: 0 * observations[:, :1] - 1 / 3"
-    records = own_run("family", ("test", "beyond"), source, tmp_path, monkeypatch)
+    records = own_run(source, "family", ("test", "beyond"))
     for record, problems in zip(records, few.values(), strict=True):
         exact = [
             evaluate(p, lambda b, c, t, k=p.shape: 0.01 + 0.5 * (b / c) ** (1 / k)).regret
@@ -124,52 +108,39 @@ def test_a_family_run_scores_its_mean_over_each_group(tmp_path, monkeypatch):
     ("track", "body", "marks"),
     [("raw", "pass", None), ("control", "task.make_env(env_id='AgeReplacement-v0')", ["env_id"])],
 )
-def test_an_agent_is_scored_in_the_id_that_it_knows(track, body, marks, tmp_path, monkeypatch):
+def test_an_agent_is_scored_in_the_id_that_it_knows(track, body, marks, own_run):
     source = f"def train(task):\n {body}\n return lambda observations: 0 * observations[:, 0] + 0.5"
-    (record,) = own_run(track, ("default",), source, tmp_path, monkeypatch)
+    (record,) = own_run(source, track)
     assert record["risk"] == pytest.approx(evaluate(Problem(), lambda b, c, t: 0.5).risk)
     assert (record.get("departures"), record["format_version"]) == (marks, 2)
 
 
-@pytest.mark.parametrize(
-    ("make", "marks"),
-    [
-        ("gym.make('AgeReplacementNormalized-v0')", ["uncounted_steps"]),
-        ("gym.make_vec('AgeReplacementMemory-v0', 10)", ["uncounted_steps"]),
-        ("gym.make_vec('AgeReplacement-v0', 1, 'async', {'context': 'fork'})", ["uncounted_steps"]),
-        ("copy.deepcopy(task.make_env(10))", None),
-    ],
-)
-def test_steps_in_an_environment_of_the_agents_own_mark_the_run(make, marks, tmp_path, monkeypatch):
-    source = (
-        "import copy, gymnasium as gym, numpy as np\n"
-        "def train(task):\n"
-        " gym.make('AgeReplacement-v0').reset()\n"
-        f" env = {make}\n"
-        " env.reset(seed=0)\n"
-        " env.step(np.full(env.action_space.shape, 0.5, np.float32))\n"
-        " env.close()\n"
-        " task.checkpoint(Remembers())\n"
-        " return lambda b, c, t: 0.5\n"
-        "class Remembers:\n"
-        " def predict(self, seen, **_): return 0 * seen[:, :1], ()\n"
-    )
-    (record,) = own_run("control", ("default",), source, tmp_path, monkeypatch)
-    assert record.get("departures") == marks
-    # Scoring a checkpoint takes steps too, which are not the agent's.
-    assert len(record["curve"]) == (marks is None)
-
-
-def test_predict_gets_all_four_arguments_when_its_ages_are_stored(tmp_path, monkeypatch):
+def test_predict_gets_all_four_arguments_when_its_ages_are_stored(own_run):
     source = (
         "class Agent:\n"
         " def predict(self, observation, state, episode_start, deterministic):\n"
         "  return 0 * observation[:, :1] - 1 / 3, None\n"
         "def train(task): return Agent()"
     )
-    (record,) = own_run("control", ("default",), source, tmp_path, monkeypatch)
+    (record,) = own_run(source)
     assert record["method"] == "evaluate"
     assert record["ages"][0][0] == pytest.approx(0.51, rel=1e-4)
+
+
+def test_an_offline_agent_gets_its_seeds_dataset_and_no_environment(own_run):
+    source = (
+        "def train(task):\n"
+        " age = 0.5 + float(task.dataset['action'].std())\n"
+        " return lambda b, c, t: age"
+    )
+    (record,) = own_run(source, "offline", ("timid",), seed=3, steps=500)
+    age = 0.5 + dataset("timid", 500, 3)["action"].std()
+    assert record["ages"][0][0] == pytest.approx(age, rel=1e-4)
+    assert (record["steps"], record.get("departures")) == (500, None)
+    for make in (Task.make_env, Task.make_jax_env):
+        with pytest.raises(ValueError, match=r"task\.dataset"):
+            make(Task(Problem(), 0, 100, "offline"))
+    assert Task(Problem(), 0, 100).dataset is None
 
 
 def test_the_rule_without_memory_follows_its_lines():

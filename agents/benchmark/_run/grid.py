@@ -1,0 +1,149 @@
+"""`--set`: from the words of a command to each combination's settings and its row's name."""
+
+import ast
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+MOST_COMBINATIONS = 256
+_LONGEST_ROW = 1000
+_PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
+
+Grid = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The settings that an agent takes. `defaults` are as `recorded` gives them."""
+
+    defaults: Mapping[str, Any]
+    required: tuple[str, ...] = ()
+    takes_any: bool = False
+
+
+def parse(words: Sequence[str]) -> Grid:
+    """The texts of each setting's values."""
+    grid: dict[str, list[str]] = {}
+    for word in words:
+        name, _, text = word.partition("=")
+        texts = _split(text)
+        if not name.isidentifier() or not all(texts):
+            raise ValueError(f"--set cannot read {word!r:.80}. Write it as in lr=0.001,0.003.")
+        if name == "steps":
+            raise ValueError("steps is the budget, and not a setting. Pass it as --steps.")
+        if name in grid:
+            raise ValueError(f"--set names {name} twice. List its values once, with commas.")
+        grid[name] = list(dict.fromkeys(texts))
+    return grid
+
+
+def require_small(grid: Grid, budgets: int) -> None:
+    if (size := budgets * math.prod(map(len, grid.values()))) > MOST_COMBINATIONS:
+        raise ValueError(
+            f"the grid has {size:,} combinations, and the limit is {MOST_COMBINATIONS}. "
+            "Give fewer values, or run it in parts."
+        )
+
+
+def combinations(
+    agent: str, signature: Signature, grid: Grid
+) -> list[tuple[dict[str, Any], list[str]]]:
+    """The values of each, and its labels: of the settings that are swept or off their default."""
+    defaults, known = signature.defaults, [*signature.required, *signature.defaults]
+    if not signature.takes_any and (unknown := [name for name in grid if name not in known]):
+        fix = f"Choose from {', '.join(known)}" if known else "Make it a keyword argument of train"
+        raise ValueError(f"{agent} has no setting {unknown[0]}. {fix}.")
+    if missing := [name for name in signature.required if name not in grid]:
+        raise ValueError(f"{agent} has no default for {missing[0]}. Pass --set {missing[0]}=VALUE.")
+    axes = []
+    for name in sorted(grid):
+        values = [_value(name, text, defaults.get(name)) for text in grid[name]]
+        by_label = {f"{name}={_text(value)}": value for value in values}
+        usual = name in defaults and _same(values[0], defaults[name]) and len(by_label) == 1
+        axes.append([(name, value, "" if usual else label) for label, value in by_label.items()])
+    return [
+        ({name: value for name, value, _ in each}, [label for *_, label in each if label])
+        for each in product(*axes)
+    ]
+
+
+def row_name(agent: str, labels: Sequence[str]) -> str:
+    row = f"{agent}[{','.join(labels)}]" if labels else agent
+    if len(row) > _LONGEST_ROW:
+        raise ValueError(
+            f"the name {row:.40}... is longer than {_LONGEST_ROW:,} characters. "
+            "Give shorter values to --set."
+        )
+    return row
+
+
+def recorded(value: Any) -> Any:
+    """Any value as strict JSON, which is the same in every process."""
+    if isinstance(value, np.generic) and not isinstance(value, np.longdouble):
+        return recorded(value.item())
+    if value is None or type(value) in (bool, int, str):
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else str(value)
+    if isinstance(value, list | tuple):
+        return [recorded(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(recorded, value), key=str)
+    if isinstance(value, Mapping):
+        return {str(recorded(key)): recorded(item) for key, item in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        return {each.name: recorded(getattr(value, each.name, None)) for each in fields(value)}
+    return re.sub(r" at 0x\w+", "", repr(value))[:200]
+
+
+def _same(value: Any, default: Any) -> bool:
+    return json.dumps(recorded(value)) == json.dumps(default)  # as text, since True == 1
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets and quotes."""
+    texts, depth = [""], 0
+    for piece in _PIECE.findall(text):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and depth == 0:
+            texts.append("")
+        else:
+            texts[-1] += piece
+    return [each.strip() for each in texts]
+
+
+def _literal(text: str) -> Any:
+    if text in ("inf", "-inf"):
+        return float(text)
+    try:
+        # Python would read 1#2 as 1 and a comment.
+        return text if "#" in text and text[0] not in "'\"([{" else ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return {"true": True, "false": False}.get(text, text)
+
+
+def _value(name: str, text: str, default: Any) -> Any:
+    """A Python literal, or else text. A number takes its default's type where that is exact."""
+    value, kind = _literal(text), type(default)
+    if kind is bool and value not in (True, False, None):
+        raise ValueError(f"{name} is a switch, and {text!r:.40} is not. Pass True or False.")
+    if kind in (bool, int, float) and type(value) in (int, float) and abs(value) < 2**53:
+        return kind(value) if kind(value) == value else value
+    return value
+
+
+def _text(value: Any) -> str:
+    """What `--set` would read as this value."""
+    if isinstance(value, str):
+        bare = re.fullmatch(r"[\w./+:-]+", value) and _literal(value) == value
+        return value if bare else repr(value)
+    if isinstance(value, list | tuple):
+        items = ",".join(repr(each) if isinstance(each, str) else _text(each) for each in value)
+        return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
+    return f"{{{', '.join(sorted(map(repr, value)))}}}" if isinstance(value, set) else repr(value)

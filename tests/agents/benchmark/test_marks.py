@@ -1,0 +1,104 @@
+"""What an agent uses while it trains is in its record."""
+
+import textwrap
+
+import pytest
+
+from agents._runs.tracks import CONTROL
+from agents.benchmark._run.jobs import RunJob
+from agents.benchmark._run.own import OwnAgent
+from agents.benchmark._run.processes import JobProcess
+
+SOURCE = """
+import copy, multiprocessing
+import gymnasium as gym, numpy as np
+from age_env import Problem
+from baselines.heuristics import HEURISTICS
+from baselines.oracle import solve
+from baselines.scoring import RecordRegret, evaluate, policy_values
+
+def step(env):
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    return env
+
+def rule(b, c, t):
+    return 0.5
+
+def agent(observations):
+    return 0 * observations[:, :1] - 1 / 3
+
+def train(task):
+{}
+    return agent if task.track == "memory" else rule
+"""
+
+
+def source(body):
+    return SOURCE.format(textwrap.indent(body, "    "))
+
+
+@pytest.mark.parametrize(
+    ("body", "marks"),
+    [
+        ("solve(Problem(), 1e-2)", ["oracle"]),
+        ("evaluate(task.problem, rule)", ["oracle"]),
+        ("policy_values(task.problem, rule)", ["oracle"]),
+        ("step(RecordRegret(task.make_env(2)))", ["oracle"]),
+        ("HEURISTICS['myopic'](task.problem)(1, 1, 0)", None),
+        ("step(gym.make_vec('AgeReplacementMemory-v0', 10))", ["uncounted_steps"]),
+        ("step(gym.make('AgeReplacementFleet-v0', items=1))", ["uncounted_steps"]),
+        ("step(gym.make('AgeReplacementAdapting-v0'))", ["uncounted_steps"]),
+        ("step(gym.make('AgeReplacementHorizon-v0'))", ["uncounted_steps"]),
+        (
+            "step(gym.make_vec('AgeReplacement-v0', 1, 'async', {'context': 'fork'})).close()",
+            ["uncounted_steps"],
+        ),
+        ("gym.make('AgeReplacement-v0').reset()", None),
+        ("step(copy.deepcopy(task.make_env(10)))", None),
+    ],
+)
+def test_the_oracle_and_uncounted_steps_mark_a_run(body, marks, own_run):
+    (record,) = own_run(source(body))
+    assert record.get("departures") == marks
+
+
+def test_an_oracle_that_scoring_has_cached_marks_a_run_too(own_run):
+    body = "from baselines._shared import shared_oracle\nshared_oracle(task.problem).age(1, 1)"
+    assert [own_run(source(body))[0]["departures"] for _ in range(2)] == [["oracle"]] * 2
+
+
+def test_scoring_a_checkpoint_is_not_the_agents_doing(own_run):
+    body = (
+        "class Remembers:\n"
+        "    def predict(self, seen, **_): return agent(seen), ()\n"
+        "step(task.make_env(10))\n"
+        "assert task.checkpoint(Remembers()) > task.checkpoint(agent) / 2 > 0"
+    )
+    (record,) = own_run(source(body), seed=100)
+    assert (len(record["curve"]), record.get("departures")) == (1, None)
+
+
+@pytest.mark.parametrize(("track", "marks"), [("memory", ["render"]), ("control", None)])
+def test_a_picture_of_the_belief_marks_a_run_that_may_not_know_it(track, marks, own_run):
+    (record,) = own_run(source("step(task.make_env(render_mode='rgb_array')).render()"), track)
+    assert record.get("departures") == marks
+
+
+@pytest.mark.parametrize("method", ["spawn", pytest.param("forkserver", marks=pytest.mark.slow)])
+def test_marks_come_from_a_process_however_it_is_started(method, tmp_path):
+    body = (
+        f"with multiprocessing.get_context({method!r}).Pool(1) as pool:\n"
+        "    pool.apply(step, [gym.make('AgeReplacementFleet-v0')])\n"
+        "    pool.apply(solve, [Problem(), 1e-2])"
+    )
+    recipe = OwnAgent(str(tmp_path / "mine.py"), source(body).encode(), 100)
+    (record,) = JobProcess(RunJob(CONTROL, ("default",), "mine", 0, recipe)).outcome().records
+    assert record["departures"] == ["oracle", "uncounted_steps"]
+
+
+@pytest.mark.filterwarnings("ignore:The agent trained through")
+def test_a_warning_reaches_the_record(own_run):
+    (record,) = own_run(source("task.make_env(wrappers=[gym.wrappers.NormalizeObservation])"))
+    (warning,) = record["warnings"]
+    assert "NormalizeObservation" in warning
