@@ -22,10 +22,10 @@ demo: $(READY)
 	$(BIN)/age-rl compare $(RUN) --plot $(RUN)/policies.png
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup -m slow
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -13,8 +13,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import notice
-from age_env._shared import Retired
+from age_env._shared import Retired, notice
 from baselines._bellman.backup import Backup
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules

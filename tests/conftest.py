@@ -8,3 +8,8 @@ from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """A process that has run JAX cannot safely fork, so its tests go last."""
+    items.sort(key=lambda item: "jax" in item.nodeid)

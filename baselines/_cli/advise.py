@@ -74,10 +74,9 @@ def _flag(name: str) -> str:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported here so that the other commands do not wait for them.
-    from baselines.advice._from_log import advise_from, document
+    from baselines.advice._from_log import advise_from, describe, document
     from baselines.advice._logs import Hints, read_log
     from baselines.advice._plot import plot_advice
-    from baselines.advice._words import describe
 
     hints = Hints(**{field.name: getattr(arguments, field.name) for field in fields(Hints)})
     log = read_log(arguments.log, hints)

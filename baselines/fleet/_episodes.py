@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from age_env._shared import ARRAYS, Floats, Items, RawCodec, fleet_transition
+from age_env._shared import ARRAYS, Floats, RawCodec, core, fleet_transition
 from baselines._policies import Policy
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
@@ -50,9 +50,10 @@ def _run(
     codec: RawCodec, policy: Policy, items: int, episodes: int, random: np.random.Generator
 ) -> Floats:
     """Three rows: each episode's rate, its loss, and its discounted excess of failures."""
-    problem, truth = codec.problem, Items(codec.problem)
-    rates, scales, _ = truth.draw_episode(random, ARRAYS, episodes)
-    lives = np.array([truth.draw_lives(random, scales, ARRAYS, episodes) for _ in range(items)])
+    problem, params = codec.problem, codec.params
+    rates = core.rate_of(params, core.draw_start(random, params, episodes)[0], ARRAYS)
+    scales = core.scale_of(params, rates, ARRAYS)
+    lives = core.hidden_life(params, scales, random.random((items, episodes)), ARRAYS)
     ages = np.zeros_like(lives)
     b, c = np.full(episodes, problem.prior_b), np.full(episodes, problem.prior_c)
     t, losses, surprises = np.zeros((3, episodes))
@@ -68,7 +69,7 @@ def _run(
         replaced = item, np.arange(len(running))
         ages += duration
         ages[replaced] = 0.0
-        lives[replaced] = truth.draw_lives(random, scales[running], ARRAYS, len(running))
+        lives[replaced] = core.hidden_life(params, scales[running], random.random(len(b)), ARRAYS)
         going = (t < codec.end) & (cost > 0)
         if not going.all():
             running, b, c, t = running[going], b[going], c[going], t[going]

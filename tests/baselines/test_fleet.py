@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from age_env import SCENARIOS, Problem
-from age_env._codecs import RawCodec
+from age_env._shared import RawCodec
 from baselines._cli.main import main
 from baselines._shared import shared_oracle
 from baselines.fleet import FoxRule

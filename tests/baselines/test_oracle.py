@@ -89,7 +89,7 @@ def visited_beliefs(env_id, problem):
     beliefs = []
     for step in range(40):
         envs.step(envs.action_space.sample() * np.linspace(0, 1, 64)[:, None] ** (step % 4))
-        beliefs.append(envs.unwrapped._belief()[:2])
+        beliefs.append(np.array(envs.unwrapped._state[:2]))
     return np.concatenate(beliefs, axis=1)
 
 

@@ -1,1 +1,0 @@
-from baselines.advice._from_log import describe  # noqa: F401
