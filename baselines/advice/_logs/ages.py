@@ -42,7 +42,7 @@ def choose_ages(table: Table) -> None:
         times += [c for c in table.free if says(c.name, "^survival$") and (c.values > 1).any()]
     table.use("time", times)
     table.dated = dated = dates is not None and table.used.get("start") is dates.start
-    if table.hints.as_of and not dated:
+    if table.hints.as_of and not dated and len(times[0].rows):
         raise ValueError("--as-of is for ages that lie between two dates. Leave it out.")
     entries = [c for c in table.free if role_of(c.name) == ("entry", 2)]
     entries = [c for c in entries if not (c.numbers_rows("entry") or (dated and _holds_dates(c)))]
@@ -109,6 +109,10 @@ def _meter(table: Table) -> _Span | None:
 
 def _dates(table: Table, ages_written: bool) -> _Span | None:
     starts, ends = table.given("start"), table.given("time")
+    if not (len(table.columns[0].rows) or table.named("time")):  # Only the names can tell.
+        free = [c for c in table.free if c not in table.named("outcome")]
+        found = [[c for c in free if says(c.name, end)] for end in (names.START, names.REMOVED)]
+        return _Span(found[0][0], found[1][0], "") if all(found) else None
     if not all(map(_holds_dates, starts)) or (ages_written and ends and not starts):
         return None
     dates = [column for column in table.free if _holds_dates(column)]

@@ -79,6 +79,8 @@ class Doubts:
         if column.holds == "numbers" and (column.values < 0).mean() <= 0.1:
             yield from self._as_numbers(column)
         elif column.holds == "text":
+            if self.table.dated and any(re.match(r"\d\d?:\d\d", each) for each in column.labels):
+                yield "If it holds times of day, write each in the cell of its date."
             amounts = sum(bool(_AMOUNT.fullmatch(label)) for label in column.labels)
             if 2 * amounts > len(column.labels):
                 yield "If it holds counts or ages, write them as plain numbers."

@@ -4,16 +4,16 @@ import codecs
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from baselines.advice._logs.log import Row, Sheet, StoredNumber
+from baselines.advice._logs.log import Row, Sheet, StoredHours, StoredNumber
 
 MOST_BYTES = 500_000_000
 # Under two spaces, a cell may have single ones inside it.
@@ -102,7 +102,8 @@ def _worksheets(content: bytes) -> list[Sheet]:
     from openpyxl import load_workbook  # It takes longer to load than most logs do.
 
     with _damage_reported():
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    unpacked = sum(part.file_size for part in archive.infolist())
     if unpacked > MOST_BYTES:
         raise ValueError(
             f"the workbook is too large: it unpacks to {unpacked / 1e6:,.0f} MB, and the limit is "
@@ -111,13 +112,16 @@ def _worksheets(content: bytes) -> list[Sheet]:
 
     @cache
     def book(results: bool) -> Any:
-        with _damage_reported(), warnings.catch_warnings():
-            # It warns of styles and extensions that it would lose on saving, and we never save.
-            warnings.simplefilter("ignore", UserWarning)
+        with _damage_reported():
             return load_workbook(io.BytesIO(content), read_only=True, data_only=results)
 
     names = [sheet.title for sheet in book(False).worksheets]
-    return [Sheet(partial(_sheet_rows, book, name), name=name) for name in names]
+    # Programs that write formulas store 0 for each result, and ask for a calculation on loading.
+    # openpyxl reports that request even where there is none.
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+    unknown = (None, 0) if stale else (None,)
+    return [Sheet(partial(_sheet_rows, book, name, unknown), name=name) for name in names]
 
 
 @contextmanager
@@ -131,7 +135,7 @@ def _damage_reported() -> Iterator[None]:
         ) from error
 
 
-def _sheet_rows(book: Callable[[bool], Any], name: str) -> Iterator[Row]:
+def _sheet_rows(book: Callable[[bool], Any], name: str, unknown: tuple[Any, ...]) -> Iterator[Row]:
     """A formula gives its saved result, or else its own text, so that it never passes for empty."""
     results = _cells(book, name, results=True)
     behind = 0
@@ -139,8 +143,9 @@ def _sheet_rows(book: Callable[[bool], Any], name: str) -> Iterator[Row]:
         row = [_text(cell.value) for cell in cells]
         if any(cell.data_type == "f" for cell in cells):
             for column, result in enumerate(next(islice(results, behind, None))):
-                if result.value is not None or result.data_type == "str":
-                    row[column] = _text(result.value)
+                saved = result.value or "" if result.data_type == "str" else result.value
+                if saved not in unknown:
+                    row[column] = _text(saved)
             behind = 0
         else:
             behind += 1
@@ -158,4 +163,7 @@ def _cells(book: Callable[[bool], Any], name: str, *, results: bool) -> Iterator
 def _text(value: object) -> str:
     if value is None:
         return ""
+    if isinstance(value, timedelta):
+        return StoredHours(value / timedelta(hours=1))
+    value = getattr(value, "text", value)  # That of an array formula.
     return StoredNumber(value) if type(value) in (int, float) else str(value)

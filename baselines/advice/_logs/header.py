@@ -17,7 +17,7 @@ from baselines.advice._logs.log import (
     plain,
     quoted,
 )
-from baselines.advice._logs.names import DATE, LOWER_END, candidates, says
+from baselines.advice._logs.names import DATE, FITTED, LOWER_END, candidates, says
 from baselines.advice._logs.numbers import number_or_none
 
 SEARCHED_ROWS = 200
@@ -57,7 +57,8 @@ def find_header(sheets: Sequence[Sheet], hints: Hints) -> Header:
     found: list[tuple[_Score, Header]] = []
     trouble = None
     for sheet in sheets:
-        if sheet.spaced and any(score.roles == 2 for score, _ in found):
+        # Spaces also stand inside names, dates and remarks, so they are the last resort.
+        if sheet.spaced and any(s.roles and all(_keys(h, hints)) for s, h in found):
             break
         try:
             top = list(islice(sheet.rows(), SEARCHED_ROWS))
@@ -98,7 +99,8 @@ def _best_row(sheet: Sheet, top: list[Row], hints: Hints) -> list[tuple[_Score, 
     best: list[tuple[_Score, Header]] = []
     for place, (index, row) in enumerate(rows):
         below = [each for each in padded[place + 2 : place + 5] if any(map(is_value, each))]
-        if sheet.spaced and (len(row) not in map(len, below) or any(map(is_value, row))):
+        fits = len(row) in map(len, below) or len(rows) == 1
+        if sheet.spaced and (not fits or any(map(is_value, row))):
             continue  # Any title falls into cells at its spaces.
         score = _score(padded[place], row, padded[place + 2], hints)
         if best and best[0][0].roles == 2:
@@ -128,6 +130,17 @@ def is_value(cell: str) -> bool:
     return number_or_none(cell) is not None or is_date(cell)
 
 
+def _keys(header: Header, hints: Hints) -> tuple[list[int], list[int]]:
+    names, below = header.names, header.top[header.index + 1 :][:20]
+    dated = (DATE, FITTED) if all(map(is_blank, below)) else (DATE,)
+    times = candidates(names, "time", hints) or [
+        place
+        for place, name in enumerate(names)
+        if says(name, *dated) or any(is_date(cell_at(row, place)) for row in below)
+    ]
+    return times, candidates(names, "outcome", hints)
+
+
 def key_columns(header: Header, hints: Hints) -> tuple[list[int], list[int]]:
     """The columns that could be the time, and the outcome. Raises unless there are both."""
     names, seen = header.names, dict[str, str]()
@@ -143,13 +156,8 @@ def key_columns(header: Header, hints: Hints) -> tuple[list[int], list[int]]:
                 f"--{seen[plain(name)]}-column and --{role}-column both name {quoted(name)}. "
                 "Give each its own column."
             )
-    below = header.top[header.index + 1 :][:20]
-    times = candidates(names, "time", hints) or [
-        place
-        for place, name in enumerate(names)
-        if says(name, DATE) or any(is_date(cell_at(row, place)) for row in below)
-    ]
-    if (outcomes := candidates(names, "outcome", hints)) and times:
+    times, outcomes = _keys(header, hints)
+    if times and outcomes and len(names) > 1:
         return times, outcomes
     names = [name for name in names if name]
     if all(map(is_value, names)) or (not times and is_value(names[0])):

@@ -11,7 +11,7 @@ from baselines.advice._logs.log import Hints, Row, cell_at, is_blank, listed, pl
 from baselines.advice._logs.names import UNITS, candidates
 from baselines.advice._logs.numbers import MARKS, number_or_none
 from baselines.advice._logs.outcomes import is_outcome, is_void
-from baselines.advice._logs.table import BATCH_ROWS, Column, Table
+from baselines.advice._logs.table import BATCH_ROWS, UNCALCULATED, Column, Table
 
 _UNIT_CELL = re.compile(r"[-–—]*|[(\[].*[)\]]|\w+ ?[/=].*|units?:?")
 
@@ -170,6 +170,7 @@ def pick_rows(table: Table) -> None:
             )
         wanted.setdefault(found[0][0], set()).add(found[0][1])
     for column, values in wanted.items():
+        column.refuse(np.array([bool(re.match("=.", cell)) for cell in column]), UNCALCULATED)
         seen = {plain(cell): cell.strip() for cell in dict.fromkeys(column)}
         if absent := values - seen.keys():
             raise ValueError(

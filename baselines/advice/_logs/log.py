@@ -84,6 +84,10 @@ class StoredNumber(str):
     """A workbook cell that holds a true number, so that its point is surely a decimal point."""
 
 
+class StoredHours(StoredNumber):
+    """One in a format such as [h]:mm, as a number of hours."""
+
+
 def quoted(text: str, most: int = 60) -> str:
     """Text from the log, fit for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= most else text[:most] + "...")

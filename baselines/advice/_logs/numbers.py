@@ -33,7 +33,7 @@ _TYPOGRAPHY = _FULL_WIDTH | str.maketrans("\xa0\u202f\u2009−’", "   -'", "\u
 
 def _parse(cell: str) -> tuple[float, int]:
     """The value (NaN if there is none) and the bits. An unsure mark is read as a decimal one."""
-    if cell.isdecimal() or type(cell) is StoredNumber:
+    if cell.isdecimal() or isinstance(cell, StoredNumber):
         return float(cell), 0
     cell = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
     if match := _TWO_WAYS.fullmatch(cell):
@@ -59,7 +59,7 @@ def _parse_plain(cells: Sequence[str]) -> Parsed | None:
     mark = "," if "," in text else "."
     if not _PLAIN[mark].fullmatch(text) or _THREE_DECIMALS.search(text):
         return None
-    if StoredNumber in set(map(type, cells)) or text.count("|") >= len(cells):
+    if set(map(type, cells)) - {str} or text.count("|") >= len(cells):
         return None
     try:
         values = np.fromiter(map(float, text.replace(",", ".").split("|")), float)

@@ -1,12 +1,14 @@
 """Reads the columns that have a role into arrays, and refuses cells that cannot be records."""
 
 import re
+import warnings
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from age_env._shared import Floats
+from baselines.advice._logs import parts
 from baselines.advice._logs.ages import choose_ages, start_and_end
 from baselines.advice._logs.clocks import ages_by_clock
 from baselines.advice._logs.doubts import Doubts
@@ -19,24 +21,18 @@ from baselines.advice._logs.log import (
     FailureLog,
     Flags,
     Hints,
+    StoredHours,
     listed,
     plain,
     quoted,
 )
 from baselines.advice._logs.names import UNITS, says, unit_of
 from baselines.advice._logs.numbers import DECIMAL, MARKS, OTHER, THOUSANDS, UNSURE
-from baselines.advice._logs.parts import (
-    TALLIES,
-    check_tallies,
-    choose_parts,
-    read_outcomes,
-    tallied,
-)
 from baselines.advice._logs.table import Column, Table
 from baselines.advice._logs.unfit import check_exact, check_totals
 
 _MEANINGS = {"time": "time", "start": "reading", "entry": "entry age", "count": "count"}
-_MEANINGS |= dict.fromkeys(TALLIES, "tally")
+_MEANINGS |= dict.fromkeys(parts.TALLIES, "tally")
 
 
 def read_log(path: str | Path, hints: Hints | None = None) -> FailureLog:
@@ -44,14 +40,15 @@ def read_log(path: str | Path, hints: Hints | None = None) -> FailureLog:
     hints = hints or Hints()
     place = quoted(str(path), most=200)
     try:
-        sheets = open_sheets(Path(path))
-        header = find_header(sheets, hints)
-        notes = []
-        if header.sheet.name is not None and len(sheets) > 1:
-            place += f", sheet {quoted(header.sheet.name)}"
-            others = listed(str(sheet.name) for sheet in sheets if sheet is not header.sheet)
-            notes.append(f"Read the sheet {quoted(header.sheet.name)}, and not {others}.")
-        return _read(Layout(header, hints, notes).table())
+        # openpyxl warns of what it would lose on saving, and we never save.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            sheets, notes = open_sheets(Path(path)), []
+            header = find_header(sheets, hints)
+            if (name := header.sheet.name) is not None and len(sheets) > 1:
+                place += f", sheet {quoted(name)}"
+                others = listed(str(sheet.name) for sheet in sheets if sheet is not header.sheet)
+                notes.append(f"Read the sheet {quoted(name)}, and not {others}.")
+            return _read(Layout(header, hints, notes).table())
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
 
@@ -61,8 +58,8 @@ def _read(table: Table) -> FailureLog:
         pick_rows(table)
     check_exact(table)
     choose_ages(table)
-    choose_parts(table)
-    used, dated, tallies = table.used, table.dated, table.used.keys() & TALLIES
+    parts.choose_parts(table)
+    used, dated, tallies = table.used, table.dated, table.used.keys() & parts.TALLIES
     roles = [role for role in _MEANINGS if role in used]
     roles = [role for role in roles if not (dated and role in ("time", "start"))]
     columns = [used[role] for role in roles]
@@ -73,9 +70,9 @@ def _read(table: Table) -> FailureLog:
     values = {role: _numbers(table, role) for role in roles}
     spellings: list[list[str]] = [[], []]
     if tallies:
-        failures, survivors = tallied(table, values)
+        failures, survivors = parts.tallied(table, values)
     else:
-        failures, spellings = read_outcomes(table)
+        failures, spellings = parts.read_outcomes(table)
         survivors = 1 - failures
     failed, entries, counts = failures > 0, values.get("entry"), values.get("count")
     if start := used.get("start"):
@@ -89,7 +86,7 @@ def _read(table: Table) -> FailureLog:
     unit = "days" if dated else _unit(table)
     Doubts(table, ages, failures, survivors).account()
     if tallies:
-        check_tallies(table, ages, failures, survivors)
+        parts.check_tallies(table, ages, failures, survivors)
         failed, counts = np.repeat([True, False], len(ages)), np.r_[failures, survivors]
         ages, entries = np.tile(ages, 2), None if entries is None else np.tile(entries, 2)
     return FailureLog(
@@ -153,8 +150,6 @@ def _no_number(table: Table, role: str, index: int) -> str:
     if not (cell := column.cell(index)):
         row = listed(filter(None, (each.cell(index) for each in table.columns)), most=3)
         cause, fix = f"the {meaning} is missing from the row with {row}", "Fill it in"
-    elif cell.startswith("="):
-        cause, fix = "the formula {cell} has no saved result", "Save it from a spreadsheet program"
     elif re.fullmatch(r"[<≤].*\d.*|\d+ ?(-|–|to) ?\d+", cell) and role == "time":
         return f"{{cell}} is no exact age, and {NO_UPDATE}"
     elif re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell):
@@ -182,10 +177,11 @@ def _check_entries(table: Table, entries: Floats, ages: Floats, failed: Flags) -
 
 def _unit(table: Table) -> str | None:
     timed = [table.used[role] for role in ("time", "start", "entry") if role in table.used]
-    if len({unit_of(column.name) for column in timed} - {None}) > 1:
+    stored = "hours" if any(column.has(StoredHours) for column in timed) else None
+    if len({stored, *(unit_of(column.name) for column in timed)} - {None}) > 1:
         raise ValueError(
-            f"the columns {listed(column.name for column in timed)} are in different units. "
-            "Convert one of them, and rename it."
+            f"the names or the cells of {listed(column.name for column in timed)} are in "
+            "different units. Convert them to one, and name it."
         )
     for column in table.free:
         if says(column.name, "^(time )?(units?|uom)$"):
@@ -196,4 +192,4 @@ def _unit(table: Table) -> str | None:
                     f"times to one unit, or pass --ignore-column {column} if it is not about them."
                 )
     below = plain(timed[0].units).strip("()[]-–—")
-    return UNITS.get(below) if below else unit_of(timed[0].name)
+    return stored or (UNITS.get(below) if below else unit_of(timed[0].name))

@@ -1,5 +1,6 @@
 """The rows of data, column by column, and what a column's contents look like."""
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain, compress, islice
@@ -16,6 +17,10 @@ from baselines.advice._logs.numbers import Parsed, number_or_none, parse_cells, 
 from baselines.advice._logs.outcomes import is_void
 
 MOST_LABELS = 1000
+UNCALCULATED = (
+    "the formula {cell} has no saved result. Open the file in a spreadsheet program, recalculate "
+    "it and save it first."
+)
 # Batches keep the text of a large file out of memory, and Python's garbage collector idle.
 BATCH_ROWS = 2000
 
@@ -49,7 +54,7 @@ class Column:
         return chain.from_iterable(self.batches())
 
     def cell(self, index: int) -> str:
-        return next(islice(self, index, None)).strip()
+        return next(islice(self, index, None), "").strip()
 
     @property
     def text(self) -> str:
@@ -57,12 +62,16 @@ class Column:
         joined = (each if isinstance(each, str) else "\0".join(each) for each in self._batches)
         return "\0".join(["", *joined, ""]).casefold()
 
+    def has(self, kind: type) -> bool:
+        return any(kind in map(type, each) for each in self._batches if isinstance(each, list))
+
     def among(self, values: set[str]) -> Flags:
         spellings = {cell for cell in set(self) if plain(cell) in values}
         return np.fromiter(map(spellings.__contains__, self), bool)
 
     def error(self, index: int, cause: str) -> ValueError:
         """The cause may show the cell's text as {cell}."""
+        cause = UNCALCULATED if re.match("=.", self.cell(index)) else cause
         cause = cause.replace("{cell}", quoted(self.cell(index)), 1)
         return ValueError(f"row {self.rows[index]}, column {self}: {cause}")
 

@@ -4,6 +4,8 @@ import codecs
 import csv
 import io
 import zipfile
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from openpyxl import Workbook
 
 from baselines.advice._logs import Hints, numbers, read_log
 
+LOGS = Path(__file__).parent / "logs"
 TIMES, FAILED = [1250.5, 980.0, 0.0, 41000.25], [True, False, False, True]
 CLEAN = "time,event\n1250.5,1\n980,0\n0,0\n41000.25,1\n"
 
@@ -47,10 +50,10 @@ def workbook(**sheets):
     return content.getvalue()
 
 
-def edited(content, old, new):
+def edited(content, old, new, part="xl/worksheets/sheet1.xml"):
     result = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(result, "w") as target:
-        assert old in source.read("xl/worksheets/sheet1.xml")
+        assert old in source.read(part)
         for name in source.namelist():
             target.writestr(name, source.read(name).replace(old, new))
     return result.getvalue()
@@ -279,3 +282,72 @@ def test_a_log_of_many_batches(read):
     assert records(read(text + "0.5;0")) == ([*times, 0.5], [*(times > 600), False])
     with pytest.raises(ValueError, match=r"row 10002, .* '7' is not understood"):
         read(text + "0.5;7")
+
+
+@pytest.mark.parametrize(
+    ("name", "exposure", "failures", "unit"),
+    [
+        ("times-of-day.tsv", 2.21875, 2, "days"),
+        ("spaced-separator.csv", 2.21875, 2, "days"),
+        ("remarks.tsv", 14, 2, "days"),
+        ("dates-header-only.csv", 0, 0, "days"),
+        ("durations.xlsx", 200_160_000, 6, "hours"),
+        ("dropdown.xlsx", 200_160_000, 6, "hours"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_saved_logs(name, exposure, failures, unit):
+    log = read_log(LOGS / name)
+    assert (log.times**2).sum() == pytest.approx(exposure, rel=1e-12)
+    assert (log.failed.sum(), log.unit, log.warnings) == (failures, unit, [])
+
+
+DATED = "Install date,Removal date,Status\n2024-03-04 06:00,2024-03-04 21:00,F"
+
+
+@pytest.mark.parametrize("separator", [", ", " ; ", " | ", "\t", " \t", "  "])
+def test_spaces_inside_cells_do_not_cut_them(read, separator):
+    assert records(read(DATED.replace(",", separator))) == ([0.625], [True])
+
+
+def test_times_of_day_apart_from_their_dates_are_not_dropped_in_silence(read):
+    apart = "Date in,In at,Date out,Out at,Status\n2024-03-04,06:00,2024-03-05,21:00,F"
+    for content in (apart, DATED.replace(",", " ")):
+        assert "If it holds times of day" in read(content).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "hints", "unit"),
+    [
+        ("Installed,Removed,Failed,Cost of replacement", {}, "days"),
+        ("Start date\tEnd date\tFailed\n\t\t\n", {"as_of": "2024-01-01"}, "days"),
+        ("a,b,event", {"start_column": "a", "time_column": "b", "as_of": "2024-01-01"}, None),
+        ("Install date,Removal date,Hours,Status", {}, "hours"),
+        ("Meter at install,Meter at removal,Status", {}, None),
+        ("Hours Status", {}, "hours"),
+    ],
+)
+def test_a_header_alone_is_a_log_without_parts_in_any_layout(read, header, hints, unit):
+    log = read(header, **hints)
+    assert (log.rows, log.unit, log.warnings) == (0, unit, [])
+
+
+def test_a_zero_is_a_result_only_once_a_spreadsheet_has_calculated_it(read):
+    with pytest.raises(ValueError, match=r"row 2, column 'failed'.*no saved result. Open.*save"):
+        read_log(LOGS / "uncalculated.xlsx")
+    rows = [["time", "event", "qty", "kind"], [5, 1, 2, "A"], [6, 0, "=1+1", "=D2"]]
+    content = edited(workbook(Log=rows), b"<v />", b"<v>0</v>")
+    with pytest.raises(ValueError, match=r"row 3, column 'qty'.*no saved result"):
+        read(content)
+    with pytest.raises(ValueError, match=r"row 3, column 'kind'.*no saved result"):
+        read(content, where=["kind=A"])
+    calculated = edited(content, b' fullCalcOnLoad="1"', b"", part="xl/workbook.xml")
+    assert read(calculated).counts.tolist() == [2, 0]
+
+
+def test_durations_are_hours_whatever_the_column_is_called(read):
+    rows = [[timedelta(days=50, minutes=30), 1], [timedelta(minutes=15), 0]]
+    log = read(workbook(Log=[["Age", "event"], *rows]))
+    assert (log.times.tolist(), log.unit) == ([1200.5, 0.25], "hours")
+    with pytest.raises(ValueError, match="different units"):
+        read(workbook(Log=[["Age (days)", "event"], *rows]))
