@@ -35,11 +35,7 @@ class Setting:
     def __get__(self, env: Any, owner: type | None = None) -> Any:
         if env is None:
             return self
-        if self._name not in env._arguments:
-            raise AttributeError(f"{type(env).__name__} has no attribute {self._name!r}")
-        if self._name == "problem" and env._draws_problems:
-            return env._drawn_problem()
-        return env._arguments[self._name]
+        return env._setting(self._name)
 
     def __set__(self, env: "BaseEnv", value: Any) -> None:
         env._assign(self._name, value)
@@ -64,6 +60,7 @@ class BaseEnv(ByValue):
     prior_b, prior_c, min_age = Fixed(), Fixed(), Fixed()
 
     _codec_type: ClassVar[type[Codec]] = RawCodec
+    metadata: dict[str, Any]
     _params: Params
     _state: State
     _problem: Any  # that of `_params`
@@ -74,6 +71,7 @@ class BaseEnv(ByValue):
     def _set_up(self, given: dict[str, Any]) -> None:
         """Take a constructor's `locals()`."""
         arguments = {name: value for name, value in given.items() if name != "self"}
+        self.metadata = dict(self.metadata)  # Gymnasium's batches write into it
         self.render_mode = check_render_mode(arguments.pop("render_mode"))
         self._uniform_info = flag("uniform_info", arguments["uniform_info"])
         problem, scenario, fields = (arguments.pop(x) for x in ("problem", "scenario", "fields"))
@@ -104,6 +102,11 @@ class BaseEnv(ByValue):
 
     def _codec_for(self, problem: Problem) -> Codec:
         return self._codec_type(problem, self.tail)
+
+    def _setting(self, name: str) -> Any:
+        if name not in self._arguments:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        return self._arguments[name]
 
     def _assign(self, name: str, value: Any) -> None:
         before = dict(vars(self))
@@ -155,13 +158,18 @@ class BaseEnv(ByValue):
     def _load(self, data: dict[str, Any], version: int) -> None:
         if version == 1:
             data = released_environment(self._codec_type.env_id, data)
-        for name, value in data["attributes"].items():
+        for name, value in {"metadata": dict(self.metadata), **data["attributes"]}.items():
             setattr(self, name, value)
         self._arguments = dict(data["arguments"])
         self._params, self._state = Params(**data["params"]), State(**data["state"])
         self._use_codec_for(self._arguments["problem"])
         if data["tapes"]:
             self._tapes = {key: [Decision(**step) for step in tape] for key, tape in data["tapes"]}
+
+
+def plain_seed(seed: Any) -> Any:
+    """Gymnasium refuses NumPy's integers."""
+    return int(seed) if isinstance(seed, np.integer) else seed
 
 
 def refuse_options(options: dict[str, Any] | None) -> None:

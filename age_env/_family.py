@@ -26,16 +26,15 @@ class _Family(BaseEnv):
     _codec_type = FamilyCodec
 
     def _set_up(self, given: dict[str, Any]) -> None:
-        named = given["problem"] is not None or given["scenario"] is not None
-        self._draws_problems = not (named or given["fields"])
+        named = given["problem"], given["scenario"], *given["fields"].values()
+        self._draws_problems = all(value is None for value in named)
         super()._set_up(given)
 
     def _configure(self) -> tuple[Box, Box]:
         if not self._draws_problems:
             return super()._configure()
-        for problem in _EXTREMES:
+        for problem in (*_EXTREMES, self._arguments["problem"]):
             self._configure_codec(problem)
-        self._arguments["problem"] = problem  # never used, but a pickle needs one that suits
         return self._codec.spaces()
 
     def _codec_for(self, problem: Problem) -> Codec:
@@ -68,15 +67,13 @@ class FamilyEnv(_Family, CodecEnv, kind="age_env:AgeReplacementFamily-v0"):
     def _begin(self) -> None:
         if self._draws_problems:
             fields = family_fields(self.np_random.random(len(FAMILY_RANGES)), ARRAYS)
-            self._codec = self._codec_for(Problem(*map(float, fields)))
+            problem = self._arguments["problem"] = Problem(*map(float, fields))
+            self._use_codec_for(problem)
         super()._begin()
-
-    def _drawn_problem(self) -> Problem:
-        return self._problem
 
 
 class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamily-v0 batch"):
-    """`AgeReplacementFamily-v0`, batched. See `CodecVectorEnv` for autoreset and seeding.
+    """`AgeReplacementFamily-v0` as a native batch, which `gymnasium.make_vec` gives.
 
     While it draws problems, `problem[row]` is the problem of that row's episode.
     """
@@ -86,7 +83,9 @@ class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamil
             return super()._next_params(size, random)
         return family_params(random.random((size, len(FAMILY_RANGES))), self.tail, ARRAYS)
 
-    def _drawn_problem(self) -> Problems:
+    def _setting(self, name: str) -> Any:
+        if name != "problem" or not self._draws_problems:
+            return super()._setting(name)
         fields = self._params[: len(PROBLEM_FIELDS)]
         return Problems(*(np.broadcast_to(field, self.num_envs) for field in fields))
 

@@ -31,6 +31,6 @@ class MemoryEnv(CodecEnv, kind="age_env:AgeReplacementMemory-v0"):
 
 
 class MemoryVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacementMemory-v0 batch"):
-    """`AgeReplacementMemory-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
+    """`AgeReplacementMemory-v0` as a native batch, which `gymnasium.make_vec` gives."""
 
     _codec_type = MemoryCodec

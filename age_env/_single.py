@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, BaseEnv, Observation, refuse_options
+from age_env._base import NO_STAGE, BaseEnv, Observation, plain_seed, refuse_options
 from age_env._checks import one_number
 from age_env._codecs import NormalizedCodec
 from age_env._core import Outcome, Params
@@ -40,7 +40,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         refuse_options(options)
-        super().reset(seed=seed)
+        super().reset(seed=plain_seed(seed))
         self._begin()
         self._rate, self._scale, self._state = self._draw_episodes(
             self._params, self.np_random, FLOATS
@@ -49,7 +49,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         self._history = []
         # TorchRL reads each value's dtype. Others rely on bool and int: JSON, or `failed is True`.
         self._numpy_info = self._uniform_info or "torchrl" in sys.modules
-        return self._observe(), _numpy_scalars(self._BLANK_INFO) if self._uniform_info else {}
+        return self._observe(), _with_dtypes(self._BLANK_INFO) if self._uniform_info else {}
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -85,7 +85,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         if more:
             info |= more
         if self._numpy_info:
-            info = _numpy_scalars(self._BLANK_INFO | info if self._uniform_info else info)
+            info = _with_dtypes(self._BLANK_INFO | info if self._uniform_info else info)
         return self._observe(), reward, over, False, info
 
     def _step_outside_episode(self) -> Step:
@@ -104,8 +104,12 @@ def discounted(
     return Outcome(reward, over, age, failed, duration, cost, discount)
 
 
-def _numpy_scalars(info: dict[str, Any]) -> dict[str, Any]:
-    return {key: np.asarray(value)[()] for key, value in info.items()}
+def _with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
+    # Gymnasium's wrappers and batches take NumPy's numbers and arrays, but not its lone bool.
+    return {
+        key: np.array(value) if type(value) is bool else np.asarray(value)[()]
+        for key, value in info.items()
+    }
 
 
 class CodecEnv(Taped, EpisodeEnv):
@@ -175,13 +179,14 @@ class AgeReplacementEnv(CodecEnv, kind="age_env:AgeReplacement-v0"):
         also reveals `rate`.
 
     Arguments:
-        problem, scenario: A `Problem`, or a name in `SCENARIOS`. Any field of `Problem` may be
-            passed as well, and changes that field.
+        problem, scenario: A `Problem`, or a name in `SCENARIOS`. The default is `Problem()`.
+        fields: shape, planned_cost, failure_cost, discount_rate, prior_b, prior_c or min_age. Each
+            one given changes that field of the problem.
         tail: The discount at which an episode ends, 1e-4 by default.
         true_rate: Use this rate instead of drawing one.
         true_shape: Draw lifetimes with this shape, while the belief still assumes `shape`.
         render_mode: "rgb_array" draws the replacements so far and the belief about the lifetime.
-        uniform_info: Give `info` the same keys on every step and at reset, all NumPy scalars.
+        uniform_info: Give `info` the same keys on every step and at reset, each with a dtype.
     """
 
 

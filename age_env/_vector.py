@@ -1,7 +1,7 @@
 """Native batches, in Gymnasium's form, and the two base ids."""
 
 from copy import deepcopy
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, BaseEnv, Fixed, Observation, Setting, refuse_options
+from age_env._base import NO_STAGE, BaseEnv, Fixed, Observation, Setting, plain_seed, refuse_options
 from age_env._checks import numbers, whole_number
 from age_env._codecs import NormalizedCodec, stack
 from age_env._core import Params
@@ -21,18 +21,9 @@ from age_env._tape import Taped, decision
 
 
 class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
-    """Takes the arguments of the single environment, `autoreset_mode` and `max_episode_steps`.
+    """The core on arrays, with one episode a row."""
 
-    By default the step after an episode's last only resets (`AutoresetMode.NEXT_STEP`). With
-    `AutoresetMode.SAME_STEP` the last step resets too, and `info["final_obs"]` is an array of the
-    observations before that reset, to be read where `info["_final_obs"]` is true. With
-    `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
-
-    A seed fixes the rate and the items of each sub-environment's first episode, whatever the
-    policy. With num_envs=1 that is the episode which the single environment plays.
-    """
-
-    metadata: ClassVar = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # type: ignore[misc]
+    metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     max_episode_steps = Fixed()
     _outdated: Mask | None = None  # the rows whose episodes began before an assignment
 
@@ -51,14 +42,24 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
+        """Takes the arguments of the single environment, `autoreset_mode` and `max_episode_steps`.
+
+        By default the step after an episode's last only resets (`AutoresetMode.NEXT_STEP`). With
+        `AutoresetMode.SAME_STEP` the last step resets too, and `info["final_obs"]` is an array of
+        the observations before that reset, to be read where `info["_final_obs"]` is true. With
+        `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
+
+        A seed fixes the rate and the items of each sub-environment's first episode, whatever the
+        policy. With num_envs=1 that is the episode which the single environment plays.
+        """
         self._set_up(locals())
 
     def _set_up(self, given: dict[str, Any]) -> None:
         self.num_envs = size = _check_size(given.pop("num_envs"), given["render_mode"] is not None)
         mode = _check_mode(given.pop("autoreset_mode"))
-        self.metadata = {**self.metadata, "autoreset_mode": mode}  # type: ignore[misc]
         self._step_limit = _check_step_limit(given.pop("max_episode_steps"))
         super()._set_up(given)
+        self.metadata["autoreset_mode"] = mode
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space, self.action_space = (batch_space(x, size) for x in self._spaces)
         self._state = spread(core.reset(self._env_id, self._params, 0.0, ARRAYS), size)
@@ -229,11 +230,11 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
 
 
 class AgeReplacementVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacement-v0 batch"):
-    """`AgeReplacement-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
+    """`AgeReplacement-v0` as a native batch, which `gymnasium.make_vec` gives."""
 
 
 class NormalizedVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacementNormalized-v0 batch"):
-    """`AgeReplacementNormalized-v0`, batched. See `CodecVectorEnv` for autoreset and seeding."""
+    """`AgeReplacementNormalized-v0` as a native batch, which `gymnasium.make_vec` gives."""
 
     _codec_type = NormalizedCodec
 
@@ -264,12 +265,12 @@ def _check_step_limit(steps: int | None) -> int | None:
 
 
 def _check_seed(seed: Any) -> int | None:
-    if seed is not None and not isinstance(seed, int):
+    if np.iterable(seed) and not isinstance(seed, str):
         raise ValueError(
             f"seed must be an int, got {type(seed).__name__}. Pass one for all, or make the batch "
             'with vectorization_mode="sync", which takes a seed for each environment.'
         )
-    return seed
+    return plain_seed(seed)
 
 
 def _reset_mask(options: dict[str, Any] | None, num_envs: int) -> Mask | None:

@@ -1,13 +1,18 @@
 """What TorchRL and Minari ask of every id. `make clients` runs the libraries themselves."""
 
+import inspect
 import json
+import re
 import sys
+from numbers import Number
+from pkgutil import resolve_name
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+import age_env
 from age_env import Problem
 from tests.age_env.episodes import BATCHED_IDS, IDS, cycle, episode, play, started
 
@@ -46,7 +51,7 @@ def test_info_suits_json_and_becomes_numpy_for_torchrl(env_id, monkeypatch):
     monkeypatch.setitem(sys.modules, "torchrl", sys)
     typed = [step[4] for step in episode(started(env_id), cycle(env_id)[3])]
     assert typed == plain
-    assert all(isinstance(value, np.generic) for info in typed for value in info.values())
+    assert all(hasattr(value, "dtype") for info in typed for value in info.values())
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -72,3 +77,56 @@ def test_uniform_info_in_a_batch(env_id):
 def test_minaris_own_reset_option_is_let_through():
     env = gym.make(IDS[0])
     assert env.reset(options={"minari_autoseed": False})[0].tolist() == [0.25, 0.25, 0]
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_uniform_info_holds_only_what_gymnasium_converts_and_stacks(env_id):
+    """NumpyToTorch takes numbers and arrays, and a sync batch makes objects of all else."""
+    env, envs = (
+        started(env_id, uniform_info=True),
+        gym.make_vec(env_id, 2, "sync", uniform_info=True),
+    )
+    for info in (env.reset()[1], env.step(cycle(env_id)[1])[4]):
+        assert all(isinstance(value, Number | np.ndarray) for value in info.values())
+    assert envs.reset()[1]["failed"].dtype == bool
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_one_sync_batch_does_not_change_what_another_reports(env_id):
+    first, second = (
+        gym.make_vec(env_id, 1, "sync", vector_kwargs={"autoreset_mode": mode})
+        for mode in ("SameStep", "Disabled")
+    )
+    assert [envs.metadata["autoreset_mode"].value for envs in (first, second)] == [
+        "SameStep",
+        "Disabled",
+    ]
+    assert "autoreset_mode" not in gym.make(env_id).metadata
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("env_id", BATCHED_IDS)
+def test_a_numpy_integer_is_a_seed(env_id, make):
+    env, twin = make(env_id), make(env_id)
+    env.reset(seed=np.int64(3))
+    twin.reset(seed=3)
+    np.testing.assert_equal(env.step([1.0]), twin.step([1.0]))
+
+
+@pytest.mark.parametrize("seeds", [[3, 4], np.array([3, 4]), range(3, 5)])
+def test_the_form_recommended_for_several_seeds_takes_them(seeds):
+    with pytest.raises(ValueError, match='vectorization_mode="sync"'):
+        gym.make_vec(IDS[0], 2).reset(seed=seeds)
+    envs = gym.make_vec(IDS[0], 2, vectorization_mode="sync")
+    envs.reset(seed=seeds)
+    assert envs.step([[9.0]] * 2)[1].tolist() == [started(IDS[0], x).step(9.0)[1] for x in (3, 4)]
+
+
+def test_help_lists_every_id_and_each_constructor_names_its_arguments():
+    specs = [spec for spec in gym.registry.values() if spec.id.startswith("AgeReplacement")]
+    assert re.findall(r"^    (Age\S+)", age_env.__doc__, re.M) == [spec.id for spec in specs]
+    for entry in filter(
+        None, (x for spec in specs for x in (spec.entry_point, spec.vector_entry_point))
+    ):
+        names = inspect.signature(resolve_name(entry)).parameters.keys()
+        assert names >= {"problem", "scenario", "true_rate", "true_shape", "uniform_info"}

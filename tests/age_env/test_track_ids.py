@@ -136,3 +136,11 @@ def test_a_family_episode_shows_what_its_problem_shows_when_given():
 def test_no_policy_of_the_belief_is_made_up_for_them(env_id):
     with pytest.raises(ValueError, match=r"play\(agent, env\)"):
         started(env_id)._codec.observe(1, 1, 0)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_default_that_is_spelled_out_does_not_stop_the_draws(make):
+    spelled = make(FAMILY, problem=None, scenario=None, min_age=None)
+    np.testing.assert_equal(spelled.reset(seed=1), make(FAMILY).reset(seed=1))
+    kept = make(FAMILY, min_age=0.01)
+    np.testing.assert_equal(kept.reset(seed=1), kept.reset(seed=2))
