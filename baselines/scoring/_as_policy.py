@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Codec
+from age_env._shared import ByValue, Codec
 from baselines._bellman.scaled import flat_beliefs
 from baselines._policies import SCORED_ON, NeedsPlay, Policy
 from baselines.scoring._agents import as_array, for_arrays
@@ -71,9 +70,18 @@ def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
             "the same in act and pass env.unwrapped.",
             stacklevel=2,
         )
-    return partial(_ask_agent, act, codec)
+    return _AgentPolicy(act, codec)
 
 
+class _AgentPolicy(ByValue, kind="baselines.scoring:as_policy"):
+    def __init__(self, act: Callable[[Any], ArrayLike], codec: Codec) -> None:
+        self._act, self._codec = act, codec
+
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+        return _ask_agent(self._act, self._codec, b, c, t)
+
+
+# Released pickles name this function.
 def _ask_agent(
     act: Callable[[Any], ArrayLike], codec: Codec, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0
 ) -> Any:

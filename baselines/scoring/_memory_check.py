@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, Items, end_time, transition
+from age_env._shared import ARRAYS, Floats, RawCodec, core, end_time
 from baselines._policies import SCORED_ON, Memoryless, NeedsPlay, Policy, ages_of
 from baselines.oracle import Oracle
 
@@ -84,18 +84,20 @@ def _follow_episodes(
     problem: Problem, policy: Policy, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Some states that episodes reach, as rows b, c and t, and the policy's answers there."""
-    items, end = Items(problem), end_time(problem)
-    _, scale, _ = items.draw_episode(random, ARRAYS, _EPISODES)
+    params = RawCodec.until(problem, end_time(problem)).params
+    gamma, _ = core.draw_start(random, params, _EPISODES)
+    scale = core.scale_of(params, core.rate_of(params, gamma, ARRAYS), ARRAYS)
     state = np.array([[problem.prior_b], [problem.prior_c], [0.0]]).repeat(_EPISODES, axis=1)
     steps, going = [], np.ones(_EPISODES, bool)
     for count in range(1, _MOST_STEPS + 1):
         ages = _ages(problem, policy, state)
         steps.append([*state, ages])
-        lives = items.draw_lives(random, scale, ARRAYS, _EPISODES)
+        lives = core.hidden_life(params, scale, random.random(_EPISODES), ARRAYS)
         b, c, t = state
-        after = np.array(transition(problem, b, c, t, lives, ages, end, ARRAYS)[:3])
-        state = np.where(after[2] < end, after, state)
-        going &= after[2] < end
+        before = core.State(b, c, t, params.end)
+        after, outcome = core.step(core.RAW, params, before, ages, lives, ARRAYS)
+        state = np.where(outcome.terminated, state, after[:3])
+        going &= ~outcome.terminated
         if count >= _FIRST_STEPS and (going * np.exp(-problem.discount_rate * t)).mean() < _SPENT:
             break
     # A count of steps may show only late, so the sample runs to the last one.

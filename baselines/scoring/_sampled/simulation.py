@@ -11,10 +11,11 @@ from age_env._shared import (
     DEFAULT_TAIL,
     Floats,
     Indices,
-    Items,
     RawCodec,
+    core,
     require_discounting,
-    transition,
+    spread,
+    take_rows,
     whole_number,
 )
 from baselines._policies import Policy, ages_of
@@ -88,18 +89,18 @@ def _run_block(
 ) -> Iterator[Floats]:
     """Before each step, yield the times of the episodes that are still running."""
     problem, size = codec.problem, len(block)
-    items = Items(problem)
-    _, scale, _ = items.draw_episode(random, ARRAYS, size)
-    running, tail = np.arange(size), tail_for(problem)
-    b, c, t = np.full(size, problem.prior_b), np.full(size, problem.prior_c), np.zeros(size)
+    params, tail = codec.params, tail_for(problem)
+    gamma, clock = core.draw_start(random, params, size)
+    scale = core.scale_of(params, core.rate_of(params, gamma, ARRAYS), ARRAYS)
+    running, state = np.arange(size), spread(core.reset(core.RAW, params, clock, ARRAYS), size)
     while len(running):
-        yield t
-        ages = codec.age(ages_of(policy, b, c, t), b, c, ARRAYS)
-        episodes, weights = block[running], np.exp(-problem.discount_rate * t)
-        tally.add(episodes, weights * advantages(b, c, ages), weights, tail)
+        yield state.t
+        actions = ages_of(policy, state.b, state.c, state.t)
         # Ended episodes draw too, so that the others' items do not depend on the policy.
-        lives = items.draw_lives(random, scale, ARRAYS, size)[running]
-        b, c, t, _, _, cost = transition(problem, b, c, t, lives, ages, codec.end, ARRAYS)
-        tally.losses[episodes] += cost * np.exp(-problem.discount_rate * t)
-        going = t < codec.end
-        running, b, c, t = running[going], b[going], c[going], t[going]
+        lives = core.hidden_life(params, scale[running], random.random(size)[running], ARRAYS)
+        after, outcome = core.step(core.RAW, params, state, actions, lives, ARRAYS)
+        episodes, weights = block[running], np.exp(-problem.discount_rate * state.t)
+        tally.add(episodes, weights * advantages(state.b, state.c, outcome.age), weights, tail)
+        tally.losses[episodes] -= outcome.reward
+        going = ~outcome.terminated
+        running, state = running[going], take_rows(after, going)

@@ -14,7 +14,7 @@ def acting(policy, env):
     base = env.unwrapped
 
     def act(observations):
-        b, c, t = base._belief()
+        b, c, t = base._state[:3]
         return base._codec.actions(policy(b, c, t), b, c)
 
     return act

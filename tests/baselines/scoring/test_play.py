@@ -180,7 +180,7 @@ def test_each_episode_of_the_family_has_its_own_oracle():
     env.reset(seed=1)
     problems, running = [env.problem[row] for row in range(3)], np.ones(3, bool)
     while running.any():
-        b, c, _ = env._belief()
+        b, c, _ = env._state[:3]
         for row in np.flatnonzero(running):
             problem, state = problems[row], (b[row], c[row])
             oracle, age = shared_oracle(problem), 0.01 + (b[row] / c[row]) ** (1 / problem.shape)

@@ -23,9 +23,7 @@ def test_recorded_regret_sums_to_the_exact_one(env_id, mode):
     totals, running = np.zeros(3000), np.ones(3000, bool)
     while running.any():
         idle = base._ended.copy()
-        _, _, ended, _, info = envs.step(
-            base._codec.actions(np.full(3000, 0.8), *base._belief()[:2])
-        )
+        _, _, ended, _, info = envs.step(base._codec.actions(np.full(3000, 0.8), *base._state[:2]))
         assert np.array_equal(info["_regret"], ~idle)
         assert not info["regret"][idle].any()
         totals += info["regret"] * running
@@ -163,7 +161,7 @@ def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):
     middle, width = np.linspace(-1, 1.1, rows), np.arange(rows) % 2
     steps, running = [], np.ones(rows, bool)
     while running.any() and len(steps) < 200:
-        (b, c, _), actions = base._belief(), middle + width * random.normal(0, 0.3, rows)
+        (b, c, _), actions = np.array(base._state[:3]), middle + width * random.normal(0, 0.3, rows)
         _, _, ended, _, info = envs.step(actions)
         step = [np.arange(rows), b, c, base._codec.ages(actions, b, c), info["regret"]]
         steps.append(np.array(step)[:, running])
