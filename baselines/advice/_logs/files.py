@@ -41,7 +41,8 @@ def open_sheets(path: Path) -> list[Sheet]:
         if content.startswith(start):
             raise ValueError(f"the file is {description}. Save it as plain .xlsx or CSV.")
     rows = partial(_text_rows, content, _encoding(content))
-    return [Sheet(partial(rows, separator), separator) for separator in SEPARATORS]
+    possible = [each for each in SEPARATORS if each in ",  " or each.encode() in content]
+    return [Sheet(partial(rows, separator), separator) for separator in possible]
 
 
 def _read(path: Path) -> bytes:

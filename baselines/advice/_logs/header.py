@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -126,6 +127,7 @@ def _score(above: Row, row: Row, below: Row, hints: Hints) -> _Score:
     return _Score(roles if cells > 1 else 0, above_data, cells > 1, all_text, cells, roles)
 
 
+@lru_cache(4096)
 def is_value(cell: str) -> bool:
     return number_or_none(cell) is not None or is_date(cell)
 

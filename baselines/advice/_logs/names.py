@@ -111,6 +111,7 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
+@lru_cache(4096)
 def says(name: str, *patterns: str) -> bool:
     words = words_of(name) + ["temperature"] * ("°" in name)
     return bool(re.search("|".join(patterns), " ".join(words)))

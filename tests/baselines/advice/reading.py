@@ -4,6 +4,7 @@ import argparse
 import re
 import shlex
 from dataclasses import dataclass, fields
+from functools import cache
 
 from baselines._cli import advise
 from baselines.advice._logs import Hints, read_log
@@ -33,11 +34,16 @@ def posterior_of(parts):
     return 1e6 + exposure, 1 + sum(part[1] for part in parts)
 
 
+@cache
+def _hints(flags):
+    given = _PARSER.parse_args(["advise", "log.csv", *ASSUMED.split(), *shlex.split(flags)])
+    return Hints(**{f.name: getattr(given, f.name) for f in fields(Hints)})
+
+
 def read(path, text, flags=""):
     path.write_text(text, encoding="utf-8")
-    given = _PARSER.parse_args(["advise", str(path), *shlex.split(f"{ASSUMED} {flags}")])
     try:
-        log = read_log(path, Hints(**{f.name: getattr(given, f.name) for f in fields(Hints)}))
+        log = read_log(path, _hints(flags))
     except ValueError as error:
         return Reading(None, str(error))
     records = checked_records(log.times, log.failed, log.counts, log.entry_ages)

@@ -1,21 +1,32 @@
 import json
 import math
+from functools import cache
 from pathlib import Path
 
 import matplotlib
 import pytest
 
+from baselines import advice
 from baselines._cli.main import main
+from baselines.advice import _posterior
 from baselines.advice._from_log import amount
+from baselines.advice._posterior import ages_at_shapes
+from baselines.oracle import solve
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = ROOT / "examples" / "synthetic_log.csv"
 FLAGS = "--shape 3 --typical-life 5000 --planned-cost 400 --failure-cost 4000 --discount-rate 9e-6"
 
 
+shared_solve = cache(solve)
+
+
 @pytest.fixture
-def advise(tmp_path, capsys):
-    def advise(log, *flags, status=0):
+def advise(tmp_path, capsys, monkeypatch):
+    def advise(log, *flags, status=0, ends=False):
+        """The ages at the ends of the shape's interval take two more solves: ask for them."""
+        monkeypatch.setattr(_posterior, "solve", shared_solve)
+        monkeypatch.setattr(advice, "ages_at_shapes", ages_at_shapes if ends else lambda *_: None)
         if isinstance(log, str):
             (tmp_path / "log.csv").write_text(log, encoding="utf-8")
             log = tmp_path / "log.csv"
@@ -26,7 +37,7 @@ def advise(tmp_path, capsys):
 
 
 def test_the_manual_shows_what_the_example_prints(advise):
-    printed = advise(EXAMPLE)
+    printed = advise(EXAMPLE, ends=True)
     assert "Replace the next part" in printed.out
     assert printed.out in (ROOT / "docs" / "advise.md").read_text(encoding="utf-8")
     assert printed.err == ""
@@ -74,7 +85,7 @@ def test_a_log_without_wear_out_leads_with_that(advise):
     printed = advise(log, "--shape", 2).out
     assert printed.startswith("The log shows no wear-out.")
     assert "Saving" not in printed
-    document = json.loads(advise(log, "--shape", 2, "--json").out)
+    document = json.loads(advise(log, "--shape", 2, "--json", ends=True).out)
     assert (document["no_wear_out"], document["ages_at_shape_interval"][0]) == (True, None)
     assert "no wear-out" in " ".join(document["warnings"])
     assert advise(log, "--shape", 1.3).out.startswith("The log shows no clear wear-out")
@@ -88,7 +99,7 @@ def test_without_wear_out_no_other_shape_is_suggested(advise, shape):
 
 
 def test_a_shape_past_the_solvers_limit(advise):
-    printed = advise("hours,event\n5000,1\n5100,1\n5200,1").out
+    printed = advise("hours,event\n5000,1\n5100,1\n5200,1", ends=True).out
     assert "Best age at shape 20, the solver's limit" in printed
 
 

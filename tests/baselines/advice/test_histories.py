@@ -133,22 +133,24 @@ def written(draw, columns):
 
 
 @pytest.mark.parametrize("layout", [ages, counts, tallies, clock, meter, dates, rival, kinds])
-def test_the_right_posterior_or_a_message(tmp_path, layout):
+@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 60), marks=pytest.mark.slow)])
+def test_the_right_posterior_or_a_message(tmp_path, layout, seeds):
     path = tmp_path / "log.csv"
-    for seed in range(60):
+    for seed in seeds:
         draw = random.Random(seed)
         parts = history(draw)
         right = posterior_of([(part.age, part.failed) for part in parts])
         text, decoys = written(draw, layout(draw, parts))
         flags = f"--as-of {TODAY}" if layout is dates else ""
-        if layout is dates and "is ambiguous" in (asked := read(path, text, flags).message):
-            orders = re.findall("--date-order [dmy]{3}", asked)
+        result = read(path, text, flags) if layout in (ages, dates) or not decoys else None
+        if layout is dates and "is ambiguous" in result.message:
+            orders = re.findall("--date-order [dmy]{3}", result.message)
             assert right in [read(path, text, f"{flags} {each}").posterior for each in orders], text
         elif layout in (ages, dates):
-            assert read(path, text, flags).posterior == right, text
+            assert result.posterior == right, text
         # A message about a decoy must not stand in for the one that is due.
         flags += "".join(f" --ignore-column {name}" for name in decoys)
-        result = read(path, text, flags)
+        result = read(path, text, flags) if decoys else result
         assert result.posterior == right or result.message, text
 
 

@@ -3,13 +3,14 @@
 import codecs
 import csv
 import io
+import random
 import zipfile
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
@@ -221,11 +222,19 @@ OUTCOMES = [("1", "0"), ("yes", "no"), ("TRUE", "FALSE"), ("Y", "N")]
 PARTS = st.lists(st.tuples(st.integers(0, 10**7), st.booleans()), max_size=12)
 
 
-@settings(max_examples=150)
-@given(parts=PARTS, data=st.data())
-def test_any_way_of_saving_gives_the_same_records(read, parts, data):
+@given(parts=PARTS, seed=st.integers(0, 2**32))
+def test_any_way_of_saving_gives_the_same_records(read, parts, seed):
+    draw = random.Random(seed)
+    for _ in range(6):
+        check_one_way_of_saving(read, parts, draw)
+
+
+def check_one_way_of_saving(read, parts, draw):
     def pick(*options):
-        return data.draw(st.sampled_from(options))
+        return draw.choice(options)
+
+    def remark():
+        return "".join(draw.choices('ab é€,;"\t\n', k=draw.randrange(7)))
 
     # The last part is the youngest, so that it cannot be the sum of the others.
     parts = sorted(parts, reverse=True)
@@ -234,12 +243,11 @@ def test_any_way_of_saving_gives_the_same_records(read, parts, data):
     answers = [pair[::-1] if outcome == "censored" else pair for pair in OUTCOMES]
     failed, survived = pick(*answers, ("F", "S"))
     mark = "." if separator == "," else pick(".", ",")
-    remarks = st.text(st.sampled_from(list('ab é€,;"\t\n')), max_size=6)
     rows = [[pick("time", "hours", "duration", "age"), outcome, "remark"]] + [
-        [f"{time / 100:.2f}".replace(".", mark), failed if dead else survived, data.draw(remarks)]
+        [f"{time / 100:.2f}".replace(".", mark), failed if dead else survived, remark()]
         for time, dead in parts
     ]
-    order, trailing = data.draw(st.permutations(range(3))), pick([], [""], ["", ""])
+    order, trailing = draw.sample(range(3), 3), pick([], [""], ["", ""])
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, quoting=pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL))
     writer.writerows(pick([], [["Pumps, café line"], []]))
@@ -251,12 +259,17 @@ def test_any_way_of_saving_gives_the_same_records(read, parts, data):
     assert records(log) == ([time / 100 for time, _ in parts], [dead for _, dead in parts])
 
 
-CELLS = st.sampled_from(["1", "0", "2", "1,200", "3.5", "", " ", '"', "F", "-1", "total", "\x1b"])
+CELLS = ["1", "0", "2", "1,200", "3.5", "", " ", '"', "F", "-1", "total", "\x1b"]
 
 
-@settings(max_examples=300)
-@given(rows=st.lists(st.lists(CELLS, max_size=4), max_size=4), separator=st.sampled_from(",;"))
-def test_every_row_is_read_or_refused(read, rows, separator):
+def test_every_row_is_read_or_refused(read):
+    draw = random.Random(0)
+    for _ in range(300):
+        rows = [draw.choices(CELLS, k=draw.randrange(5)) for _ in range(draw.randrange(5))]
+        check_read_or_refused(read, rows, draw.choice(",;"))
+
+
+def check_read_or_refused(read, rows, separator):
     lines = [separator.join(row) for row in [["time", "event", "note"], ["7", "1"], *rows]]
     try:
         outcome = read("\n".join(lines))
@@ -269,11 +282,12 @@ def test_every_row_is_read_or_refused(read, rows, separator):
         assert len(outcome.times) == sum(bool("".join(row).strip()) for row in rows) + 1
 
 
-@settings(max_examples=200)
-@given(cells=st.lists(st.text("0123.,| ", min_size=1, max_size=6), min_size=1, max_size=2))
-def test_the_fast_number_parser_agrees_with_the_full_one(cells):
-    each = numbers._parse_each(cells)
-    np.testing.assert_equal(numbers._parse_plain(cells) or each, each)
+def test_the_fast_number_parser_agrees_with_the_full_one():
+    draw = random.Random(0)
+    for rows in [1, 2] * 500:
+        cells = ["".join(draw.choices("0123.,| ", k=draw.randint(1, 6))) for _ in range(rows)]
+        if fast := numbers._parse_plain(cells):
+            assert np.array_equal(fast, numbers._parse_each(cells)), cells
 
 
 def test_a_log_of_many_batches(read):
