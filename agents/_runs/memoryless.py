@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, Items, Mask, end_time, transition
+from age_env._shared import ARRAYS, Floats, Mask, core, end_time, take_rows
 
 _ROUNDS, _PAIRS, _KEPT, _EPISODES = 80, 6, 3, 500
 _START = np.array([0.0, 0.02, 1.0, -0.7, 0.5])
@@ -48,17 +48,22 @@ def fit_memoryless(problem: Problem) -> MemorylessRule:
 
 def _total_losses(problem: Problem, candidates: Floats, random: np.random.Generator) -> Floats:
     """All candidates meet the same items, so most of the noise cancels in their ranking."""
-    items, end, unit = Items(problem), end_time(problem, _TAIL), problem.typical_life
-    _, scales, _ = items.draw_episode(random, ARRAYS, _EPISODES)
+    params = core.params_of(core.RAW, problem, np.inf)
+    end, unit = end_time(problem, _TAIL), problem.typical_life
+    rates = core.rate_of(params, core.draw_start(random, params, _EPISODES)[0], ARRAYS)
+    scales = core.scale_of(params, rates, ARRAYS)
     rule, episode = np.divmod(np.arange(len(candidates) * _EPISODES), _EPISODES)
-    log_age, t, totals = candidates[rule, 0], np.zeros(len(rule)), np.zeros(len(candidates))
+    log_age, totals = candidates[rule, 0], np.zeros(len(candidates))
+    state = core.reset(core.RAW, params, None, ARRAYS)
     while len(rule):
-        lives = items.draw_lives(random, scales, ARRAYS, _EPISODES)[episode]
-        ages = problem.effective_min_age + unit * np.exp(np.minimum(log_age, 50))
-        _, _, t, failed, duration, cost = transition(problem, 0, 0, t, lives, ages, np.inf, ARRAYS)
-        totals += np.bincount(rule, cost * np.exp(-problem.discount_rate * t), len(totals))
-        log_age = _next_log_age(candidates, rule, np.log(duration / unit), failed)
-        rule, episode, t, log_age = (each[t < end] for each in (rule, episode, t, log_age))
+        lives = core.hidden_life(params, scales, random.random(_EPISODES), ARRAYS)[episode]
+        ages = params.min_age + unit * np.exp(np.minimum(log_age, 50))
+        state, outcome = core.step(core.RAW, params, state, ages, lives, ARRAYS)
+        totals -= np.bincount(rule, outcome.reward, len(totals))
+        log_age = _next_log_age(candidates, rule, np.log(outcome.duration / unit), outcome.failed)
+        going = state.t < end
+        rule, episode, log_age = rule[going], episode[going], log_age[going]
+        state = take_rows(state, going)
     return totals
 
 
