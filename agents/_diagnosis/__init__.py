@@ -15,7 +15,7 @@ from age_env._shared import whole_number
 from agents._runs.saved import SavedAgent
 from agents._runs.settings import MEMORY_ID
 from baselines._shared import AccuracyWarning, NeedsPlay, NeedsSimulate, visits_of
-from baselines.scoring import Diagnosis, as_policy, diagnose, policy_values
+from baselines.scoring import Diagnosis, as_policy, diagnose
 
 if TYPE_CHECKING:
     from agents._diagnosis.gap import CriticGap
@@ -48,9 +48,9 @@ def examine(saved: SavedAgent, problem: Problem, episodes: int, seed: int) -> Fi
         return Findings(found, no_critic="it estimates the risks of the problem it was trained on")
     try:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the gap has it
-            values, visits = policy_values(problem, as_policy(saved.agent, env)), visits_of(found)
+            policy, visits = as_policy(saved.agent, env), visits_of(found)
             critic, codec = critic_of(saved, problem), env.unwrapped._codec
-            return Findings(found, critic_gap(critic, values, codec, visits.b, visits.c, seed))
+            return Findings(found, critic_gap(critic, policy, codec, visits.b, visits.c, seed))
     except (NeedsPlay, NeedsSimulate) as refusal:
         cause = re.split("[,.]", str(refusal))[0]
         return Findings(found, no_critic=f"there are no exact values, since {cause}")

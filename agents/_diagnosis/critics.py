@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from torch import Tensor
@@ -12,7 +13,7 @@ from torch import Tensor
 from age_env import Problem
 from age_env._shared import Floats, positive_number
 from agents._runs.saved import SavedAgent
-from agents._runs.settings import SHORT_PPO, risk_unit
+from agents._runs.settings import FITTED_Q, RAW_ID, SHORT_PPO, risk_unit
 
 _PPO = "the risk of PPO's policy with its action noise"
 
@@ -28,6 +29,8 @@ class Critic:
         behave: From observations and a standard normal number for each: the actions of the policy
             that it is trained on, and what the training adds to the cost of those steps.
         takes_action: Whether it is a Q, read at the agent's action. `behave` then starts a step on.
+        log_noise_from: From this c on, all that the training adds is `policy_values`' `noise`.
+        log_noise: The size of that noise.
     """
 
     estimates: str
@@ -35,6 +38,8 @@ class Critic:
     risks: Callable[[Any], Floats]
     behave: Callable[[Any, Floats], tuple[Floats, Floats | float]]
     takes_action: bool = False
+    log_noise_from: float = math.inf
+    log_noise: float = 0.0
 
 
 def critic_of(saved: SavedAgent, problem: Problem) -> Critic:
@@ -44,10 +49,21 @@ def critic_of(saved: SavedAgent, problem: Problem) -> Critic:
     def setting(name: str) -> float:
         return positive_number(f"{name} in the agent's settings", settings.get(name))
 
+    if settings["algorithm"] == FITTED_Q:
+        estimates = "the risk of its greedy policy"
+        return Critic(
+            estimates, "noise", model.risks, lambda seen, _: (model(seen), 0.0), log_noise_from=0
+        )
     if settings["algorithm"] == SHORT_PPO:
         # The family's planned cost is always 1, and its agents see only the ratio of the costs.
         unit = model.view.reward_unit * (problem.planned_cost if saved.problem is None else 1)
-        return _short_ppo(model, unit, setting("last_noise"))
+        critic = _short_ppo(model, unit, noise := setting("last_noise"))
+        if settings["env_id"] == RAW_ID:  # there the noise scales the least age too
+            return critic
+        seen, _ = gym.make(settings["env_id"], problem=problem).reset(seed=0)
+        seen[1] = 0  # c = 1, from where the noise has one size
+        spread = model.view.spread(model.view.features(seen)).item()
+        return replace(critic, log_noise=noise * spread, log_noise_from=1.0)
     make = {"PPO": _ppo, "SAC": _sac, "TD3": _td3}[settings["algorithm"]]
     return make(model, setting("reward_scale") * risk_unit(problem))
 

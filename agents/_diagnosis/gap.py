@@ -1,8 +1,8 @@
 """A critic against the true risks of the agent's policy, and how much of the gap is by design.
 
-If V and Q are the true values of the deterministic policy, any other policy's risk exceeds V by the
-expected sum of its Q - V. So a few rollouts of the noisy policy give what the noise costs, with
-none of the luck of raw returns.
+Where the training's noise is the kind that `policy_values` takes, what it costs is exact. Elsewhere
+rollouts add the rest: if V and Q are one policy's true values, any other policy's risk exceeds V by
+the expected sum of its Q - V, which has none of the luck of raw returns.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from age_env._shared import ARRAYS, Codec, Floats, transition
+from age_env._shared import ARRAYS, Codec, Floats, core, numbers, take_rows
 from agents._diagnosis.critics import Critic
-from baselines.scoring import PolicyValues
+from baselines.scoring import Policy, PolicyValues, policy_values
 
 _MOST_BELIEFS = 4000
 _SCORED_STEPS = 20_000
@@ -31,7 +31,7 @@ class CriticGap:
         bias: The mean gap.
         rmse: The root of its mean square.
         by_design: The bias that a perfect critic would have, from what it `differs_by`.
-        by_design_stderr: Its standard error.
+        by_design_stderr: Its standard error, which is 0 if no rollout was needed.
     """
 
     estimates: str
@@ -46,13 +46,16 @@ class CriticGap:
 
 @torch.no_grad()
 def critic_gap(
-    critic: Critic, values: PolicyValues, codec: Codec, b: Floats, c: Floats, seed: int
+    critic: Critic, policy: Policy, codec: Codec, b: Floats, c: Floats, seed: int
 ) -> CriticGap:
     """`b` and `c` are a sample of the agent's visits, in random order."""
     b, c = b[:_MOST_BELIEFS], c[:_MOST_BELIEFS]
+    values = policy_values(codec.problem, policy)
     true = values.risk(b, c)
     gap = critic.risks(codec.observe(b, c, 0.0)) - true
-    added = _added_by_training(critic, values, codec, b, c, np.random.default_rng(seed))
+    noise = critic.log_noise
+    noisy = policy_values(codec.problem, policy, noise=noise) if noise else values
+    added = _added_by_training(critic, noisy, codec, b, c, np.random.default_rng(seed))
     return CriticGap(
         estimates=critic.estimates,
         differs_by=critic.differs_by,
@@ -60,7 +63,7 @@ def critic_gap(
         true_risk_error=values.error,
         bias=float(gap.mean()),
         rmse=float(np.sqrt(np.mean(gap**2))),
-        by_design=float(added.mean()),
+        by_design=float(np.mean(noisy.risk(b, c) - true + added)),
         by_design_stderr=float(added.std() / np.sqrt(len(added))),
     )
 
@@ -73,27 +76,28 @@ def _added_by_training(
     c: Floats,
     random: np.random.Generator,
 ) -> Floats:
-    """From each belief, one estimate of the critic's target minus the true risk."""
-    problem, count = codec.problem, len(b)
-    rows, steps, added = np.arange(count), [], np.zeros(count)
-    lengths = np.minimum(problem.discount_rate * (b / c) ** (1 / problem.shape), 1)
+    """From each belief, one estimate of the critic's target minus the risk in `values`."""
+    env_id, params, count = codec.env_id, codec.params, len(b)
+    steps, added = [], np.zeros(count)
+    rows = np.flatnonzero(c < critic.log_noise_from)
+    if not len(rows):
+        return added
+    b, c = b[rows], c[rows]
+    lengths = np.minimum(params.discount_rate * (b / c) ** (1 / params.shape), 1)
     share = min(_SCORED_STEPS / np.sum(1 / lengths), 1.0)  # long episodes have few steps scored
+    deadlines = random.exponential(1 / params.discount_rate, len(rows))
+    state = core.state_at(env_id, params, b, c, 0 * b, deadlines, ARRAYS)
     noisy = not critic.takes_action
     while len(rows):
-        observations = codec.observe(b, c, 0.0)
-        actions, costs = critic.behave(observations, noisy * random.standard_normal(len(b)))
-        ages = codec.ages(actions, b, c)
+        normal = noisy * random.standard_normal(len(rows))
+        actions, costs = critic.behave(codec.observe(state.b, state.c, 0.0), normal)
         added[rows] += noisy * costs
-        scored = random.random(len(b)) < share
-        steps.append(np.array([rows, b, c, ages])[:, scored])
-        # A life as the belief predicts it. The limit keeps one far past the end from overflowing.
-        hazards = np.minimum(random.standard_exponential(len(b)) / c, 300)
-        lives = b ** (1 / problem.shape) * np.expm1(hazards) ** (1 / problem.shape)
-        b, c, lasted, *_ = transition(problem, b, c, 0.0, lives, ages, codec.end, ARRAYS)
-        going = (random.exponential(1 / problem.discount_rate, len(b)) > lasted) & (
-            lasted < codec.end
-        )
-        rows, b, c, noisy = rows[going], b[going], c[going], True
+        lives = core.believed_life(params, state, random.standard_exponential(len(rows)), ARRAYS)
+        after, outcome = core.step(env_id, params, state, numbers(actions), lives, ARRAYS)
+        scored = random.random(len(rows)) < share
+        steps.append(np.array([rows, state.b, state.c, outcome.age])[:, scored])
+        going = ~outcome.terminated & (after.c < critic.log_noise_from)
+        rows, state, noisy = rows[going], take_rows(after, going), True
     owners, b, c, ages = np.hstack(steps)
     excess = values.action_risk(b, c, ages) - values.risk(b, c)
     return added + np.bincount(owners.astype(np.intp), excess, count) / share

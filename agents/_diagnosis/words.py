@@ -53,9 +53,13 @@ def _critic(findings: Findings) -> str:
         ("Gap to the critic: root mean square", gap.rmse),
     ]
     rows = [(name, f"{value:#.4g}", f"{value / gap.true_risk:z.2%}") for name, value in parts]
+    error = f" ± {gap.by_design_stderr:.2g}" if gap.by_design_stderr else ""
+    excuse = (
+        "So its gap to the true risk is not all error: a perfect critic would have a bias of "
+        f"{gap.by_design:#.3g}{error}. "
+    )
     told = (
-        f"The critic estimates {gap.estimates}. So its gap to the true risk is not all error: a "
-        f"perfect critic would have a bias of {gap.by_design:#.3g} ± {gap.by_design_stderr:.2g}. "
+        f"The critic estimates {gap.estimates}. {excuse if gap.by_design else ''}"
         "A positive bias is pessimistic. At the worst belief that any episode can reach, the true "
         f"risk has a relative error of {gap.true_risk_error:.0e}."
     )

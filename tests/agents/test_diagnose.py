@@ -16,7 +16,8 @@ from agents._diagnosis.gap import critic_gap
 from agents._runs.saved import pack
 from agents._runs.settings import settings_for
 from agents.sb3 import load_agent
-from baselines.scoring import Diagnosis, as_policy, diagnose, evaluate, play, policy_values
+from baselines.offline import dataset
+from baselines.scoring import Diagnosis, as_policy, diagnose, evaluate, play
 from tests.agents.support import ROOT, age_rl, edit, refusal, strict_json
 
 RELEASED = ROOT / "tests/released/ab7e7c8"
@@ -84,7 +85,6 @@ def test_a_critic_that_is_set_has_the_gap_that_it_was_given(algo, track, tmp_pat
 def test_known_offsets_and_a_known_bonus_are_found(takes_action):
     """Items never fail here, so an episode has 1 / (1 - discount) steps."""
     problem = Problem(discount_rate=1, prior_b=1e6, prior_c=1)
-    values = policy_values(problem, lambda b, c, t: 0.5)
     offsets, b, c = np.resize([1.0, -7.0], 4000), np.full(4000, 1e6), np.ones(4000)
     critic = Critic(
         estimates="",
@@ -94,7 +94,7 @@ def test_known_offsets_and_a_known_bonus_are_found(takes_action):
         takes_action=takes_action,
     )
     codec = gym.make("AgeReplacement-v0", problem=problem, tail=1e-8).unwrapped._codec
-    gap = critic_gap(critic, values, codec, b, c, seed=0)
+    gap = critic_gap(critic, lambda b, c, t: 0.5, codec, b, c, seed=0)
     assert (gap.bias, gap.rmse) == pytest.approx((-3, 5), rel=1e-4)
     steps = -1 / math.expm1(-0.5) - takes_action
     assert abs(gap.by_design + 2 * steps) < 4 * gap.by_design_stderr < 0.3
@@ -104,8 +104,8 @@ def test_what_noise_costs_is_what_the_noisy_agent_loses(tmp_path):
     saved, env = untrained(tmp_path, "ppo"), gym.make_vec(NORMALIZED, 4000, problem=BRIEF)
     set_output(saved.model.policy.action_net, -0.4)
     saved.model.policy.log_std.data[:] = math.log(0.2)
-    values, prior = policy_values(BRIEF, saved.policy), np.full(4000, 2.0)
-    gap = critic_gap(critic_of(saved, BRIEF), values, env.unwrapped._codec, prior, prior, 0)
+    prior = np.full(4000, 2.0)
+    gap = critic_gap(critic_of(saved, BRIEF), saved.policy, env.unwrapped._codec, prior, prior, 0)
     torch.manual_seed(0)
     noisy, plain = (
         play(lambda seen: saved.model.predict(seen)[0], env),
@@ -114,6 +114,30 @@ def test_what_noise_costs_is_what_the_noisy_agent_loses(tmp_path):
     optimum = plain.risk / (1 + plain.regret)
     cost, error = optimum * (noisy.regret - plain.regret), optimum * noisy.stderr
     assert abs(gap.by_design - cost) < 4 * math.hypot(error, gap.by_design_stderr) < cost / 4
+
+
+@pytest.mark.parametrize(("track", "prior_c"), [("explore", 2), ("explore", 0.5), ("family", 2)])
+def test_the_exact_cost_of_noise_is_what_rollouts_find(track, prior_c, tmp_path):
+    saved, problem = untrained(tmp_path, "ppo", track), replace(BRIEF, prior_c=prior_c)
+    set_output(saved.model.actor, -0.8)
+    env = gym.make(saved.description["settings"]["env_id"], problem=problem)
+    critic, beliefs = critic_of(saved, problem), (np.full(4000, 2.0), np.full(4000, prior_c))
+    exact, rolled = (
+        critic_gap(each, as_policy(saved.agent, env), env.unwrapped._codec, *beliefs, 0)
+        for each in (critic, replace(critic, log_noise=0.0, log_noise_from=math.inf))
+    )
+    assert (exact.by_design_stderr == 0) == (prior_c > 1)
+    error = math.hypot(exact.by_design_stderr, rolled.by_design_stderr)
+    assert abs(exact.by_design - rolled.by_design) < 4 * error < exact.by_design / 2
+
+
+def test_the_fitted_q_is_near_its_policys_true_risk(tmp_path):
+    settings = settings_for("fitted_q", track="offline")
+    model = _learners.train(None, settings, 100, dataset=dataset("medium", seed=100))
+    pack(model, "fitted_q", Problem(), settings, 100, "offline", "medium").save(tmp_path)
+    gap = examine(load_agent(tmp_path), Problem(), 200, 0).critic
+    assert gap.by_design == 0
+    assert 0 < abs(gap.bias) < 0.1 * gap.true_risk
 
 
 @torch.no_grad()
@@ -143,6 +167,7 @@ def test_a_family_agent_is_diagnosed_on_the_problem_given(tmp_path, capsys):
     out, err = capsys.readouterr()
     assert "shape 3, planned_cost 1, failure_cost 10, discount_rate 0.5" in out
     assert "due to action noise" in out
+    assert "ppo of the family track (age-env's short PPO)" in out
     assert err == ""
     assert imread(tmp_path / "where.png").std() > 0.05
 
