@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-from age_env import SCENARIOS, Problem
-from agents._runs.family import FAMILY_PROBLEMS
+from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem
 from agents._runs.settings import (
     FAMILY_ID,
     MEMORY_ID,
