@@ -12,11 +12,12 @@ from baselines.heuristics import HEURISTICS, clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.scoring import evaluate
 from tests.reference import problem_of, rows
+from tests.tiers import quick_every
 
 COSTS = {"shape": 4, "planned_cost": 1, "failure_cost": 10, "discount_rate": 0.1}
 
 
-@pytest.mark.parametrize("row", rows("heuristics"), ids=lambda row: row["name"])
+@pytest.mark.parametrize("row", quick_every(3, rows("heuristics")), ids=lambda row: row["name"])
 def test_risks_match_the_reference(row):
     problem = problem_of(row)
     assert clairvoyant_risk(problem) == pytest.approx(row["clairvoyant"], rel=1e-5)
@@ -69,6 +70,7 @@ def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, pe
     assert round(100 * score.regret, digits) == percent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "rivals"),
     [

@@ -19,11 +19,12 @@ from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
 from baselines.stagewise import solve_stagewise
 from tests.reference import problem_of, rows
+from tests.tiers import quick_every
 
 
 @pytest.mark.parametrize("row", rows("optimum"), ids=lambda row: row["name"])
 def test_matches_the_reference_optimum(row):
-    oracle, prior = solve(problem_of(row)), (row["prior_b"], row["prior_c"])
+    oracle, prior = shared_oracle(problem_of(row)), (row["prior_b"], row["prior_c"])
     assert oracle.converged
     assert oracle.error <= 1e-6
     assert oracle.risk(*prior) == pytest.approx(row["risk"], rel=1e-6)
@@ -31,9 +32,9 @@ def test_matches_the_reference_optimum(row):
     assert oracle.age(*prior) == pytest.approx(row["age"], rel=2e-3)
 
 
-@pytest.mark.parametrize("row", rows("tracks"), ids=lambda row: row["name"])
+@pytest.mark.parametrize("row", quick_every(8, rows("tracks")), ids=lambda row: row["name"])
 def test_matches_the_reference_on_the_problems_of_the_tracks(row):
-    oracle, prior = solve(problem_of(row)), (row["prior_b"], row["prior_c"])
+    oracle, prior = shared_oracle(problem_of(row)), (row["prior_b"], row["prior_c"])
     assert oracle.converged
     assert oracle.risk(*prior) == pytest.approx(row["risk"], rel=2e-6)
     assert oracle.age(*prior) == pytest.approx(row["age"], rel=2e-3)
@@ -196,6 +197,7 @@ def test_every_solver_reports_a_miss_alike(solver, monkeypatch):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.slow
 def test_says_so_when_newtons_method_gives_up(monkeypatch):
     monkeypatch.setattr(grid, "_MOST_NODES", 200)
     monkeypatch.setattr(newton, "_MOST_STEPS", 2)
@@ -212,6 +214,7 @@ def test_says_so_when_the_first_age_does_not_settle(monkeypatch):
         assert not solve(Problem(12, 1, 1000, 1e-4, 0.1, 0.1)).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [

@@ -28,6 +28,7 @@ def optimum(problem):
     return shared_oracle(problem).risk(problem.prior_b, problem.prior_c)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(problems)
 def test_the_optimum_lies_between_the_clairvoyant_and_every_heuristic(problem):

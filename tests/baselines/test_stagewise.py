@@ -12,6 +12,7 @@ from baselines.stagewise import solve_stagewise
 from tests.reference import problem_of, rows
 from tests.report.brute_force import BruteForce
 from tests.report.sample import sampled
+from tests.tiers import quick_every
 
 solved = cache(solve_stagewise)
 # Few stages count here, so the rules stop soon.
@@ -22,7 +23,9 @@ def prior(problem):
     return problem.prior_b, problem.prior_c
 
 
-@pytest.mark.parametrize("row", rows("stages"), ids=lambda row: f"{row['name']}-{row['N']:g}")
+@pytest.mark.parametrize(
+    "row", quick_every(3, rows("stages")), ids=lambda row: f"{row['name']}-{row['N']:g}"
+)
 def test_reference_table(row):
     problem = problem_of(row)
     solution = solved(problem, int(row["N"]))
@@ -35,13 +38,16 @@ def test_reference_table(row):
 
 @pytest.mark.parametrize(
     "problem",
-    [
-        SCENARIOS["cheap_failure"],
-        SCENARIOS["costly_failure"],
-        Problem(2.5, 500, 5000, 1e-5, 2e10, 2, min_age=100),
-        Problem(shape=3, prior_b=1, prior_c=1, min_age=0.6),
-        *map(sampled, (0, 1, 15)),
-    ],
+    quick_every(
+        4,
+        [
+            SCENARIOS["cheap_failure"],
+            SCENARIOS["costly_failure"],
+            Problem(2.5, 500, 5000, 1e-5, 2e10, 2, min_age=100),
+            Problem(shape=3, prior_b=1, prior_c=1, min_age=0.6),
+            *map(sampled, (0, 1, 15)),
+        ],
+    ),
 )
 def test_other_problems_against_brute_force(problem):
     solution, (risk, age) = solved(problem, 3), BruteForce(problem).solve(3)
@@ -96,6 +102,7 @@ def test_the_policy_can_be_scored():
     assert exact.regret == pytest.approx(sampled_score.regret, abs=4 * sampled_score.stderr)
 
 
+@pytest.mark.slow
 def test_the_most_stages_reach_the_optimum():
     solution, optimum = solve_stagewise(BRIEF, 10_000), solve(BRIEF).risk(20, 20)
     assert solution.risk(20, 20) == pytest.approx(optimum, rel=2e-6)

@@ -91,6 +91,7 @@ def test_a_later_state_is_a_problem_of_its_own(solution):
     assert risk == pytest.approx(math.exp(-0.04) * truth, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_is_within_the_tolerance_where_one_more_item_starts_to_pay():
     problem, horizon = Problem(8, 1, 100, 0, 2, 2), 3.0
     found = solve_horizon(problem, horizon, 5, 50.0)
@@ -117,6 +118,7 @@ def test_its_error_covers_the_states_of_random_episodes():
     assert 0 < np.abs(change).max() < loose.error <= 5e-3
 
 
+@pytest.mark.slow
 def test_a_long_horizon_with_many_spares_approaches_the_oracle():
     problem = Problem(shape=2.5, discount_rate=1.5, prior_b=2, prior_c=2)
     found, oracle = solve_horizon(problem, 7, 30, downtime_cost=50), solve(problem)

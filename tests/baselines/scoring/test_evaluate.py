@@ -11,6 +11,7 @@ from baselines.oracle import AccuracyWarning
 from baselines.scoring import as_policy, evaluate, simulate
 from baselines.scoring._exact import policy_table as _policy_table
 from tests.baselines.scoring.by_quadrature import table_policy, table_risk
+from tests.tiers import quick_every
 
 
 def life(b, c):
@@ -24,6 +25,7 @@ def test_the_oracle_has_no_regret(name):
     assert score.converged
 
 
+@pytest.mark.slow
 def test_a_coarse_first_grid_is_not_taken_for_a_policy_that_varies_with_c():
     problem = Problem(1.586, 1, 100, 1.62e-4, 0.0502, 0.0502)
     assert evaluate(problem, HEURISTICS["certainty_equivalent"](problem)).error < 1e-5
@@ -37,7 +39,7 @@ JUMPING = {
 }
 
 
-@pytest.mark.parametrize("name", JUMPING)
+@pytest.mark.parametrize("name", quick_every(4, JUMPING))
 def test_a_policy_with_jumps_agrees_with_its_simulation(name):
     problem = Problem(discount_rate=0.4)
     score = evaluate(problem, JUMPING[name])
@@ -46,7 +48,7 @@ def test_a_policy_with_jumps_agrees_with_its_simulation(name):
     assert abs(score.regret - run.regret) < score.error + 4 * run.stderr
 
 
-@pytest.mark.parametrize("threshold", [0.25, 0.31, 0.9, 2.0])
+@pytest.mark.parametrize("threshold", quick_every(4, [0.31, 0.25, 0.9, 2.0]))
 def test_the_error_covers_a_jump_whose_risk_is_known(threshold):
     """The policy errs only before its first failure, so its excess risk is a short sum."""
     problem = Problem()

@@ -10,6 +10,7 @@ from age_env import Problem
 from baselines.scoring import evaluate, policy_values
 from tests.luck import mean_and_error, surprises
 from tests.reference import problem_of, rows
+from tests.tiers import quick_every
 
 QUICK = Problem(discount_rate=0.5)
 REFERENCE_ERROR = 1e-7  # the table has eight digits
@@ -38,7 +39,7 @@ def test_the_values_of_a_noisy_fixed_age_are_the_reference_risks_at_both_of_its_
     assert values.risk(2, 3.25) == pytest.approx(later.risk, rel=values.error + later.error)
 
 
-@pytest.mark.parametrize("policy", [rising, jumping])
+@pytest.mark.parametrize("policy", quick_every(2, [rising, jumping]))
 def test_a_policy_of_the_belief_has_the_risk_of_its_raw_returns(policy):
     episodes, random = 100_000, np.random.default_rng(1)
     env = gym.make_vec("AgeReplacement-v0", episodes, problem=QUICK, tail=1e-5)
