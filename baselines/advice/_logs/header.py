@@ -81,7 +81,7 @@ def find_header(sheets: Sequence[Sheet], hints: Hints) -> Header:
     if len(complete) > 1 and complete[0].sheet.name is not None:
         names = listed(str(header.sheet.name) for header in complete)
         raise ValueError(f"the sheets {names} each hold a log. Choose one with --sheet NAME.")
-    return max(found, key=lambda pair: pair[0])[1]
+    return max(found, key=lambda pair: (pair[0][:4], not pair[1].sheet.spaced, pair[0]))[1]
 
 
 def _named_sheet(sheets: Sequence[Sheet], name: str) -> Sheet:

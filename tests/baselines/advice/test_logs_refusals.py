@@ -13,6 +13,7 @@ REFUSED = [
     ("time,Time,event\n1,2,1", "could each be the time.*name of its own"),
     ("time,failed,censored\n1,y,n", "could each be the outcome.*--event-column"),
     ("Seals\ntime;part\n1;A", "no outcome column: row 2 has 'time', 'part'. Add a column"),
+    ("Date in\tDate out\n2024-03-04 06:00\t2024-03-04 21:00", "row 1 has 'Date in', 'Date out'"),
     ("time\n1\n2", "no outcome column"),
     ("Repair hours,event\n1,1", "no time column.*--time-column"),
     ("Zeit;Befund;Grund\n500;failed;old age", "no time column: row 1 has 'Zeit'"),
