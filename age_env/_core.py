@@ -198,13 +198,16 @@ def params_of(env_id: str, problem: Any, end: Values, ops: Ops = FLOATS) -> Para
     return _with_derived(env_id, (problem.shape, *costs, *prior, *times), ops)
 
 
-_LOG_LOW, _LOG_HIGH = np.log(list(FAMILY_RANGES.values())).T
+# Python floats, since JAX would keep an array in the precision in which it first met it.
+_LOG_RANGES = np.log(list(FAMILY_RANGES.values())).tolist()
 
 
 def family_fields(uniforms: Values, ops: Ops) -> tuple[Values, ...]:
     """The fields of a drawn `Problem`, from four uniform numbers or from each row of four."""
-    drawn = ops.exp(_LOG_LOW + (_LOG_HIGH - _LOG_LOW) * uniforms)
-    shape, failure_cost, discount_rate, prior = drawn.T
+    shape, failure_cost, discount_rate, prior = (
+        ops.exp(low + (high - low) * uniform)
+        for (low, high), uniform in zip(_LOG_RANGES, uniforms.T, strict=True)
+    )
     return shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
 
 
