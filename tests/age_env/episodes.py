@@ -1,5 +1,7 @@
 """Playing episodes in any of the ids."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 
@@ -58,10 +60,25 @@ def first_returns(envs, action, seed=0):
     envs.reset(seed=seed)
     returns, live = np.zeros(envs.num_envs), np.ones(envs.num_envs, bool)
     while live.any():
-        _, rewards, terminated, _, _ = envs.step(action(*envs.unwrapped._belief()))
+        _, rewards, terminated, _, _ = envs.step(action(*envs.unwrapped._state[:3]))
         returns += rewards * live
         live &= ~terminated
     return returns
+
+
+def plain(thing):
+    """Nested lists and dicts of Python's numbers, which compare far sooner than NumPy's."""
+    if isinstance(thing, dict):
+        return {key: plain(value) for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return [plain(part) for part in thing]
+    return thing.tolist() if isinstance(thing, np.ndarray) else thing
+
+
+def note_frames(monkeypatch):
+    """Have `render` return what it would draw, which takes no time."""
+    for module in ("_single", "_vector"):
+        monkeypatch.setattr(f"age_env.{module}.draw_frame", lambda *shown: copy.deepcopy(shown))
 
 
 def standard_error(samples):

@@ -20,6 +20,7 @@ from tests.age_env.episodes import (
     UNIT_BOX_IDS,
     cycle,
     episode,
+    plain,
     play,
     started,
 )
@@ -41,7 +42,7 @@ def test_it_spares_the_running_episode_and_rules_the_next(env_id, name, value):
     env, action = started(env_id, 4), cycle(env_id)[1]
     env.set_wrapper_attr(name, value)
     assert getattr(env, name) == value
-    np.testing.assert_equal(episode(env, action), episode(started(env_id, 4), action))
+    assert plain(episode(env, action)) == plain(episode(started(env_id, 4), action))
     env.reset(seed=1)
     made_so = started(env_id, 1, **{name: value})
     assert play(env, cycle(env_id), 40) == play(made_so, cycle(env_id), 40)

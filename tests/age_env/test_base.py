@@ -9,6 +9,8 @@ from scipy import integrate, stats
 
 from age_env import Problem
 from age_env._codecs import NormalizedCodec, RawCodec
+from age_env._core import State, believed_life
+from age_env._ops import ARRAYS
 from tests.age_env.episodes import (
     BASE_IDS,
     NORMALIZED,
@@ -135,3 +137,21 @@ def test_the_mean_return_is_minus_the_renewal_risk(env_id):
     codec = envs.unwrapped._codec
     returns = first_returns(envs, lambda b, c, t: codec.actions(np.full_like(b, age), b, c))
     assert abs(returns.mean() + risk) < 4 * standard_error(returns) < 0.02 * risk
+
+
+def test_a_believed_life_follows_the_predictive_law():
+    params, exponentials = RawCodec(Problem()).params, np.geomspace(1e-9, 12, 30)
+    lives = believed_life(params, State(6.0, 3.0, 0.0, END), exponentials, ARRAYS)
+    law = stats.burr12(4, 3, scale=6**0.25)
+    assert -law.logsf(lives) == pytest.approx(exponentials, rel=1e-9)
+
+
+def test_the_picture_shows_the_replacements_and_the_belief():
+    envs = gym.make_vec(RAW, 1, render_mode="rgb_array")
+    envs.reset(seed=4)
+    (first,) = envs.render()
+    envs.step([1.5]), envs.step([np.inf])
+    (later,) = envs.render()
+    assert (later.shape, later.dtype) == ((320, 800, 3), np.uint8)
+    assert (first != later)[:, :450].any(), "the replacements"
+    assert (first != later)[:, 530:].any(), "the belief"

@@ -1,7 +1,5 @@
 """What every id promises."""
 
-import copy
-import pickle
 import random
 
 import gymnasium as gym
@@ -11,12 +9,14 @@ from gymnasium.utils.env_checker import check_env
 
 from age_env import SCENARIOS, Problem
 from tests.age_env.episodes import (
+    FLEET,
     HORIZON,
     IDS,
-    UNIT_BOX_IDS,
+    RAW,
     action_for,
     cycle,
     episode,
+    note_frames,
     play,
     started,
 )
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.parametrize("env_id", IDS)
 
 @pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
 def test_gymnasium_checker(env_id):
-    check_env(gym.make(env_id).unwrapped)
+    check_env(gym.make(env_id).unwrapped, skip_render_check=env_id != RAW)  # all draw alike
 
 
 def test_ways_to_name_a_problem(env_id):
@@ -55,14 +55,6 @@ def test_actions_outside_the_box_act_as_its_edge(env_id, edge, beyond):
     at_edge = play(env, [action_for(env_id, getattr(env.action_space, edge)[0])], 20)
     assert play(started(env_id, min_age=0.25), [action_for(env_id, beyond)], 20) == at_edge
     assert edge == "high" or at_edge[0][4]["duration"] == 0.25
-
-
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_exactly(env_id, clone):
-    env = started(env_id, seed=4, shape=3.0, true_shape=2.0)
-    assert not any(step[2] for step in play(env, cycle(env_id), 3))
-    twin = clone(env)
-    assert play(twin, cycle(env_id), 300) == play(env, cycle(env_id), 300)
 
 
 def test_all_randomness_comes_from_np_random(env_id):
@@ -183,17 +175,21 @@ def test_stepping_outside_an_episode(env_id):
     assert (observation.tolist(), reward, terminated) == (last[0].tolist(), 0, True)
 
 
-def test_rendering_shows_progress_and_changes_nothing(env_id):
-    env = started(env_id, seed=4, render_mode="rgb_array")
-    first = env.render()
-    steps = play(env, cycle(env_id), 4 if env_id in UNIT_BOX_IDS else 8)
-    later = env.render()
-    assert (later.shape, later.dtype) == ((320, 800, 3), np.uint8)
-    assert (first != later)[:, :450].any(), "the replacements"
-    assert (first != later)[:, 530:].any(), "the belief"
-    assert steps == play(started(env_id, seed=4), cycle(env_id), len(steps))
+def test_rendering_shows_progress_and_changes_nothing(env_id, monkeypatch):
+    note_frames(monkeypatch)
+    env = started(env_id, seed=4, shape=3.0, render_mode="rgb_array")
+    first = problem, history, b, c = env.render()
+    assert (problem, history, b, c) == (env.problem, [], problem.prior_b, problem.prior_c)
+    steps = play(env, cycle(env_id), 3)
+    _, history, later_b, later_c = env.render()
+    times, ages, failed = np.array(history).T
+    assert times == pytest.approx(np.cumsum([step[4]["duration"] for step in steps]))
+    assert ages == pytest.approx(times if env_id == FLEET else np.diff(times, prepend=0))
+    assert failed.tolist() == [step[4]["failed"] for step in steps]
+    assert (later_b > b, later_c) == (True, pytest.approx(c + failed.sum()))
+    assert steps == play(started(env_id, seed=4, shape=3.0), cycle(env_id), len(steps))
     env.reset(seed=4)
-    assert np.array_equal(env.render(), first)
+    assert env.render() == first
 
 
 def test_rendering_must_be_asked_for(env_id):

@@ -1,14 +1,15 @@
 """The pure core gives the same step on floats, on arrays and under JAX."""
 
+from copy import deepcopy
 from functools import partial
+from itertools import chain
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
 
-from age_env import SCENARIOS
+from age_env import SCENARIOS, Problem
 from age_env import _core as core
 from age_env._limits import end_time
 from age_env._ops import ARRAYS, FLOATS, spread, traced_ops
@@ -21,52 +22,49 @@ LIVES = np.geomspace(0.2, 200, 24).reshape(8, 3).T
 ACTIONS = np.array([[-3, -1, -0.5, 0, 0.3, 0.9, 0.5, 1], [0.4] * 8, [1, 0.2] * 4])
 
 
-def three_steps(env_id, ops, params, clock, actions, lives):
-    """All that a few steps show and give, in one list."""
-    state = core.reset(env_id, params, clock, ops)
-    shown = list(core.observe(env_id, params, state, ops))
+def advance(env_id, ops, params, state, action, life):
+    """The next state, and all that the step shows and gives."""
+    after, outcome = core.step(env_id, params, state, action, life, ops)
+    seen = (core.observe(env_id, params, each, ops) for each in (state, after))
+    return after, [*outcome, *chain(*seen)]
+
+
+def three_steps(step, params, state, actions, lives):
+    shown = []
     for action, life in zip(actions, lives, strict=True):
-        state, outcome = core.step(env_id, params, state, action, life, ops)
-        shown += [*outcome, *core.observe(env_id, params, state, ops)]
-    return shown
+        state, more = step(params, state, action, life)
+        shown += more
+    return np.array(np.broadcast_arrays(*shown), float)
 
 
-@pytest.mark.parametrize("shared", [True, False], ids=["one problem", "one a row"])
 @pytest.mark.parametrize("env_id", BATCHED_IDS)
-def test_floats_arrays_and_tracers_agree(env_id, shared):
-    each = [
-        core.params_of(env_id, x, end_time(x)) for x in (PROBLEMS[:1] * 8 if shared else PROBLEMS)
-    ]
-    params = each[0] if shared else jax.tree.map(lambda *fields: np.array(fields), *each)
+def test_floats_arrays_and_tracers_agree_with_one_problem_a_row(env_id):
+    each = [core.params_of(env_id, problem, end_time(problem)) for problem in PROBLEMS]
     actions = np.where(ACTIONS == 1, np.inf, ACTIONS + 1) if env_id == RAW else ACTIONS
     rows = zip(each, CLOCKS.tolist(), actions.T.tolist(), LIVES.T.tolist(), strict=True)
-    expected = np.array([three_steps(env_id, FLOATS, *row) for row in rows]).T
+    on_floats = partial(three_steps, partial(advance, env_id, FLOATS))
+    expected = np.transpose(
+        [on_floats(x, core.reset(env_id, x, clock, FLOATS), *drawn) for x, clock, *drawn in rows]
+    )
 
-    given = params, CLOCKS.copy(), actions.copy(), LIVES.copy()
-    on_arrays = np.broadcast_arrays(*three_steps(env_id, ARRAYS, *given))
+    params = jax.tree.map(lambda *fields: np.array(fields), *each)
+    given = params, spread(core.reset(env_id, params, CLOCKS, ARRAYS), 8), actions, LIVES
+    kept = deepcopy(given)
+    on_arrays = three_steps(partial(advance, env_id, ARRAYS), *given)
     np.testing.assert_allclose(on_arrays, expected, rtol=1e-12, atol=1e-14)
-    np.testing.assert_equal(given[1:], (CLOCKS, actions, LIVES), "pure functions change no input")
+    np.testing.assert_equal(given, kept, "pure functions change no input")
 
-    axes = None if shared else 0, 0, 1, 1
-    traced = jax.jit(jax.vmap(partial(three_steps, env_id, TRACED), axes))(*given)
-    np.testing.assert_allclose(np.array(traced, float), expected, rtol=2e-5, atol=2e-6)
+    traced = three_steps(jax.jit(jax.vmap(partial(advance, env_id, TRACED))), *given)
+    np.testing.assert_allclose(traced, expected, rtol=2e-5, atol=2e-6)
 
 
 def test_a_family_problem_is_drawn_alike_under_jax():
     uniforms = np.random.default_rng(0).random((5, 4))
     traced = jax.jit(jax.vmap(lambda row: core.family_params(row, 1e-4, TRACED)))(uniforms)
     for row, fields in enumerate(np.array(spread(core.family_params(uniforms, 1e-4, ARRAYS), 5)).T):
-        problem = type(PROBLEMS[0])(*fields[:7])
+        problem = Problem(*fields[:7])
         assert fields == pytest.approx(core.params_of(FAMILY, problem, end_time(problem)))
         assert fields == pytest.approx(np.array(traced)[:, row], rel=1e-5, abs=1e-6)
-
-
-def test_a_believed_life_follows_the_predictive_law():
-    params = core.params_of(RAW, SCENARIOS["default"], 90.0)
-    exponentials = np.geomspace(1e-9, 12, 30)
-    lives = core.believed_life(params, core.State(6.0, 3.0, 0.0, 90.0), exponentials, ARRAYS)
-    law = stats.burr12(4, 3, scale=6**0.25)
-    assert -law.logsf(lives) == pytest.approx(exponentials, rel=1e-9)
 
 
 @pytest.mark.parametrize("env_id", [MEMORY, FAMILY])

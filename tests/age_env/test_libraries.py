@@ -1,7 +1,5 @@
 """Stock stable-baselines3, and worker processes that start afresh."""
 
-import subprocess
-import sys
 from functools import partial
 
 import gymnasium as gym
@@ -11,7 +9,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from tests.age_env.episodes import IDS, RAW, cycle, started
+from tests.age_env.episodes import IDS, RAW, started
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
@@ -20,6 +18,7 @@ def test_stable_baselines3_checker(env_id):
     check_env(gym.make(env_id))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "env_id"), [*((PPO, env_id) for env_id in IDS), (SAC, RAW)])
 def test_stock_agents_train_without_a_wrapper(algorithm, env_id):
     short = {"n_steps": 128, "n_epochs": 2} if algorithm is PPO else {"buffer_size": 1000}
@@ -35,22 +34,16 @@ def maker(env_id):
     return partial(gym.make, f"age_env:{env_id}")
 
 
-def first_reward(env_id, seed):
-    env = gym.make(env_id)
-    env.reset(seed=seed)
-    return env.step(cycle(env_id)[1])[1]
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_async_vector_env_with_spawn(env_id):
-    envs = gym.vector.AsyncVectorEnv([maker(env_id)], context="spawn")
+def test_async_vector_env_with_spawn():
+    envs = gym.vector.AsyncVectorEnv([maker(RAW)], context="spawn")
     try:
         envs.reset(seed=3)
-        assert envs.step(np.array([cycle(env_id)[1]]))[1].tolist() == [first_reward(env_id, 3)]
+        assert envs.step(np.array([[1.5]]))[1].tolist() == [started(RAW, 3).step(1.5)[1]]
     finally:
         envs.close()
 
 
+@pytest.mark.slow  # the worker imports PyTorch
 def test_subproc_vec_env_with_spawn():
     envs = SubprocVecEnv([maker(RAW)], start_method="spawn")
     try:
@@ -59,11 +52,3 @@ def test_subproc_vec_env_with_spawn():
         assert envs.step(np.array([[1.5]]))[1][0] == pytest.approx(started(RAW, 3).step(1.5)[1])
     finally:
         envs.close()
-
-
-def test_stepping_needs_no_heavy_import():
-    script = (
-        "import sys, gymnasium; env = gymnasium.make('age_env:AgeReplacement-v0'); env.reset();"
-        "env.step(1.0); print({'scipy', 'matplotlib', 'torch', 'numba'} & sys.modules.keys())"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from age_env import SCENARIOS, Problem
-from baselines.oracle import solve
+from baselines._policies import shared_oracle
 from baselines.scoring import play
 from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, episode, started
 
@@ -23,7 +23,7 @@ class Mechanic:
     """Rebuilds the belief from the memory id's observations, and asks the oracle."""
 
     def __init__(self, problem):
-        self.problem, self.oracle = problem, solve(problem)
+        self.problem, self.oracle = problem, shared_oracle(problem)
 
     def predict(self, observations, state, episode_start, deterministic):
         problem, unit = self.problem, self.problem.typical_life

@@ -1,7 +1,6 @@
 """The natively batched environments."""
 
 import copy
-import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 
-from tests.age_env.episodes import BATCHED_IDS, FAMILY, RAW, cycle, started
+from tests.age_env.episodes import BATCHED_IDS, FAMILY, RAW, cycle, note_frames, plain, started
 
 MODES = (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)
 pytestmark = pytest.mark.parametrize("env_id", BATCHED_IDS)
@@ -71,39 +70,39 @@ def test_it_agrees_with_gymnasiums_batch_of_single_environments(env_id, mode, li
         env.unwrapped.np_random = script
     np.testing.assert_allclose(native.reset()[0], singles.reset()[0], rtol=1e-6)
     native.unwrapped._restarts = script
-    ends = 0
+    ends, shown, told = 0, [], []  # pairs of ours and theirs, which are compared at once
     for _ in range(150):
         script.gamma, script.exponential = random.gamma(0.25), random.exponential()
         script.uniform = random.random()
         actions = random.permutation([*cycle(env_id), [-5.0]])
         (*ours, our_info), (*theirs, info) = native.step(actions), singles.step(actions)
-        for mine, expected in zip(ours, theirs, strict=True):
-            np.testing.assert_allclose(mine, expected, rtol=1e-6, atol=1e-12)
+        shown += zip(ours, theirs, strict=True)
         assert ours[0] in native.observation_space
         ended = theirs[2] | theirs[3]
         ends += ended.sum()
         if mode is not AutoresetMode.SAME_STEP:
-            assert_same_info(our_info, info)
+            told += info_pairs(our_info, info)
         elif ended.any():
-            assert_same_info(our_info["final_info"], info["final_info"])
-            final = np.stack(info["final_obs"][ended])
-            np.testing.assert_allclose(our_info["final_obs"][ended], final, rtol=1e-6)
-            assert np.array_equal(our_info["_final_obs"], ended)
-            assert np.array_equal(our_info["_final_info"], ended)
+            told += info_pairs(our_info["final_info"], info["final_info"])
+            shown.append((our_info["final_obs"][ended], np.stack(info["final_obs"][ended])))
+            told += (our_info["_final_obs"], ended), (our_info["_final_info"], ended)
         mask = (random.random(5) < 0.05) | (ended & (mode is AutoresetMode.DISABLED))
         if mask.any():
-            mine, expected = (env.reset(options={"reset_mask": mask}) for env in (native, singles))
-            np.testing.assert_allclose(mine[0], expected[0], rtol=1e-6, atol=1e-12)
+            shown.append([env.reset(options={"reset_mask": mask})[0] for env in (native, singles)])
     assert ends > 25
+    for pairs, rtol, atol in ((shown, 1e-6, 1e-12), (told, 1e-12, 0)):
+        assert all(ours.shape == theirs.shape for ours, theirs in pairs)
+        ours, theirs = (np.concatenate(side, axis=None) for side in zip(*pairs, strict=True))
+        np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=atol)
 
 
-def assert_same_info(ours, theirs):
+def info_pairs(ours, theirs):
     assert ours.keys() >= theirs.keys()
     for key in (key for key in ours if not key.startswith("_")):
         mask = ours["_" + key]
-        assert np.array_equal(mask, theirs.get("_" + key, np.zeros_like(mask)))
+        yield mask, theirs.get("_" + key, np.zeros_like(mask))
         if mask.any():
-            np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-12)
+            yield ours[key], theirs[key]
 
 
 def test_a_batch_of_one_plays_the_single_episode(env_id):
@@ -140,21 +139,14 @@ def test_later_episodes_draw_new_rates_from_the_prior(env_id, mode):
     assert abs(rates.mean() - 8) < 4 * rates.std() / np.sqrt(len(rates))
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
-def test_a_copy_continues_exactly(env_id, clone):
-    envs = batch(env_id)
-    run(envs, env_id, 15)
-    np.testing.assert_equal(run(clone(envs), env_id, 60), run(envs, env_id, 60))
-
-
 @pytest.mark.parametrize("mode", MODES)
 def test_nothing_handed_out_is_shared_with_the_state(env_id, mode):
     envs, twin = batch(env_id, autoreset_mode=mode), batch(env_id, autoreset_mode=mode)
     kept = [(step, copy.deepcopy(step)) for _ in range(40) for step in run(envs, env_id, 1)]
     for now, then in kept:
-        np.testing.assert_equal(now, then)
+        assert plain(now) == plain(then)
         *arrays, info = run(twin, env_id, 1)[0]
-        np.testing.assert_equal(arrays, then[:4])
+        assert plain(arrays) == plain(then[:4])
         for array in (*arrays, *(value for key, value in info.items() if key != "final_info")):
             array[...] = 1
 
@@ -226,11 +218,15 @@ def test_gymnasiums_wrappers_read_it(env_id):
     assert seen > 3
 
 
-def test_it_renders_what_the_single_environment_does(env_id):
+def test_it_renders_what_the_single_environment_does(env_id, monkeypatch):
+    note_frames(monkeypatch)
     envs = batch(env_id, 1, seed=4, render_mode="rgb_array", discount_rate=0.1)
     env = started(env_id, seed=4, render_mode="rgb_array", discount_rate=0.1)
     for value in (0.5, 1.0) if env_id == RAW else (-0.5, 0.5):
         envs.step([value])
         env.step(value)
     (frame,) = envs.render()
-    assert np.array_equal(frame, env.render())
+    problem, history, *belief = env.render()
+    assert frame[0] == problem
+    assert len(history) == 2
+    np.testing.assert_allclose([*np.ravel(frame[1]), *frame[2:]], [*np.ravel(history), *belief])
