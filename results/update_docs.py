@@ -8,27 +8,50 @@ from pathlib import Path
 from agents._runs.tracks import TRACKS
 from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
 from agents.benchmark._report.selection import read_together
-from agents.benchmark._report.statistics import summarize
+from agents.benchmark._report.statistics import Cell, summarize
 from agents.benchmark._report.tables import as_markdown, rounded_percent
-from agents.benchmark._results import Results, is_rule, rows_of
+from agents.benchmark._results import Results
+from baselines.heuristics import HEURISTICS
 
 ROOT = Path(__file__).resolve().parents[1]
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
+TOLD_THE_MODEL = set(HEURISTICS) - {"run_to_failure"}
+HEADER = """\
+| Track | What it tests | Scenario | Floor | Best simple rule | Best agent |
+|---|---|---|---|---|---|"""
+FOOTER = """
+A track's second row, if it has one, is the scenario on which a rule is furthest ahead of every
+agent. A rule with \\* is told the model: the lifetimes' shape, the costs and the prior. It also
+sees the belief, even on a track that hides it from agents. The figures of `family` are means over
+its problems."""
 
 
 def headline(tracks: Sequence[Results]) -> str:
-    """Each track's floor and best agent, on its first scenario."""
-    lines = ["| Track | What it tests | Scenario | Floor | Best agent |", "|---|---|---|---|---|"]
+    """Each track's first scenario, and the one on which the agents fare worst against a rule."""
+    lines = [HEADER]
     for results in tracks:
         track = TRACKS[results.track]
-        scenario = track.scenarios[0]
-        regret = {c.policy: c.regret for c in summarize(results) if c.scenario == scenario}
-        best = min(
-            (name for name in regret if not is_rule(rows_of(results)[name])), key=regret.__getitem__
-        )
-        scores = (f"{rounded_percent(regret[name])}% `{name}`" for name in (track.floor, best))
-        lines.append(f"| `{track.name}` | {track.tests} | `{scenario}` | {' | '.join(scores)} |")
-    return "\n".join(lines)
+        cells = sorted(summarize(results), key=lambda cell: cell.regret)
+        shown = {
+            name: (
+                next(c for c in cells if c.scenario == name and c.policy == track.floor),
+                next(c for c in cells if c.scenario == name and not c.runs),
+                next(c for c in cells if c.scenario == name and c.runs),
+            )
+            for name in track.scenarios
+        }
+        behind = {name: agent.regret - rule.regret for name, (_, rule, agent) in shown.items()}
+        first, worst = track.scenarios[0], max(behind, key=behind.__getitem__)
+        for name in [first] + [worst] * (worst != first and behind[worst] > 0):
+            titles = (f"`{track.name}`", track.tests) if name == first else ("", "")
+            lines.append(f"| {' | '.join([*titles, f'`{name}`', *map(score_of, shown[name])])} |")
+    return "\n".join([*lines, FOOTER])
+
+
+def score_of(cell: Cell) -> str:
+    text = f"{rounded_percent(cell.regret)}% `{cell.policy}`"
+    text += "\\*" * (cell.policy in TOLD_THE_MODEL)
+    return f"{text} ({cell.implementation})" if cell.implementation else text
 
 
 def only(results: Results, *scenarios: str) -> Results:
@@ -38,8 +61,8 @@ def only(results: Results, *scenarios: str) -> Results:
 def main() -> None:
     tracks = read_together(["published"])
     for name, table in (("README.md", headline(tracks)), ("docs/results.md", as_markdown(tracks))):
-        text = (ROOT / name).read_text("utf-8")
-        (ROOT / name).write_text(TABLE.sub(rf"\1\n{table}\n\n\2", text), "utf-8")
+        before, opening, closing, after = TABLE.split((ROOT / name).read_text("utf-8"))
+        (ROOT / name).write_text(f"{before}{opening}\n{table}\n\n{closing}{after}", "utf-8")
     images = ROOT / "docs/images"
     plot_summary(tracks, images / "benchmark-summary.png")
     plot_curves(tracks, images / "benchmark-curves.png")

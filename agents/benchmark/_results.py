@@ -254,7 +254,7 @@ def _read_run(path: Path, earlier: list[Record]) -> Record:
 def _check_additions(score: Record, problems: int, path: Path) -> None:
     require_layout(score, {key: _OPTIONAL[key] for key in _OPTIONAL if key in score}, path, _FIX)
     if "regrets" in score and len(score["regrets"]) != problems:
-        raise damaged(path, f"regrets should have {problems} numbers", _FIX)
+        raise damaged(path, "regrets does not have one number a problem", _FIX)
 
 
 # A row's scores on each scenario: an agent's runs by seed, or a simple rule's one score.

@@ -26,7 +26,7 @@ from baselines._shared import new_figure, save_figure
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
 _FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
-_STEP_TICKS = np.outer(10.0 ** np.arange(3, 9), [1, 3]).ravel()
+_STEP_TICKS = np.outer(10.0 ** np.arange(10), [1, 3]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
 _MARKERS = "osD^vP<>Xp*"
 _COLOURS = (*(f"C{index}" for index in range(10)), "navy", "gold", "darkslategray")
@@ -136,11 +136,16 @@ def plot_curves(tracks: Sequence[Results], path: Path) -> None:
     elif high < 100 * low:
         axes.set_yticks([float(f"{tick:.3g}") for tick in np.geomspace(low, high, 5)[1:-1]])
     low, high = axes.get_xlim()
-    if len(ticks := [tick for tick in _STEP_TICKS if low <= tick <= high]) < 9:
-        axes.set_xticks(ticks)
-    axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1e6:g}M")
+    if high < 5000 * low:
+        axes.set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
+    axes.xaxis.set_major_formatter(_short_count)
     axes.yaxis.set_major_formatter("{x:g}")
     _finish(figure, grid, path)
+
+
+def _short_count(steps: float, _: int) -> str:
+    unit, letter = (1e6, "M") if steps >= 1e6 else (1e3, "k") if steps >= 1e3 else (1, "")
+    return f"{steps / unit:g}{letter}"
 
 
 def _draw_curves(axes: Any, runs: list[Record], style: dict[str, Any]) -> None:

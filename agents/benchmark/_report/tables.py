@@ -82,14 +82,14 @@ def as_latex(tracks: Sequence[Results]) -> str:
         notes = [*track_notes(results, cells), *general_notes(results, cells)]
         parts += [
             r"\begin{table}[htbp]",
-            r"\centering\small",
-            rf"\caption{{{_latex(caption)}}}",
+            r"\centering\small\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{_latex(caption)}}}\smallskip",
             r"\providecommand{\resizebox}[3]{#3}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * len(headers)}}}",
             *(r"\toprule", top, r"\midrule", *rows, r"\bottomrule"),
             r"\end{tabular}}",
-            r"\par\smallskip\raggedright\footnotesize",
+            r"\par\smallskip\raggedright\scriptsize",
             *map(_latex, notes),
             "\\end{table}\n",
         ]

@@ -131,8 +131,9 @@ def _iqm_difference(these: Sequence[Floats], those: Sequence[Floats]) -> Any:
 
 
 def _resampled(strata: Sequence[Floats], streams: Sequence[int], side: int) -> list[Floats]:
+    """Draws of n runs from n understate the variance by (n - 1) / n, so these take one fewer."""
     return [
-        np.random.default_rng([side, stream]).choice(stratum, (RESAMPLES, len(stratum)))
+        np.random.default_rng([side, stream]).choice(stratum, (RESAMPLES, max(len(stratum) - 1, 1)))
         for stratum, stream in zip(strata, streams, strict=True)
     ]
 

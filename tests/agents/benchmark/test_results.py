@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from scipy.stats import trim_mean
 
-from agents.benchmark import Results, read_results
+from agents.benchmark import read_results
 from agents.benchmark._report.statistics import interquartile_mean, summarize
+from tests.agents.benchmark.folders import in_memory, runs_of
 from tests.agents.support import EXAMPLE, age_rl, edit, refusal, strict_json
+from tests.pickling import private_modules
 
 
 @pytest.fixture
@@ -21,13 +23,13 @@ def folder(tmp_path):
 
 
 def made_up(**regrets):
-    score = {"agent": "a", "error": 0.0, "steps": 1, "method": "evaluate"}
-    runs = [
-        {**score, "scenario": scenario, "seed": seed, "regret": regret}
-        for scenario, values in regrets.items()
-        for seed, regret in enumerate(values)
-    ]
-    return {cell.scenario: cell for cell in summarize(Results(1, False, runs, {}))}
+    return {cell.scenario: cell for cell in summarize(in_memory(runs_of("a", **regrets)))}
+
+
+def test_results_pickle_by_value():
+    results = read_results(EXAMPLE)
+    assert pickle.loads(pickle.dumps(results)) == results
+    assert not private_modules(results)
 
 
 def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
@@ -53,6 +55,9 @@ def test_the_first_format_still_opens_and_nothing_is_unpickled(monkeypatch):
         ({"ages": [[1.0]]}, "ages is missing or wrong"),
         ({"agent": "=1+1"}, "agent is missing or wrong"),
         ({"departures": ["=1+1"]}, "departures is missing or wrong"),
+        ({"agent": "ppo[a=\n]"}, "agent is missing or wrong"),
+        ({"warnings": "text"}, "warnings is missing or wrong"),
+        ({"regrets": [0.1, 0.2]}, "regrets does not have one number a problem"),
         ({"track": "raw"}, "not from the control track"),
         ({"seed": 3}, "another run than its name says"),
         ({"scenario": "vague"}, "not the scenario default"),
@@ -176,7 +181,6 @@ def test_the_bootstrap_resamples_seeds_and_never_scenarios():
 
 
 def test_the_interval_of_five_seeds_is_their_range_and_one_seed_has_none():
-    # A resample's median is the least of five with probability 5.8%, which is above 2.5%.
     cells = made_up(default=[5.0, 1, 2, 9, 3], vague=[4.0])
     assert (cells["default"].low, cells["default"].regret, cells["default"].high) == (1, 3, 9)
     assert cells["vague"].low is cells["IQM"].low is None

@@ -1,0 +1,231 @@
+"""`age-rl versus` and `Results.scores`. tests/rliable_check.py holds them against rliable."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import binomtest, mannwhitneyu, norm
+
+from agents.benchmark import read_results
+from agents.benchmark._report import versus
+from agents.benchmark._report.statistics import interquartile_mean
+from agents.benchmark._report.versus import compare
+from agents.benchmark._results import PUBLISHED
+from tests.agents.benchmark.folders import in_memory, runs_of, write
+from tests.agents.support import age_rl, edit, refusal, strict_json
+
+SCENARIOS = ("default", "informed", "vague", "cheap_failure", "costly_failure", "patient")
+LOW, HIGH = np.arange(1, 6) / 1000, np.arange(1, 6) / 10
+
+
+@pytest.fixture
+def few_resamples(monkeypatch):
+    monkeypatch.setattr(versus, "RESAMPLES", 499)
+
+
+def between(these, those):
+    a, b = (dict(zip(SCENARIOS, side, strict=False)) for side in (these, those))
+    return compare(in_memory(runs_of("a", **a), runs_of("b", **b)), "a", "b")
+
+
+def last_line(capsys, *argv):
+    assert age_rl("versus", *argv) == 0
+    return capsys.readouterr().out.splitlines()[-1]
+
+
+_TIED = st.lists(st.integers(0, 4), min_size=1, max_size=6)
+
+
+@settings(max_examples=15, deadline=None)
+@given(st.lists(st.tuples(_TIED, _TIED), min_size=1, max_size=3))
+def test_the_probability_is_the_mean_of_mann_and_whitneys_statistics(pairs):
+    these, those = zip(*pairs, strict=True)
+    shares = [mannwhitneyu(b, a, method="exact").statistic / (len(a) * len(b)) for a, b in pairs]
+    found, reverse = between(these, those), between(those, these)
+    assert found.probability == pytest.approx(np.mean(shares))
+    assert reverse.probability == pytest.approx(1 - found.probability)
+    assert reverse.iqm_difference == pytest.approx(-found.iqm_difference)
+
+
+def test_the_p_value_is_that_of_the_exact_tests():
+    a, b = [1, 2, 3, 5, 8], [4, 6, 7, 9, 10, 11]
+    exact = mannwhitneyu(a, b, method="exact").pvalue
+    assert between([a], [b]).p_value == pytest.approx(exact, abs=0.008)
+    results = in_memory(runs_of("a", default=[*LOW, *LOW[:2], *HIGH[:2]]), rules=True)
+    for pair in (("a", "myopic"), ("myopic", "a")):
+        assert compare(results, *pair).p_value == pytest.approx(binomtest(7, 9).pvalue, abs=0.015)
+
+
+def test_the_bootstrap_resamples_seeds_and_never_scenarios():
+    found = between([[1] * 5, [4] * 5], [[2] * 5, [3] * 5])
+    assert (found.low, found.probability, found.high, found.winner) == (0.5, 0.5, 0.5, None)
+    assert (found.iqm_low, found.iqm_high) == pytest.approx((0, 0))
+
+
+def test_one_run_of_the_family_is_one_draw_though_it_fills_two_scenarios():
+    regrets = {"a": [1, 2, 3, 5, 8], "b": [4, 6, 7, 9, 10]}
+    one, two = (
+        compare(
+            in_memory(
+                *(runs_of(name, **dict.fromkeys(groups, regrets[name])) for name in regrets),
+                track="family",
+            ),
+            *regrets,
+        )
+        for groups in (["test"], ["test", "beyond"])
+    )
+    assert (two.low, two.high, two.p_value) == (one.low, one.high, one.p_value)
+
+
+def drawn(random, shape, shift=0.0, failing=0.0):
+    """Log-normal regrets, a scenario a row. A run that fails has 30 times as much."""
+    logs = shift + (np.arange(shape[0])[:, None] + random.standard_normal(shape)) / 2
+    return np.exp(logs) * np.where(random.random(shape) < failing, 30, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("failing", [0, 0.1])
+def test_at_the_protocols_size_the_intervals_nearly_always_hold_the_truth(failing, few_resamples):
+    random = np.random.default_rng(0)
+    shift, many = 0.5, (6, 100_000)
+    chance = sum(
+        share * norm.cdf((shift - more) * 2**0.5)
+        for share, more in ((1 - failing, 0), (failing, np.log(30)))
+    )
+    gap = interquartile_mean(*drawn(random, many, 0, failing))
+    gap -= interquartile_mean(*drawn(random, many, shift))
+    trials = [
+        between(drawn(random, (6, 5), 0, failing), drawn(random, (6, 5), shift)) for _ in range(200)
+    ]
+    assert 0.87 < np.mean([each.low <= chance <= each.high for each in trials]) < 0.99
+    assert 0.87 < np.mean([each.iqm_low <= gap <= each.iqm_high for each in trials]) < 0.99
+    # Mann and Whitney's variance, 11/300 a scenario, gives the test's power.
+    power = norm.cdf((chance - 0.5) / np.sqrt(11 / 300 / 6) - 1.96)
+    assert np.mean([each.winner == "a" for each in trials]) == pytest.approx(power, abs=0.12)
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (1, 5)], ids=str)
+def test_equal_agents_seldom_get_a_winner(shape, few_resamples):
+    random = np.random.default_rng(0)
+    trials = [
+        between(drawn(random, shape, 0, 0.1), drawn(random, shape, 0, 0.1)) for _ in range(150)
+    ]
+    assert np.mean([each.winner is not None for each in trials]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("seeds", "scenarios", "b", "enough"),
+    [
+        (1, 6, "b", False),
+        (2, 6, "b", False),
+        (3, 1, "b", False),
+        (3, 2, "b", True),
+        (4, 1, "b", True),
+        (4, 1, "best_fixed_age", False),
+        (5, 1, "best_fixed_age", True),
+    ],
+)
+def test_it_says_when_there_are_too_few_seeds(seeds, scenarios, b, enough, tmp_path, capsys):
+    for name, regrets in (("a", LOW), ("b", HIGH)):
+        write(tmp_path, runs_of(name, **dict.fromkeys(SCENARIOS[:scenarios], regrets[:seeds])))
+    sentence = last_line(capsys, b, "a", tmp_path)
+    assert ("too few seeds" in sentence, f"a beats {b}" in sentence) == (not enough, enough)
+    printed = strict_json(capsys, "versus", "a", b, tmp_path)
+    assert (printed["probability"], printed["low"] is None) == (1, seeds == 1)
+
+
+def test_a_gap_within_the_rules_sampling_error_has_no_winner():
+    rule = read_results("published").scores("thompson")[0, 0]
+    for gap, winner in ((1e-4, None), (1e-2, "a")):
+        results = in_memory(runs_of("a", default=rule - gap - LOW / 100), rules=True)
+        assert compare(results, "a", "thompson").winner == winner
+
+
+def test_it_uses_the_shared_scenarios_and_never_the_tuning_seeds(tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=LOW, vague=HIGH), runs_of("a", 100, default=10 * HIGH))
+    write(tmp_path, runs_of("b", default=HIGH, patient=LOW), runs_of("c[x=1]", 100, default=HIGH))
+    printed = strict_json(capsys, "versus", "a", "b", tmp_path)
+    assert (printed["scenarios"], printed["probability"]) == (["default"], 1)
+    assert printed["iqm_difference"] == pytest.approx(0.003 - 0.3)
+    assert "c[x=1] (tuning) beats a (tuning)" in last_line(capsys, "a (tuning)", "c", tmp_path)
+
+
+def test_it_shows_what_makes_a_comparison_unfair(tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=LOW), departures=["oracle"], steps=9_000_000)
+    (tmp_path / "default/a-5.log").write_text("KeyError")
+    notes = " ".join(strict_json(capsys, "versus", "a", "ppo", tmp_path, "published")["notes"])
+    for words in ("a left the protocol: oracle", "default/a-5", "budgets differ", "baselines3's"):
+        assert words in notes
+
+
+def test_on_the_family_it_counts_problems_even_in_a_released_folder(tmp_path, capsys):
+    shutil.copytree(PUBLISHED / "family", tmp_path / "family")
+    shutil.copy(PUBLISHED / "benchmark.json", tmp_path)
+    path = tmp_path / "family/test/baselines.json"
+    scores = {score["name"]: score for score in json.loads(path.read_text())["scores"]}
+    myopic = scores["myopic"]["regrets"]
+    edit(path, scores=[{k: v for k, v in s.items() if k != "regrets"} for s in scores.values()])
+    runs = [json.loads(path.read_text()) for path in tmp_path.glob("family/test/ppo-*.json")]
+    won = int(np.sum(np.median([run["regrets"] for run in runs], axis=0) < myopic))
+    printed = strict_json(capsys, "versus", "ppo", "myopic", tmp_path)
+    assert printed["by_scenario"][0] == {
+        "scenario": "test",
+        "probability": 1,
+        "a_wins": won,
+        "b_wins": 32 - won,
+    }
+    assert "ppo is ahead on test and behind on beyond" in printed["sentence"]
+
+
+@pytest.mark.parametrize(
+    ("argv", "words"),
+    [
+        ("a nobody", "no results of 'nobody'. Choose from"),
+        ("a a", "both a"),
+        ("a b", "share no scenario"),
+        ("a c", "Name one of 'c[x=1]', 'c[x=2]'"),
+        ("a d", "no track has results of both"),
+        ("d e", "explore, raw. Pass one as --track"),
+        ("d e --track memory", "no results of the memory track"),
+        ("myopic thompson", "both simple rules"),
+    ],
+)
+def test_a_mistake_gets_one_line(argv, words, tmp_path, capsys):
+    for name, scenario in (
+        ("a", "vague"),
+        ("b", "default"),
+        ("c[x=1]", "vague"),
+        ("c[x=2]", "vague"),
+    ):
+        write(tmp_path, runs_of(name, **{scenario: [1]}))
+    for track, scenario in (("explore", "bold"), ("raw", "vague")):
+        write(tmp_path, *(runs_of(name, **{scenario: [1]}) for name in "de"), track=track)
+    a, b, *flags = argv.split()
+    assert words in refusal(capsys, "versus", a, b, tmp_path, *flags)
+
+
+def test_scores_has_a_row_a_seed_and_a_column_a_scenario():
+    runs = runs_of("a", vague=[4, 5, 6], default=[1, 2, 3])
+    results = in_memory(runs[::-1], runs_of("a", 100, default=[9]), rules=True)
+    assert results.scores("a").tolist() == [[1, 4], [2, 5], [3, 6]]
+    assert results.scores("a", ["vague"]).tolist() == [[4], [5], [6]]
+    assert results.scores("a (tuning)").tolist() == [[9]]
+    assert results.scores("myopic", ["default"]) == pytest.approx(np.array([[0.0119]]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["a"], "other seeds on some scenarios"),
+        (["b"], r"no row 'b'. Choose from a, b \(tuning\)"),
+        (["a", ["patient"]], "some that a ran"),
+        (["a", "default"], "a list of"),
+    ],
+)
+def test_scores_refuses_what_is_not_a_whole_array(arguments, words):
+    results = in_memory(runs_of("a", default=[1, 2], vague=[3]), runs_of("b", 100, default=[1]))
+    with pytest.raises(ValueError, match=words):
+        results.scores(*arguments)
