@@ -1,12 +1,14 @@
-"""Every id in the real TorchRL and Minari, beyond what the examples use. `make clients` runs it."""
+"""What the real libraries make of every id and of a dataset. `make clients` runs it last."""
 
 import gymnasium as gym
 import minari
 import numpy as np
 import torch
+from gymnasium.wrappers import NumpyToTorch
 from torchrl.envs import GymEnv, GymWrapper, check_env_specs, default_info_dict_reader
 
 from age_env import Problem
+from baselines.offline import dataset
 from tests.age_env.episodes import BATCHED_IDS, IDS
 
 KEYS = ["failed", "duration", "cost", "discount"]
@@ -43,16 +45,47 @@ def check_minari(env_id):
         env.reset(seed=seed)
         while not env.step(env.action_space.sample())[2]:
             pass
-    dataset = env.create_dataset(f"check/{env_id}")
-    assert dataset.recover_environment().unwrapped.problem == problem
-    for episode in dataset:
+    stored = env.create_dataset(f"check/{env_id}")
+    assert stored.recover_environment().unwrapped.problem == problem
+    for episode in stored:
         assert np.flatnonzero(episode.infos["rate"]).tolist() == [len(episode)]
 
 
+def check_numpy_to_torch(env_id):
+    env = NumpyToTorch(gym.make(env_id, uniform_info=True))
+    env.reset(seed=0)
+    info = env.step(torch.as_tensor(env.action_space.sample()))[4]
+    assert info["failed"].dtype == torch.bool
+
+
+def check_stored_dataset():
+    """Every row and column of what with_minari.py wrote comes back."""
+    data, episodes = dataset("medium", steps=5000), list(minari.load_dataset("age/medium-v0"))
+    readers = {
+        "episode": lambda each: np.full(len(each), each.id),
+        "step": lambda each: np.arange(len(each)),
+        "observation": lambda each: each.observations[:-1],
+        "action": lambda each: each.actions,
+        "reward": lambda each: each.rewards,
+        "next_observation": lambda each: each.observations[1:],
+        "terminated": lambda each: each.terminations,
+        "truncated": lambda each: each.truncations,
+        "discount": lambda each: each.infos["discount"][1:],
+        "log_prob": lambda each: each.infos["log_prob"][1:],
+    }
+    assert data["truncated"][-1], "the check needs an episode that is cut off"
+    for key, column in data.items():
+        read = np.concatenate([readers[key](episode) for episode in episodes])
+        np.testing.assert_array_equal(read, column, key, strict=True)
+
+
 if __name__ == "__main__":
+    check_stored_dataset()
+    print("a dataset comes back whole from Minari")
     for env_id in IDS:
         check_torchrl(env_id)
         check_minari(env_id)
+        check_numpy_to_torch(env_id)
         for mode in ("Disabled", "SameStep") if env_id in BATCHED_IDS else ():
             check_torchrl_batch(env_id, mode)
-        print(env_id, "works with TorchRL and Minari")
+        print(env_id, "works with TorchRL, Minari and NumpyToTorch")

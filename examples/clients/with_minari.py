@@ -1,23 +1,24 @@
-import gymnasium as gym
 import minari
 import numpy as np
+from minari.data_collector import EpisodeBuffer
 
-from age_env import Problem
+from baselines.offline import dataset
 from baselines.scoring import play
 
-env = gym.make("AgeReplacementNormalized-v0", problem=Problem(shape=3.0), uniform_info=True)
-env = minari.DataCollector(env, record_infos=True)
-for seed in range(100):
-    observation, _ = env.reset(seed=seed)
-    over = False
-    while not over:  # the teacher grows careful as failures add up
-        observation, _, over, _, _ = env.step(np.tanh(-0.3 - 0.1 * observation[1:]))
-dataset = env.create_dataset("age/teacher-v0", algorithm_name="linear")
-print("failures", sum(episode.infos["failed"].sum() for episode in dataset))
+data = dataset("medium", steps=5000, seed=0)
+NAMES = {"actions": "action", "rewards": "reward"}
+NAMES |= {"terminations": "terminated", "truncations": "truncated"}
+episodes = []
+for rows in np.split(np.arange(5000), np.flatnonzero(data["step"] == 0)[1:]):
+    seen = np.vstack([data["observation"][rows[0]], data["next_observation"][rows]])
+    # Minari has an observation and an info for the reset too.
+    infos = {key: np.r_[0.0, data[key][rows]] for key in ("discount", "log_prob")}
+    steps = {name: data[key][rows] for name, key in NAMES.items()}
+    episodes.append(EpisodeBuffer(observations=seen, infos=infos, **steps))
+minari.create_dataset_from_buffers("age/medium-v0", episodes, env="AgeReplacementNormalized-v0")
 
-# Clone the teacher's behaviour, and score the clone in the recovered environment.
-seen = np.vstack([episode.observations[:-1] for episode in dataset])
-done = np.vstack([episode.actions for episode in dataset])
-fit = np.linalg.lstsq(np.c_[seen, np.ones(len(seen))], done)[0]
-score = play(lambda x: x @ fit[:2] + fit[2], dataset.recover_environment(), episodes=200, seed=0)
+# Clone the behaviour from the stored dataset, and score the clone in the recovered environment.
+stored = minari.load_dataset("age/medium-v0")
+clone = np.vstack([episode.actions for episode in stored]).mean()
+score = play(lambda x: np.full(len(x), clone), stored.recover_environment(), episodes=200, seed=0)
 print(f"regret {score.regret:.1%} ± {score.stderr:.1%}")
