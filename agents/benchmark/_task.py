@@ -118,6 +118,11 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             env = wrap(gym.make_vec(name, num_envs, **given))
         else:
             given["vectorization_mode"] = mode
+            if autoreset := given.pop("autoreset_mode", None):
+                given["vector_kwargs"] = {
+                    "autoreset_mode": autoreset,
+                    **(given.get("vector_kwargs") or {}),
+                }
             env = gym.make_vec(name, num_envs, wrappers=[wrap], **given)
         self._note_options(name, options)
         return env

@@ -108,7 +108,6 @@ def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, cap
     flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py", body)]
     flags += ["--seeds", "0", "1", "2", "--workers", "1", "--out", out]
 
-    # First in the middle of a run.
     (scratch := tmp_path / "scratch").mkdir()
     process = psutil.Popen([*AGE_RL, *flags], env=os.environ | {"TMPDIR": str(scratch)})
     try:
@@ -126,15 +125,19 @@ def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, cap
     assert "default/mine-0.json" in finished
     stall.unlink()
 
-    # Then in the middle of writing a result.
-    sabotage = "import os; os.fsync = lambda file: (os.ftruncate(file, 9), os.kill(os.getpid(), 9))"
-    command = [*AGE_RL[:2], f"{sabotage}; {AGE_RL[2]}", *flags]
-    assert subprocess.run(command).returncode == -signal.SIGKILL
-    assert [run["seed"] for run in read_results(out).runs] == [0]
-
     assert age_rl(*flags) == 0
     assert [run["seed"] for run in read_results(out).runs] == [0, 1, 2]
     assert finished.items() <= contents(out).items()
+
+
+@pytest.mark.slow
+def test_a_command_that_is_killed_as_it_writes_leaves_no_damaged_file(tmp_path):
+    out = started_folder(tmp_path / "out")
+    flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py"), "--out", out]
+    sabotage = "import os; os.fsync = lambda file: (os.ftruncate(file, 9), os.kill(os.getpid(), 9))"
+    command = [*AGE_RL[:2], f"{sabotage}; {AGE_RL[2]}", *flags, "--seeds", "0"]
+    assert subprocess.run(command).returncode == -signal.SIGKILL
+    assert read_results(out).runs == []
 
 
 def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
@@ -237,11 +240,12 @@ def test_a_run_that_hangs_times_out_and_leaves_nothing_behind(tmp_path, monkeypa
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_each_run_has_its_own_modules(tmp_path):
     out = started_folder(tmp_path / "out")
-    flags = ("--quick", "--agent", *rival_agents(tmp_path), "--seeds", 0, "--out", out)
+    flags = ("--quick", "--agent", *rival_agents(tmp_path), "--out", out)
     assert age_rl("benchmark", *flags, "--workers", 1) == 0
-    assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.7]
+    assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.5, 0.7, 0.7]
 
 
 def test_the_example_agent_learns(own_run):

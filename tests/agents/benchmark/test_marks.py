@@ -102,3 +102,23 @@ def test_a_warning_reaches_the_record(own_run):
     (record,) = own_run(source("task.make_env(wrappers=[gym.wrappers.NormalizeObservation])"))
     (warning,) = record["warnings"]
     assert "NormalizeObservation" in warning
+
+
+@pytest.mark.parametrize(
+    ("body", "steps", "marks"),
+    [
+        ("task.make_jax_env(legacy_step=True)\ntask.steps_taken += 64", 64, None),
+        ("task.make_jax_env()", 0, ["undeclared_steps"]),
+        ("task.make_jax_env(shape=3)\ntask.steps_taken = 9", 9, ["shape"]),
+        ("from age_env.jax import make\nmake('AgeReplacementMemory-v0')", 0, ["uncounted_steps"]),
+    ],
+)
+def test_a_jax_agent_declares_its_steps(body, steps, marks, own_run):
+    (record,) = own_run(source(body))
+    assert (record["steps"], record.get("departures")) == (steps, marks)
+    assert record.get("declared", False) == (steps > 0)
+
+
+def test_declared_steps_are_held_to_the_budget(own_run):
+    failed = own_run(source("task.make_jax_env()\ntask.steps_taken += 106"))
+    assert "past its budget of 100" in failed.cause

@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers import NormalizeReward
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -194,7 +195,7 @@ def test_a_wrapper_that_scoring_will_lack_is_warned_of(wrapper, size):
         (lambda task: VecNormalize(DummyVecEnv([task.make_env])), ["VecNormalize"]),
         (lambda task: VecNormalize(DummyVecEnv([task.make_env]), norm_obs=False), []),
         (lambda task: gym.wrappers.ClipAction(task.make_env()), []),
-        (lambda task: task.make_env(2, wrappers=[gym.wrappers.NormalizeReward]), []),
+        (lambda t: t.make_env(2, wrappers=[NormalizeReward], autoreset_mode="SameStep"), []),
     ],
 )
 def test_so_is_one_that_the_agent_puts_on_itself(make, warned, recwarn):

@@ -7,10 +7,9 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from age_env import SCENARIOS, Problem
+from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem
 from age_env._family_problems import FAMILY_RANGES
 from agents._runs import tracks
-from agents._runs.family import FAMILY_PROBLEMS
 from agents._runs.memoryless import MemorylessRule
 from agents._runs.tracks import TRACKS
 from agents.benchmark import Task, read_results
@@ -141,6 +140,16 @@ def test_an_offline_agent_gets_its_seeds_dataset_and_no_environment(own_run):
         with pytest.raises(ValueError, match=r"task\.dataset"):
             make(Task(Problem(), 0, 100, "offline"))
     assert Task(Problem(), 0, 100).dataset is None
+
+
+def test_the_built_in_offline_agent_runs_beside_its_floors(in_process, capsys):
+    flags = ("--track", "offline", "--scenario", "medium", "--seed", 100, "--steps", 20_000)
+    printed = strict_json(capsys, "benchmark", *flags, "--out", "out")
+    (run,) = printed["runs"]
+    assert (run["agent"], run["steps"]) == ("fitted_q[steps=20000]", 20_000)
+    floors = {cell["policy"]: cell["regret"] for cell in printed["table"]}
+    assert floors["clone"] == pytest.approx(0.048, abs=5e-4)
+    assert run["regret"] < floors["behaviour"]
 
 
 def test_the_rule_without_memory_follows_its_lines():
