@@ -10,7 +10,6 @@ from age_env._checks import (
     whole_number,
 )
 from age_env._codecs import Codec, RawCodec
-from age_env._core import transition
 from age_env._fleet import fleet_transition
 from age_env._horizon import DEFAULT_DOWNTIME_COST, TerminalLoss
 from age_env._limits import DEFAULT_TAIL, MAX_ITEMS, end_time
@@ -27,18 +26,3 @@ from age_env._single import CodecEnv
 from age_env._tape import Decision, Taped
 from age_env._vector import AgeReplacementVectorEnv, CodecVectorEnv
 from age_env._watch import excused, notice, watching
-
-
-class Items:
-    """Until the rollout loops call the core."""
-
-    def __init__(self, problem):  # type: ignore[no-untyped-def]
-        self.params = core.params_of(core.RAW, problem, 1.0)
-
-    def draw_episode(self, random, ops, size=None):  # type: ignore[no-untyped-def]
-        gamma, clock = core.draw_start(random, self.params, size)
-        rate = core.rate_of(self.params, gamma, ops)
-        return rate, core.scale_of(self.params, rate, ops), clock
-
-    def draw_lives(self, random, scale, ops, size=None):  # type: ignore[no-untyped-def]
-        return core.hidden_life(self.params, scale, random.random(size), ops)

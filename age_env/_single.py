@@ -144,9 +144,6 @@ class CodecEnv(Taped, EpisodeEnv):
     def _observe(self) -> Observation:
         return np.array(core.observe(self._env_id, self._params, self._state, FLOATS), self._dtype)
 
-    def _belief(self) -> tuple[float, ...]:
-        return self._state[:3]
-
 
 class AgeReplacementEnv(CodecEnv, kind="age_env:AgeReplacement-v0"):
     """`AgeReplacement-v0`: Fox's Markov decision process as it stands.

@@ -225,9 +225,6 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
     def _observe(self) -> Observation:
         return stack(core.observe(self._env_id, self._params, self._state, ARRAYS), self._dtype)
 
-    def _belief(self) -> tuple[Floats, ...]:
-        return tuple(field.copy() for field in self._state[:3])
-
 
 class AgeReplacementVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacement-v0 batch"):
     """`AgeReplacement-v0` as a native batch, which `gymnasium.make_vec` gives."""
