@@ -1,5 +1,8 @@
 """One score for anything that acts: exact where that is possible, and sampled where it is not."""
 
+import math
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -15,9 +18,13 @@ from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
 from baselines.scoring._sampled.play import play
 from baselines.scoring._sampled.simulation import simulate
-from baselines.scoring._sampled.tally import Simulation
+from baselines.scoring._sampled.tally import RoughSample, Simulation
 
 _MOST_ROWS = 4096
+_FIRST_EPISODES, _MOST_EPISODES = 4000, 100_000
+_WANTED_ERROR, _SMALL_ERROR = 0.03, 1e-5  # as a share of the regret, and of the risk
+_GROWTH_IF_ROUGH = 5.0
+_SEED = 2**127  # far from any that training uses, so that no agent has met these episodes
 
 
 @dataclass(frozen=True)
@@ -31,30 +38,34 @@ class Score:
     method: str
 
 
-def score(name: str, problem: Problem, policy: Policy, episodes: int = 4000) -> Score:
-    """Score a `policy(b, c, t)`. One with a memory is refused, and needs `score_agent`."""
+def score(name: str, problem: Problem, policy: Policy, episodes: int | None = None) -> Score:
+    """Score a `policy(b, c, t)`. One with a memory is refused, and needs `score_agent`.
+
+    A sampled score takes the episodes for an error of about 3% of the regret, up to 100,000.
+    Given `episodes`, it is a rough one from that many, and gives no warning of its error bar.
+    """
     try:
         return _exact(name, problem, policy)
     except NeedsSimulate:
         return simulated_score(name, problem, policy, episodes)
 
 
-def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int) -> Score:
-    return _sampled(name, problem, simulate(problem, policy, episodes), "simulate")
+def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int | None) -> Score:
+    return _sampled(name, problem, partial(simulate, problem, policy), episodes, "simulate")
 
 
 def score_agent(
-    name: str, problem: Problem, agent: Any, env_id: str, episodes: int = 4000
+    name: str, problem: Problem, agent: Any, env_id: str, episodes: int | None = None
 ) -> Score:
-    """Score an agent, as `play` takes it, that acts in the bare `env_id`."""
-    env = gym.make_vec(env_id, min(episodes, _MOST_ROWS), problem=problem)
+    """As `score`, for an agent that `play` takes and that acts in the bare `env_id`."""
+    env = gym.make_vec(env_id, min(episodes or _FIRST_EPISODES, _MOST_ROWS), problem=problem)
     with suppress(NeedsPlay, NeedsSimulate):
         policy = policy_of(agent, env)
         # `simulate` runs the raw id, so there a plain function gets the score of its policy.
         if not hasattr(agent, "predict") and env_id.endswith("AgeReplacement-v0"):
             return score(name, problem, policy, episodes)
         return _exact(name, problem, policy)
-    return _sampled(name, problem, play(agent, env, episodes), "play")
+    return _sampled(name, problem, partial(play, agent, env), episodes, "play")
 
 
 def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:
@@ -79,6 +90,30 @@ def _exact(name: str, problem: Problem, policy: Policy) -> Score:
     return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
 
 
-def _sampled(name: str, problem: Problem, run: Simulation, method: str) -> Score:
+def _sampled(
+    name: str,
+    problem: Problem,
+    sample: Callable[[int, int], Simulation],
+    episodes: int | None,
+    method: str,
+) -> Score:
+    count, seed = episodes or _FIRST_EPISODES, _SEED
+    while True:
+        last = episodes is not None or count == _MOST_EPISODES
+        # Each try starts afresh, so that the last owes nothing to the luck of the others.
+        with warnings.catch_warnings():
+            if episodes is not None or not last:
+                warnings.simplefilter("ignore" if last else "error", RoughSample)
+            try:
+                run = sample(count, seed)
+            except RoughSample:
+                if last:
+                    raise
+                growth = _GROWTH_IF_ROUGH
+            else:
+                growth = (run.stderr / max(_WANTED_ERROR * run.regret, _SMALL_ERROR)) ** 2
+        if last or growth <= 1:
+            break
+        count, seed = min(math.ceil(count * max(1.3 * growth, 2)), _MOST_EPISODES), seed + 1
     optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
     return Score(name, optimum * (1 + run.regret), run.regret, run.stderr, method)

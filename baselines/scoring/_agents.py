@@ -40,10 +40,12 @@ class Actor:
 
     def answer(self, observations: Any, starts: Mask) -> Any:
         """The actions as the agent gives them."""
-        values = None if starts.all() else self.state, starts, self._deterministic
-        offered = dict(zip(_KEYWORDS, values, strict=True))
-        answer = self._act(observations, **{name: offered[name] for name in self._keywords})
-        if self._keywords and isinstance(answer, tuple) and len(answer) == 2:
+        keywords = {}
+        if self._keywords:
+            values = None if starts.all() else self.state, starts, self._deterministic
+            keywords = {name: values[_KEYWORDS.index(name)] for name in self._keywords}
+        answer = self._act(observations, **keywords)
+        if keywords and isinstance(answer, tuple) and len(answer) == 2:
             answer, self.state = answer
         elif "state" in self._keywords:
             raise ValueError(

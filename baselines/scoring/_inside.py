@@ -6,6 +6,7 @@ from typing import Any
 from uuid import uuid4
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env._shared import CodecEnv, CodecVectorEnv, Decision, Taped
@@ -71,11 +72,13 @@ class Bases:
         return self.ask("_read_tape", self._token)
 
     @contextmanager
-    def watched(self) -> Iterator[None]:
-        """Tape the decisions, and hold running statistics still."""
+    def watched(self, draw: Any = None) -> Iterator[None]:
+        """Tape the decisions, hold running statistics still, and start episodes by `draw`."""
         with ExitStack() as undo:
             self.ask("_start_tape", self._token)
             undo.callback(_unless_dead, self.ask, "_stop_tape", self._token)
+            self.ask("_draw_starts_by", draw)
+            undo.callback(_unless_dead, self.ask, "_draw_starts_by", None)
             for layer in self._layers:
                 own = vars(layer)
                 switch = "training" if "ret_rms" in own else "_update_running_mean"
@@ -89,6 +92,20 @@ class Bases:
                     undo.callback(_unless_dead, self._set_in_workers, name, statistics)
                     self._set_in_workers(name, [_Frozen(each) for each in statistics])
             yield
+
+    def has_blank_statistics(self) -> bool:
+        """Whether a wrapper normalizes observations by statistics that have seen none."""
+        found = [
+            vars(each).get("obs_rms") for each in self._layers if vars(each).get("norm_obs", 1)
+        ]
+        if not self._local and self._workers_have("obs_rms"):
+            found += self.ask("obs_rms")
+        parts = [
+            part for each in found for part in (each.values() if isinstance(each, dict) else [each])
+        ]
+        return any(
+            part is not None and not np.any(part.mean) and np.all(part.var == 1) for part in parts
+        )
 
     def _workers_have(self, name: str) -> bool:
         batch = self._workers

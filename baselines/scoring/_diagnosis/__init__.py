@@ -14,7 +14,7 @@ from baselines._policies import Policy, shared_oracle
 from baselines.scoring._diagnosis.survey import COUNTS, Survey
 from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.play import run_episodes
-from baselines.scoring._sampled.tally import Simulation, standard_error
+from baselines.scoring._sampled.tally import Simulation, estimate
 from baselines.scoring._tabulated import Tabulated
 
 _MOST_EPISODES = 1_000_000
@@ -67,7 +67,8 @@ def diagnose(
 ) -> Diagnosis:
     """Play the episodes that `play` would, with the same arguments, and split their regret."""
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
-    by_direction, by_failures = np.zeros((2, episodes)), np.zeros((COUNTS, episodes))
+    # Each episode's regret too early, too late and by failures, with room for the extra episodes.
+    parts = np.zeros((2 + COUNTS, 2 * episodes))
     survey = Survey()
 
     def observe(steps: Steps) -> None:
@@ -75,20 +76,20 @@ def diagnose(
         many = len(steps.b) > _STEPS_WORTH_A_TABLE
         best = (_tabulated if many else shared_oracle)(problem)(steps.b, steps.c, 0 * steps.b)
         failures = np.minimum(steps.c - problem.prior_c, COUNTS - 1).round().astype(np.intp)
-        np.add.at(by_direction, ((steps.age >= best).astype(np.intp), steps.label), steps.regret)
-        np.add.at(by_failures, (failures, steps.label), steps.regret)
+        np.add.at(parts, ((steps.age >= best).astype(np.intp), steps.label), steps.regret)
+        np.add.at(parts, (2 + failures, steps.label), steps.regret)
         survey.add(steps, failures, best)
 
-    run = run_episodes(agent, env, episodes, seed, deterministic, observe)
-    early, late = by_direction
+    run, played = run_episodes(agent, env, episodes, seed, deterministic, observe)
+    means, errors, _ = np.array([estimate(part[:played], episodes) for part in parts]).T
     return Diagnosis(
         **vars(run),
-        too_early=float(early.mean()),
-        too_late=float(late.mean()),
-        by_failures=by_failures.mean(axis=1),
-        too_early_stderr=standard_error(early),
-        too_late_stderr=standard_error(late),
-        by_failures_stderr=np.array([standard_error(each) for each in by_failures]),
+        too_early=float(means[0]),
+        too_late=float(means[1]),
+        by_failures=means[2:],
+        too_early_stderr=float(errors[0]),
+        too_late_stderr=float(errors[1]),
+        by_failures_stderr=errors[2:],
         _survey=(survey.regret, survey.visits),
     )
 

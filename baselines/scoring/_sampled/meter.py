@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Floats, Indices, Mask
+from age_env._shared import Decision, Floats, Indices
 from baselines.scoring._advantage import Advantages
 
 
@@ -19,16 +19,25 @@ class Steps(NamedTuple):
     label: Indices
     b: Floats
     c: Floats
+    t: Floats
     age: Floats
+    rate: Floats
     weight: Floats
     regret: Floats
 
 
+_HELD = Steps._fields[2:-1]
+
+
 def stacked(tape: list[Decision]) -> Any:
     """One `Decision` whose fields have the shape (steps, rows). `problem` has an entry a step."""
-    columns = dict(zip(Decision._fields, zip(*tape, strict=True), strict=True))
-    problems: Any = columns.pop("problem")
-    arrays: Any = {name: np.array(each).reshape(len(tape), -1) for name, each in columns.items()}
+    arrays: Any = {
+        # One step of a batch needs no copy.
+        name: np.asarray(each[0] if len(tape) == 1 else each).reshape(len(tape), -1)
+        for name, each in zip(Decision._fields, zip(*tape, strict=True), strict=True)
+        if name != "problem"
+    }
+    problems: Any = [step.problem for step in tape]
     return Decision(problem=problems, **arrays)
 
 
@@ -43,34 +52,35 @@ class Meter:
         self.held: dict[Problem, list[Floats]] = defaultdict(list)
         self.count = 0
 
-    def hold(self, steps: Any, wanted: Mask, labels: Any) -> None:
-        """Take the wanted ones of some `stacked` steps. Their labels come back in `Steps`."""
-        fields = np.broadcast_to(labels, wanted.shape), steps.b, steps.c, steps.age, steps.weight
-        for problem, where in _by_problem(steps.problem, wanted):
-            self.held[problem].append(np.array([field.take(where) for field in fields]))
-            self.count += len(where)
+    def hold(self, steps: Any, places: Indices, labels: Indices) -> None:
+        """Take some `stacked` steps, by their flat indices. Their labels come back in `Steps`."""
+        fields = np.array([labels, *(getattr(steps, name).take(places) for name in _HELD)])
+        for problem, which in _by_problem(steps.problem, places, steps.b.shape[1]):
+            self.held[problem].append(fields[:, which])
+        self.count += len(places)
 
     def settle(self) -> Iterator[Steps]:
         """Score the steps held so far."""
         held, self.held, self.count = self.held, defaultdict(list), 0
         for problem, parts in held.items():
-            label, b, c, age, weight = np.hstack(parts)
+            label, b, c, t, age, rate, weight = np.hstack(parts)
             regret = weight * self.advantages(problem)(b, c, age)
-            yield Steps(problem, label.astype(np.intp), b, c, age, weight, regret)
+            yield Steps(problem, label.astype(np.intp), b, c, t, age, rate, weight, regret)
 
 
-def _by_problem(problems: Any, wanted: Mask) -> Iterator[tuple[Problem, Indices]]:
-    """Each problem with the flat indices of its wanted steps."""
-    if isinstance(first := problems[0], Problem) and all(each is first for each in problems):
-        yield from [(first, np.flatnonzero(wanted))] * bool(wanted.any())
+def _by_problem(problems: Any, places: Indices, width: int) -> Iterator[tuple[Problem, Any]]:
+    """Each problem, and which of the places are its steps."""
+    first = problems[0]
+    if len(places) and isinstance(first, Problem) and all(each is first for each in problems):
+        yield first, slice(None)
         return
-    for step in np.flatnonzero(wanted.any(axis=1)):
-        given, rows = problems[step], np.flatnonzero(wanted[step])
-        places = step * wanted.shape[1] + rows
+    steps, rows = np.divmod(places, width)
+    for step in np.unique(steps):
+        given, own = problems[step], np.flatnonzero(steps == step)
         if isinstance(given, Problem):
-            yield given, places
+            yield given, own
             continue
-        fields = np.column_stack(list(vars(given).values()))[rows]
+        fields = np.column_stack(list(vars(given).values()))[rows[own]]
         _, examples, which = np.unique(fields, return_index=True, return_inverse=True, axis=0)
-        for index, row in enumerate(rows[examples]):
-            yield given[row], places[which.ravel() == index]
+        for index, example in enumerate(own[examples]):
+            yield given[rows[example]], own[which.ravel() == index]

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from age_env._shared import whole_number
-from baselines.scoring._sampled.episodes import Episodes
+from baselines.scoring._sampled import rare
+from baselines.scoring._sampled.episodes import Episodes, Setup
 from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 
@@ -25,9 +26,13 @@ def play(
         seed: Seeds the environment. The agent's own randomness is not seeded.
         deterministic: Passed on to `predict`. False scores the agent as it samples.
 
+    Returns `regret`, `stderr` and `losses`. From 100 episodes up, as many as half again are played
+    at rare failure rates and weighted to match, so that a rare large loss shows. There is an
+    `AccuracyWarning` if the error bar still cannot be trusted.
+
     Where episodes differ in their problem, `regret` is the mean of their regrets.
     """
-    return run_episodes(agent, env, episodes, seed, deterministic, lambda steps: None)
+    return run_episodes(agent, env, episodes, seed, deterministic, lambda steps: None)[0]
 
 
 def run_episodes(
@@ -37,12 +42,21 @@ def run_episodes(
     seed: int,
     deterministic: bool,
     observe: Callable[[Steps], None],
-) -> Simulation:
-    """`play`, which also shows every scored step to `observe`."""
+) -> tuple[Simulation, int]:
+    """`play`, which shows `observe` every weighted step. It also counts all the episodes."""
     episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
-    run, tally = Episodes(agent, env, episodes, seed, deterministic), Tally(episodes)
-    for steps in run:
-        tally.add(steps.label, steps.regret, steps.weight, run.tails[steps.label])
-        observe(steps)
-    tally.losses = run.losses
-    return tally.result()
+    setup = Setup(agent, env, episodes, seed, deterministic, stacklevel=3)
+    extra = rare.extra_episodes(episodes, setup.problems)
+    tally, runs = Tally(episodes, extra), [Episodes(setup)]
+    if extra:
+        runs.append(Episodes(setup, extra))
+    for run in runs:
+        for steps in run:
+            tails, label = run.tails[steps.label], steps.label + run.extra * episodes
+            times = None if tails.any() else steps.t
+            shares = rare.shares(steps.problem, extra / episodes, steps.rate, times)
+            regret = shares * steps.regret
+            tally.add(label, regret, steps.weight, tails)
+            observe(steps._replace(label=label, weight=shares * steps.weight, regret=regret))
+    setup.warn_of_cuts(*runs)
+    return tally.result(runs[0].losses, stacklevel=3), len(tally.regrets)

@@ -171,8 +171,9 @@ class _Batched(
         regret, acted = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
         for decision in decisions:
             self._require_drawn_truth()
-            step, shares = stacked([decision]), np.zeros(self.num_envs)
-            self._meter.hold(step, step.active, np.arange(self.num_envs))
+            shares = np.zeros(self.num_envs)
+            rows = np.flatnonzero(decision.active)
+            self._meter.hold(stacked([decision]), rows, rows)
             for scored in self._meter.settle():
                 shares[scored.label] = scored.regret
             self._totals = np.where(decision.first & decision.active, 0.0, self._totals) + shares

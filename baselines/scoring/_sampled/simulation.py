@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from age_env._shared import (
 from baselines._policies import Policy, ages_of
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
+from baselines.scoring._sampled import rare
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 from baselines.scoring._sampled.work import Progress, project_work, require_few_steps
 
@@ -34,7 +36,8 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
 
     One seed and one count of episodes give every policy the same items, so `losses` can be
     compared in pairs. The regret sums, over each episode, how much worse each age was than the
-    best one: exp(-discount_rate * t) * (Q(b, c, age) - R(b, c)).
+    best one: exp(-discount_rate * t) * (Q(b, c, age) - R(b, c)). As in `play`, extra episodes at
+    rare failure rates go into `regret` but not `losses`, and a doubtful error bar gets a warning.
 
     Episodes run past the environment's default end where items outlast the discount.
     The policy is called on the episodes that are still running, so a row is not the same episode
@@ -49,12 +52,12 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     if episodes > 4 * _BLOCK:
         require_memoryless(problem, policy)
     try:
-        run = _run(codec, policy, episodes, seed)
+        tally, losses = _run(codec, policy, episodes, seed)
     except Exception:  # a memory may be the cause, as with arrays of two sizes
         require_memoryless(problem, policy)
         raise
     require_memoryless(problem, policy)
-    return run
+    return tally.result(losses, stacklevel=2)
 
 
 def tail_for(problem: Problem) -> float:
@@ -63,44 +66,49 @@ def tail_for(problem: Problem) -> float:
     return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
 
 
-def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> Simulation:
-    advantages, tally, calls, steps = Advantages(codec.problem), Tally(episodes), 0, 0
-    starts = range(0, episodes, _BLOCK)
-    streams = np.random.default_rng(seed).spawn(len(starts))
+def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> tuple[Tally, Floats]:
+    problem, params, tail = codec.problem, codec.params, tail_for(codec.problem)
+    extra = rare.extra_episodes(episodes, [problem])
+    advantages, tally, losses = (
+        Advantages(problem),
+        Tally(episodes, extra),
+        np.zeros(episodes + extra),
+    )
+    starts = [*range(0, episodes, _BLOCK), *range(episodes, len(losses), _BLOCK), len(losses)]
+    streams, calls, steps = np.random.default_rng(seed).spawn(len(starts) - 1), 0, 0
     with Progress("simulate") as progress:
-        for start, random in zip(starts, streams, strict=True):
-            block = np.arange(start, min(start + _BLOCK, episodes))
-            for t in _run_block(codec, policy, random, block, advantages, tally):
+        for (start, stop), random in zip(pairwise(starts), streams, strict=True):
+            size = stop - start
+            if start < episodes:
+                gamma, _ = core.draw_start(random, params, size)
+            else:
+                gamma, _ = rare.draw(random, params, size)
+            rates = core.rate_of(params, gamma, ARRAYS)
+            shares = rare.shares(problem, extra / episodes, rates)
+            for running, (b, c, t, *_), outcome in _steps(params, policy, rates, random):
+                weights = np.exp(-problem.discount_rate * t)
+                regrets = shares[running] * weights * advantages(b, c, outcome.age)
+                tally.add(start + running, regrets, weights, tail)
+                losses[start + running] -= outcome.reward
                 calls, steps = calls + 1, steps + len(t)
-                done = (start + len(block) - len(t) + t.sum() / codec.end) / episodes
-                slowest = (start + len(block) * t.min() / codec.end) / episodes
+                done = (stop - len(t) + t.sum() / codec.end) / len(losses)
+                slowest = (start + size * t.min() / codec.end) / len(losses)
                 progress.show(done)
                 project_work(calls, steps, done, slowest, _FIX)
-    return tally.result()
+    return tally, losses[:episodes]
 
 
-def _run_block(
-    codec: RawCodec,
-    policy: Policy,
-    random: np.random.Generator,
-    block: Indices,
-    advantages: Advantages,
-    tally: Tally,
-) -> Iterator[Floats]:
-    """Before each step, yield the times of the episodes that are still running."""
-    problem, size = codec.problem, len(block)
-    params, tail = codec.params, tail_for(problem)
-    gamma, clock = core.draw_start(random, params, size)
-    scale = core.scale_of(params, core.rate_of(params, gamma, ARRAYS), ARRAYS)
-    running, state = np.arange(size), spread(core.reset(core.RAW, params, clock, ARRAYS), size)
+def _steps(
+    params: core.Params, policy: Policy, rates: Floats, random: np.random.Generator
+) -> Iterator[tuple[Indices, core.State, core.Outcome]]:
+    """For each step: the running episodes, their state before it, and its outcome."""
+    size = len(rates)
+    scale, running = core.scale_of(params, rates, ARRAYS), np.arange(size)
+    state = spread(core.reset(core.RAW, params, 0.0, ARRAYS), size)
     while len(running):
-        yield state.t
-        actions = ages_of(policy, state.b, state.c, state.t)
+        ages = ages_of(policy, state.b, state.c, state.t)
         # Ended episodes draw too, so that the others' items do not depend on the policy.
         lives = core.hidden_life(params, scale[running], random.random(size)[running], ARRAYS)
-        after, outcome = core.step(core.RAW, params, state, actions, lives, ARRAYS)
-        episodes, weights = block[running], np.exp(-problem.discount_rate * state.t)
-        tally.add(episodes, weights * advantages(state.b, state.c, outcome.age), weights, tail)
-        tally.losses[episodes] -= outcome.reward
-        going = ~outcome.terminated
-        running, state = running[going], take_rows(after, going)
+        after, outcome = core.step(core.RAW, params, state, ages, lives, ARRAYS)
+        yield running, state, outcome
+        running, state = running[~outcome.terminated], take_rows(after, ~outcome.terminated)

@@ -1,7 +1,7 @@
 """Letting any agent act in a single environment, a Gymnasium batch or a stable-baselines3 one."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -15,28 +15,43 @@ def actor_in(env: Any, agent: Any, deterministic: bool) -> Actor:
     return Actor(agent, env.single_action_space if batched else env.action_space, deterministic)
 
 
-def steps(act: Actor, env: Any, seed: int, native: bool) -> Iterator[bool]:
-    """Step for ever. Each item says whether the step ended an episode."""
+class Move(NamedTuple):
+    """What one call of `step` returned. `live` is false for the rows that it only reset."""
+
+    observations: Any
+    rewards: Any
+    terminated: Any
+    truncated: Any
+    info: Any
+    ended: bool  # in any row
+    live: Any = True
+
+
+def moves(act: Actor, env: Any, seed: int) -> Iterator[Move | None]:
+    """Step for ever. None marks a call of `reset`."""
     if isinstance(env, gym.Env):
         return _single(act, env, seed)
-    # Separate environments take seed, seed + 1, ..., which the next seed's run must not share.
-    seed *= 1 if native else env.num_envs
     if isinstance(env, gym.vector.VectorEnv):
         return _gymnasium_batch(act, env, seed)
     return _baselines3_batch(act, env, seed)
 
 
-def _single(act: Actor, env: gym.Env, seed: int) -> Iterator[bool]:
+def _single(act: Actor, env: gym.Env, seed: int) -> Iterator[Move | None]:
     # A seed for each episode gives every agent the same items.
     seeds = np.random.default_rng([seed, 1])
     while True:
-        observation, _ = env.reset(seed=seed)
+        observations = _batch_of_one(env.reset(seed=seed)[0])
         seed, starts, over = int(seeds.integers(2**63)), True, False
+        yield None
         while not over:
-            action = act(_batch_of_one(observation), np.array([starts]))[0]
-            observation, _, terminated, truncated, _ = env.step(action)
-            starts, over = False, bool(terminated or truncated)
-            yield over
+            action = act(observations, np.array([starts]))[0]
+            observation, reward, terminated, truncated, _ = env.step(action)
+            observations, starts, over = (
+                _batch_of_one(observation),
+                False,
+                bool(terminated or truncated),
+            )
+            yield Move(observations, reward, terminated, truncated, {}, over)
 
 
 def _batch_of_one(observation: Any) -> Any:
@@ -47,23 +62,29 @@ def _batch_of_one(observation: Any) -> Any:
     return (observation if hasattr(observation, "shape") else np.asarray(observation))[None]
 
 
-def _gymnasium_batch(act: Actor, env: gym.vector.VectorEnv, seed: int) -> Iterator[bool]:
+def _gymnasium_batch(act: Actor, env: gym.vector.VectorEnv, seed: int) -> Iterator[Move | None]:
     stated = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
     mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", stated))
     observations, _ = env.reset(seed=seed)
     starts, ended = np.ones(env.num_envs, bool), np.zeros(env.num_envs, bool)
+    yield None
     while True:
-        observations, _, terminated, truncated, _ = env.step(act(observations, starts))
+        observations, rewards, terminated, truncated, info = env.step(act(observations, starts))
         before, ended = ended, np.asarray(terminated | truncated, bool)
-        starts = before if mode is AutoresetMode.NEXT_STEP else ended
+        starts, live = (before, ~before) if mode is AutoresetMode.NEXT_STEP else (ended, True)
+        yield Move(observations, rewards, terminated, truncated, info, bool(ended.any()), live)
         if mode is AutoresetMode.DISABLED and ended.any():
             observations, _ = env.reset(options={"reset_mask": ended.copy()})
-        yield bool(ended.any())
+            yield None
 
 
-def _baselines3_batch(act: Actor, env: Any, seed: int) -> Iterator[bool]:
+def _baselines3_batch(act: Actor, env: Any, seed: int) -> Iterator[Move | None]:
     env.seed(seed)
     observations, starts = env.reset(), np.ones(env.num_envs, bool)
+    yield None
     while True:
-        observations, _, starts, _ = env.step(act(observations, starts))
-        yield bool(starts.any())
+        observations, rewards, starts, infos = env.step(act(observations, starts))
+        cut = np.zeros(env.num_envs, bool)
+        for row in np.flatnonzero(starts):
+            cut[row] = infos[row].get("TimeLimit.truncated", False)
+        yield Move(observations, rewards, starts & ~cut, cut, infos, bool(starts.any()))

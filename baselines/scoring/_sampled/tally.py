@@ -1,13 +1,24 @@
-"""Each episode's raw loss and regret, and their summary."""
+"""From each episode's regret to their mean, with an error bar or a warning."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from age_env._shared import ByValue, Floats, Indices
+from baselines._output.text import percent
+from baselines.oracle import AccuracyWarning
+from baselines.scoring._sampled.rare import LEAST_EPISODES
 
 MOST_EPISODES = 10_000_000
+# Of the mean. It is about 1 / sqrt(n) if n episodes hold the variance.
+_MOST_SKEWNESS = 0.2
+_ORACLE_ERROR = 1e-6
+
+
+class RoughSample(AccuracyWarning):
+    """A sampled regret's error bar cannot be trusted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +26,11 @@ class Simulation(ByValue, kind="baselines.scoring:Simulation"):
     """What `play` or `simulate` found.
 
     Attributes:
-        losses: Each episode's raw discounted loss. The oracle plays no part in these.
+        losses: Each episode's raw discounted loss. The oracle plays no part in these, and the
+            extra episodes at rare rates are not among them.
         regret: The low-variance estimate of risk / optimal risk - 1.
-        stderr: The standard error of `regret`, widened for the steps that `tail` cuts off;
-            `inf` for a single episode.
+        stderr: The standard error of `regret`, widened for the sample's skewness and for the
+            steps that `tail` cuts off; `inf` for a single episode.
     """
 
     losses: Floats
@@ -27,9 +39,10 @@ class Simulation(ByValue, kind="baselines.scoring:Simulation"):
 
 
 class Tally:
-    def __init__(self, episodes: int) -> None:
-        self.losses, self.regrets = np.zeros(episodes), np.zeros(episodes)
-        self._cut_off = 0.0
+    """The regrets of the plain episodes, and then of the extra ones."""
+
+    def __init__(self, episodes: int, extra: int) -> None:
+        self.episodes, self.regrets, self._cut_off = episodes, np.zeros(episodes + extra), 0.0
 
     def add(
         self, episodes: Indices, regrets: Floats, weights: Floats, tail: Floats | float
@@ -40,12 +53,34 @@ class Tally:
         half = np.sqrt(tail)
         self._cut_off += float(regrets @ ((weights < half) * half / (1 - half)))
 
-    def result(self) -> Simulation:
+    def result(self, losses: Floats, stacklevel: int) -> Simulation:
+        regret, error, skewness = estimate(self.regrets, self.episodes)
         # Doubled, since that pace is a guess.
-        stderr = math.hypot(standard_error(self.regrets), 2 * self._cut_off / len(self.regrets))
-        return Simulation(self.losses, float(self.regrets.mean()), stderr)
+        stderr = math.hypot(error, 2 * self._cut_off / self.episodes)
+        few = self.episodes < LEAST_EPISODES
+        if few or (skewness > _MOST_SKEWNESS and error > max(_ORACLE_ERROR, stderr / 2)):
+            cause = (
+                f"fewer than {LEAST_EPISODES} episodes can easily miss a rare large loss"
+                if few
+                else "a few episodes hold most of the variance, as when an agent fails rarely"
+            )
+            warnings.warn(
+                f"the error bar of this regret, {percent(regret)} ± {percent(stderr)}, may be too "
+                f"narrow: {cause}. Pass more episodes, or use evaluate if it takes the policy.",
+                RoughSample,
+                stacklevel=stacklevel + 1,
+            )
+        return Simulation(losses, regret, stderr)
 
 
-def standard_error(samples: Floats) -> float:
-    count = len(samples)
-    return float(samples.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
+def estimate(regrets: Floats, episodes: int) -> tuple[float, float, float]:
+    """The mean, its standard error and its skewness. Past `episodes` come the extra ones."""
+    mean = float(regrets.sum()) / episodes
+    if episodes == 1:
+        return mean, math.inf, 0.0
+    parts = [part for part in np.split(regrets, [episodes]) if len(part)]
+    variance = float(sum(len(part) * part.var(ddof=1) for part in parts))
+    third = abs(float(sum(((part - part.mean()) ** 3).sum() for part in parts)))
+    skewness = third / variance**1.5 if variance > 1e-100 else 0.0
+    # A skewed sample is mostly too low. This moves the 95% limit as Cornish-Fisher does.
+    return mean, (1 + 0.74 * skewness) * math.sqrt(variance) / episodes, skewness
