@@ -9,7 +9,7 @@ from age_env import Problem
 from baselines._output.figures import label, new_figure, save_figure
 from baselines._output.text import percent, table
 from baselines._policies import shared_oracle
-from baselines._ranking.score import Score, score, simulated_score
+from baselines._ranking.choice import Score, score, simulated_score
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
 
 _THOMPSON_EPISODES = 4000

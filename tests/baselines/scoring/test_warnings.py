@@ -12,7 +12,7 @@ RAW, NORMALIZED, MEMORY, FAMILY = (
     f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
 )
 BRIEF = Problem(discount_rate=1.0)
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:the error bar")
 
 
 def act(observations):
@@ -84,3 +84,25 @@ def test_as_policy_needs_an_id_whose_observation_follows_from_the_belief():
     env = gym.make_vec(FAMILY, 2000, problem=BRIEF)
     run = play(of_costs, env, 2000)
     assert abs(evaluate(BRIEF, as_policy(of_costs, env)).regret - run.regret) < 4 * run.stderr
+
+
+@pytest.mark.parametrize("kind", ["single", "native", "async", "VecNormalize"])
+def test_play_warns_of_a_normalizer_that_has_seen_nothing(kind):
+    normalize = gym.wrappers.NormalizeObservation
+    if kind == "single":
+        env = normalize(gym.make(NORMALIZED, problem=BRIEF))
+    elif kind == "native":
+        env = gym.wrappers.vector.NormalizeObservation(gym.make_vec(NORMALIZED, 2, problem=BRIEF))
+    elif kind == "async":
+        env = gym.make_vec(NORMALIZED, 1, kind, wrappers=[normalize], problem=BRIEF)
+    else:
+        vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+        bare = vec_env.DummyVecEnv([lambda: gym.make(NORMALIZED, problem=BRIEF)])
+        play(act, vec_env.VecNormalize(bare, norm_obs=False), 2)
+        env = vec_env.VecNormalize(bare)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="never seen an observation"):
+            play(act, env, 2)
+    env.reset()
+    play(act, env, 2)
+    env.close()

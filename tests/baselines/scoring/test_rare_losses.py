@@ -1,0 +1,162 @@
+"""The error bars of sampled scores, judged by how often they hold the exact regret."""
+
+import warnings
+from functools import cache, partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from age_env import Problem
+from baselines._ranking import choice
+from baselines._shared import score_agent
+from baselines.oracle import AccuracyWarning
+from baselines.scoring import as_agent, diagnose, evaluate, play, simulate
+from baselines.scoring._sampled import meter
+from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW, always
+
+
+def with_fault(short=0.0, long=np.inf):
+    """Runs to failure if the typical life seems `short`, and hardly waits if it seems `long`."""
+
+    def policy(b, c, t):
+        life = (b / c) ** 0.25
+        u = -0.35 - 0.05 * np.tanh(np.log(c) / 2)
+        u += 15 * np.log(np.maximum(short / life, 1)) - 15 * np.log(np.maximum(life / long, 1))
+        u = np.clip(u, -0.98, 1 - 1e-12)
+        return 0.01 + life * (1 + u) / (1 - u)
+
+    return policy
+
+
+POLICIES = {"sound": with_fault(), "high": with_fault(short=0.5), "low": with_fault(long=6.0)}
+
+
+@cache
+def exact(name):
+    return evaluate(Problem(), POLICIES[name]).regret
+
+
+def sampled(tool, name, seeds, episodes=4000):
+    """For each seed: the estimate's error, its standard error, and whether it was warned of."""
+    if tool == "simulate":
+        sample = partial(simulate, Problem(), POLICIES[name])
+    else:
+        env = gym.make_vec(tool, 1000, scenario="default")
+        sample = partial(play, as_agent(POLICIES[name], env), env)
+    found = []
+    for seed in seeds:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            run = sample(episodes, seed)
+        warned = any(issubclass(each.category, AccuracyWarning) for each in caught)
+        found.append((run.regret - exact(name), run.stderr, warned))
+    return np.array(found).T
+
+
+def test_a_loss_that_the_plain_episodes_miss_is_found():
+    # Alone, the plain episodes of this seed give 0.335% ± 0.007%, where the truth is 0.414%.
+    errors, stderrs, _ = sampled(NORMALIZED, "high", [45])
+    assert abs(errors[0]) < 2 * stderrs[0] < 8e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize(("tool", "episodes"), [(MEMORY, 4000), ("simulate", 1000)])
+def test_the_interval_holds_the_truth_or_there_is_a_warning(tool, episodes, name):
+    errors, stderrs, warned = sampled(tool, name, range(30), episodes)
+    held = np.abs(errors) < 1.96 * stderrs
+    assert held.mean() >= 0.8
+    if name == "sound":
+        assert warned.mean() <= 0.1
+    else:
+        assert (held | (warned > 0)).mean() >= 0.9
+    assert abs(errors.mean()) < 3.5 * errors.std() / 30**0.5
+
+
+class CountsFirstSteps:
+    """In place of the advantage. Every episode's sum is then 1, whatever its rate."""
+
+    def __init__(self, problem, fit_now):
+        self.problem = problem
+
+    def __call__(self, b, c, ages):
+        return 1.0 * ((b == self.problem.prior_b) & (c == self.problem.prior_c))
+
+
+def subprocesses():
+    vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+    return vec_env.SubprocVecEnv([partial(gym.make, NORMALIZED, problem=BRIEF)] * 2, "fork")
+
+
+def adapter():
+    batch = gym.make_vec(MEMORY, 64, problem=BRIEF, autoreset_mode="SameStep")
+    return pytest.importorskip("agents.sb3").VecEnvAdapter(batch)
+
+
+def rows_that_differ():
+    problems = [BRIEF, Problem(discount_rate=1.0, prior_b=9, prior_c=9)]
+    return gym.vector.SyncVectorEnv(
+        [partial(gym.make, NORMALIZED, problem=each) for each in problems]
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.wrappers.RecordEpisodeStatistics(gym.make(NORMALIZED, problem=BRIEF)),
+        partial(gym.make_vec, RAW, 300, problem=BRIEF),
+        partial(gym.make_vec, FAMILY, 300),
+        partial(gym.make_vec, MEMORY, 7, problem=BRIEF, autoreset_mode="Disabled"),
+        partial(gym.make_vec, NORMALIZED, 2, "async", problem=BRIEF),
+        rows_that_differ,
+        subprocesses,
+        adapter,
+    ],
+)
+def test_every_kind_of_environment_draws_the_rates_that_the_weights_assume(make, monkeypatch):
+    # If it drew the extra episodes from the prior, the estimate would be about 1.18.
+    monkeypatch.setattr(meter, "Advantages", CountsFirstSteps)
+    env = make()
+    run = play(always(1.0), env, 300)
+    assert abs(run.regret - 1) < 4 * run.stderr < 0.1
+    assert np.array_equal(play(always(1.0), env, 300).losses, run.losses)
+    env.close()
+
+
+def test_a_seeds_losses_are_those_of_the_last_release():
+    run = play(always(-0.3), gym.make_vec(NORMALIZED, 64, problem=BRIEF), 200, seed=3)
+    assert run.losses.sum() == pytest.approx(499.72445722804997, rel=1e-9)
+    run = simulate(BRIEF, lambda b, c, t: 0.8, 200, seed=3)
+    assert run.losses.sum() == pytest.approx(650.1302006828731, rel=1e-9)
+
+
+def test_warns_of_few_episodes_and_of_a_few_that_decide_the_score():
+    env = gym.make_vec(NORMALIZED, 400, problem=BRIEF)
+    for tool in (partial(play, always(0.0), env), partial(simulate, BRIEF, lambda b, c, t: 1.0)):
+        with pytest.warns(AccuracyWarning, match="fewer than 100 episodes") as caught:
+            tool(99)
+        assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        diagnose(always(0.0), env, 2000)
+    env = gym.make_vec(NORMALIZED, 1000)
+    with pytest.warns(AccuracyWarning, match="a few episodes hold most"):
+        diagnose(as_agent(POLICIES["low"], env), env, 1000)
+
+
+def test_a_benchmark_score_takes_the_episodes_that_it_needs_from_its_own_stream(monkeypatch):
+    def noting(agent, env, episodes, seed):
+        calls.append((episodes, seed))
+        return play(agent, env, episodes, seed)
+
+    calls = []
+    monkeypatch.setattr(choice, "play", noting)
+    monkeypatch.setattr(choice, "_FIRST_EPISODES", 200)
+    with warnings.catch_warnings(action="error"):
+        rough = score_agent("", BRIEF, always(-0.3), MEMORY, 50)
+        assert calls == [(50, 2**127)]
+        final = score_agent("", BRIEF, always(-0.3), MEMORY)
+    assert final.error < 0.03 * final.regret < rough.error
+    assert calls[1][0] == 200 < calls[-1][0] < 10_000
+    monkeypatch.setattr(choice, "_MOST_EPISODES", 300)
+    score_agent("", BRIEF, always(-0.3), MEMORY)
+    assert calls[-1][0] == 300
