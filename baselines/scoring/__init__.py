@@ -1,14 +1,17 @@
 """Regret, which is risk / optimal risk - 1, for any agent.
 
-`play` scores any agent as it acts in your own environment, and `diagnose` says where its regret is
-lost. A policy is a callable `policy(b, c, t) -> age` on NumPy arrays, and `as_policy` makes one
-from an agent. `evaluate` is exact for a deterministic policy of the belief, and `simulate` also
-takes one that is random or depends on t. `RecordRegret` reports regret during training.
+`play` scores any agent as it acts in your own environment, `diagnose` says where its regret is
+lost, and `trace` gives every step. `RecordRegret` reports regret during training, and `step_regret`
+scores steps afterwards. A policy is a callable `policy(b, c, t) -> age` on NumPy arrays:
+`as_policy` makes one from an agent, and `as_agent` an agent from one. `evaluate` and
+`policy_values` are exact for a policy of the belief, and `simulate` also takes one that is random
+or depends on t.
 """
 
 import baselines._aliases  # noqa: F401
 from baselines._policies import Policy
 from baselines.scoring._advantage import step_regret
+from baselines.scoring._as_agent import as_agent
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._diagnosis import Diagnosis, diagnose
 from baselines.scoring._exact.evaluation import Evaluation, evaluate
@@ -17,6 +20,7 @@ from baselines.scoring._sampled.play import play
 from baselines.scoring._sampled.recording import RecordRegret
 from baselines.scoring._sampled.simulation import simulate
 from baselines.scoring._sampled.tally import Simulation
+from baselines.scoring._sampled.trace import trace
 
 __all__ = [
     "Diagnosis",
@@ -25,6 +29,7 @@ __all__ = [
     "PolicyValues",
     "RecordRegret",
     "Simulation",
+    "as_agent",
     "as_policy",
     "diagnose",
     "evaluate",
@@ -32,4 +37,5 @@ __all__ = [
     "policy_values",
     "simulate",
     "step_regret",
+    "trace",
 ]

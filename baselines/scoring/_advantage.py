@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, require_problem
+from age_env._shared import Floats, Mask, require_problem
 from baselines._bellman.scaled import checked_ages, flat_beliefs
 from baselines._policies import shared_oracle
 from baselines.scoring._patches import Patches
@@ -16,7 +16,7 @@ from baselines.scoring._patches import Patches
 # The work of fitting patches, and of one call of the oracle, in backups.
 _FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
-_FLOAT32_SLACK = 1e-6
+_FLOAT32_SLACK = 2e-6
 
 
 def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
@@ -34,14 +34,19 @@ def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) ->
     advantages = Advantages(require_problem(problem))
     shape, (b, c, ages) = flat_beliefs(b, c, age)
     ages = np.maximum(checked_ages(ages), problem.effective_min_age)
-    # The patches know whole numbers of failures only, which a c from float32 just misses.
-    whole = problem.prior_c + np.maximum(np.rint(c - problem.prior_c), 0)
-    reached = np.abs(c - whole) < _FLOAT32_SLACK * whole
+    c, reached = whole_failures(problem, c)  # the patches know no others
     shares = np.empty(len(b))
-    for rows, counts, score in ((reached, whole, advantages), (~reached, c, advantages.exact)):
+    for rows, score in ((reached, advantages), (~reached, advantages.exact)):
         if rows.any():
-            shares[rows] = score(b[rows], counts[rows], ages[rows])
+            shares[rows] = score(b[rows], c[rows], ages[rows])
     return shares.reshape(shape)[()]
+
+
+def whole_failures(problem: Problem, c: Floats) -> tuple[Floats, Mask]:
+    """c, moved to prior_c plus a whole number where float32 just missed that, and where it was."""
+    whole = problem.prior_c + np.maximum(np.rint(c - problem.prior_c), 0)
+    near = np.abs(c - whole) < _FLOAT32_SLACK * whole
+    return np.where(near, whole, c), near
 
 
 class Advantages:

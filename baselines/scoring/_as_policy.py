@@ -31,6 +31,7 @@ _BYSTANDERS = frozenset(
         "RenderCollection",
         "RewardWrapper",
         "TimeLimit",
+        "VecMonitor",
         "VectorRewardWrapper",
         "_RecordsRegret",
     ]
@@ -57,20 +58,26 @@ def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
         codec.observe(1.0, 1.0, 0.0)
     except ValueError as error:  # the belief does not determine what this id shows
         raise NeedsPlay(str(error)) from None
+    warn_of_wrappers(
+        env, "as_policy", "Use play(agent, env), or do the same in act and pass env.unwrapped."
+    )
+    return _AgentPolicy(act, codec)
+
+
+def warn_of_wrappers(env: Any, tool: str, fix: str) -> None:
     ignored = [
         type(layer).__name__
         for layer in layers(env)
-        if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper)
+        if (isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper) or hasattr(layer, "venv"))
         and _BYSTANDERS.isdisjoint(kind.__name__ for kind in type(layer).__mro__)
     ]
     if ignored:
+        names = ", ".join(dict.fromkeys(ignored))
         warnings.warn(
-            f"as_policy does not apply the environment's wrappers ({', '.join(ignored)}), so the "
-            "score is wrong if they change observations or actions. Use play(agent, env), or do "
-            "the same in act and pass env.unwrapped.",
-            stacklevel=2,
+            f"{tool} does not apply the environment's wrappers ({names}), so the score is wrong "
+            f"if they change observations or actions. {fix}",
+            stacklevel=3,
         )
-    return _AgentPolicy(act, codec)
 
 
 class _AgentPolicy(ByValue, kind="baselines.scoring:as_policy"):

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Indices, RawCodec, whole_number
+from age_env._shared import Decision, Indices, Mask, RawCodec, whole_number
 from baselines._bellman.scaled import ScaledProblem
-from baselines.scoring._agents import Actor
 from baselines.scoring._inside import Bases, require_drawn_truth
 from baselines.scoring._sampled import rare
 from baselines.scoring._sampled.meter import Meter, Steps, stacked
@@ -129,12 +128,12 @@ class Episodes:
         setup = self._setup
         name, draw = ("play, at rare rates", rare.draw) if self.extra else ("play", None)
         with setup.bases.watched(draw), Progress(name) as progress:
-            yield from self._play(moves(self._actor(), setup.env, self._seed), progress)
+            yield from self._play(moves(self._act, setup.env, self._seed), progress)
         setup.checked_problems()  # a wrapper may have changed the environment meanwhile
         yield from self._settle()
 
-    def _actor(self) -> Actor:
-        return self._setup.actor
+    def _act(self, observations: Any, starts: Mask) -> Any:
+        return self._setup.actor(observations, starts)
 
     def _play(self, stepping: Iterator[Move | None], progress: Progress) -> Iterator[Steps]:
         warned, drawing, last_entry, steps_before = self.extra, self.extra, 0, 0
@@ -143,6 +142,8 @@ class Episodes:
             if not (due or self._READS_EVERY_MOVE or (move and move.ended)):
                 continue
             self._enter(self._setup.bases.read(), move)
+            self._problems.update(self._meter.held)
+            require_few_problems(len(self._problems))
             if (self._started - self._open >= self._quota).all():
                 return
             if drawing and (self._started >= self._quota).all():
@@ -168,12 +169,14 @@ class Episodes:
                     )
 
     def _enter(self, tapes: list[list[Decision]], move: Move | None) -> None:
+        for tape, rows in self._with_rows(tapes):
+            self._meter.hold(*self._count(tape, rows))
+
+    def _with_rows(self, tapes: list[list[Decision]]) -> Iterator[tuple[list[Decision], slice]]:
         width = self._setup.rows // len(tapes)  # a native batch has one tape, and others one a row
         for index, tape in enumerate(tapes):
             if tape:
-                self._meter.hold(*self._count(tape, slice(index * width, (index + 1) * width)))
-        self._problems.update(self._meter.held)
-        require_few_problems(len(self._problems))
+                yield tape, slice(index * width, (index + 1) * width)
 
     def _count(self, tape: list[Decision], rows: slice) -> tuple[Any, Indices, Indices]:
         """The stacked steps, the flat indices of those that count, and the episodes of those."""

@@ -1,13 +1,17 @@
 """Letting any agent act in a single environment, a Gymnasium batch or a stable-baselines3 one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from age_env._shared import Mask
 from baselines.scoring._agents import Actor
+
+# From a batch of observations, and which of them start an episode, to a batch of actions.
+Act = Callable[[Any, Mask], Any]
 
 
 def actor_in(env: Any, agent: Any, deterministic: bool) -> Actor:
@@ -27,7 +31,7 @@ class Move(NamedTuple):
     live: Any = True
 
 
-def moves(act: Actor, env: Any, seed: int) -> Iterator[Move | None]:
+def moves(act: Act, env: Any, seed: int) -> Iterator[Move | None]:
     """Step for ever. None marks a call of `reset`."""
     if isinstance(env, gym.Env):
         return _single(act, env, seed)
@@ -36,7 +40,7 @@ def moves(act: Actor, env: Any, seed: int) -> Iterator[Move | None]:
     return _baselines3_batch(act, env, seed)
 
 
-def _single(act: Actor, env: gym.Env, seed: int) -> Iterator[Move | None]:
+def _single(act: Act, env: gym.Env, seed: int) -> Iterator[Move | None]:
     # A seed for each episode gives every agent the same items.
     seeds = np.random.default_rng([seed, 1])
     while True:
@@ -62,7 +66,7 @@ def _batch_of_one(observation: Any) -> Any:
     return (observation if hasattr(observation, "shape") else np.asarray(observation))[None]
 
 
-def _gymnasium_batch(act: Actor, env: gym.vector.VectorEnv, seed: int) -> Iterator[Move | None]:
+def _gymnasium_batch(act: Act, env: gym.vector.VectorEnv, seed: int) -> Iterator[Move | None]:
     stated = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
     mode = AutoresetMode(getattr(env.unwrapped, "autoreset_mode", stated))
     observations, _ = env.reset(seed=seed)
@@ -78,7 +82,7 @@ def _gymnasium_batch(act: Actor, env: gym.vector.VectorEnv, seed: int) -> Iterat
             yield None
 
 
-def _baselines3_batch(act: Actor, env: Any, seed: int) -> Iterator[Move | None]:
+def _baselines3_batch(act: Act, env: Any, seed: int) -> Iterator[Move | None]:
     env.seed(seed)
     observations, starts = env.reset(), np.ones(env.num_envs, bool)
     yield None
