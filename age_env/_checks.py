@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 
 from age_env._ops import Floats, Mask
 
@@ -56,17 +57,15 @@ def require_within(name: str, value: float, limits: tuple[float, float], fix: st
 
 
 def one_number(action: Any) -> float:
-    if type(action) is np.ndarray and action.size == 1:
+    if type(action) is ndarray and action.size == 1:
         action = action.item()
-    if type(action) is not float:
-        return numbers(action, 1).item()
-    if action != action:
-        raise ValueError(_NAN)
-    return action
+    if type(action) is float and action == action:
+        return action
+    return numbers(action, 1).item()
 
 
 def two_numbers(action: Any) -> list[float]:
-    if type(action) is np.ndarray and action.shape == (2,) and action.dtype.kind == "f":
+    if type(action) is ndarray and action.shape == (2,) and action.dtype.kind == "f":
         first, second = pair = action.tolist()
         if first == first and second == second:
             return pair

@@ -121,7 +121,8 @@ def age_of(env_id: str, params: Params, state: State, action: Values, ops: Ops) 
         return ops.never_from(ops.maximum(action, params.min_age), params.top)
     # min_age + a typical life * (1 + u) / (1 - u), in place because new arrays take time.
     age = ops.clip(action, -1.0, 1.0)
-    against = ops.maximum(1.0 - age, ops.tiny)  # u = 1 gives an age far past the top
+    against = abs(1.0 - age)  # abs keeps JAX's compiler from rounding the guard into the 1
+    against += ops.tiny  # lost in rounding unless u is 1, where it gives an age far past the top
     age += 1.0
     age /= against
     if env_id == MEMORY:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import gymnasium as gym
 import numpy as np
+from numpy import array  # found sooner than np.array, which counts in a step of 3 µs
 
 from age_env import _core as core
 from age_env._base import NO_STAGE, BaseEnv, Observation, plain_seed, refuse_options
@@ -28,6 +29,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
 
     metadata = RENDER_METADATA
     _BLANK_INFO: ClassVar[dict[str, Any]] = NO_STAGE
+    _np_random: np.random.Generator  # from the first reset on
 
     def _set_up(self, given: dict[str, Any]) -> None:
         super()._set_up(given)
@@ -62,7 +64,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         self._problem, self._params = self._codec.problem, self._with_true_shape(self._codec.params)
 
     def _draw_life(self) -> float:
-        return core.hidden_life(self._params, self._scale, self.np_random.random(), FLOATS)
+        return core.hidden_life(self._params, self._scale, self._np_random.random(), FLOATS)
 
     def _observe(self) -> Observation:
         raise NotImplementedError
@@ -107,7 +109,7 @@ def discounted(
 def _with_dtypes(info: dict[str, Any]) -> dict[str, Any]:
     # Gymnasium's wrappers and batches take NumPy's numbers and arrays, but not its lone bool.
     return {
-        key: np.array(value) if type(value) is bool else np.asarray(value)[()]
+        key: array(value) if type(value) is bool else np.asarray(value)[()]
         for key, value in info.items()
     }
 
@@ -134,7 +136,7 @@ class CodecEnv(Taped, EpisodeEnv):
             return self._step_outside_episode()
         env_id, params, before = self._env_id, self._params, self._state
         action = one_number(action)
-        life = core.hidden_life(params, self._scale, self.np_random.random(), FLOATS)
+        life = core.hidden_life(params, self._scale, self._np_random.random(), FLOATS)
         self._state, outcome = core.step(env_id, params, before, action, life, FLOATS)
         if self._tapes:
             hidden = self._problem, self._rate
@@ -142,7 +144,7 @@ class CodecEnv(Taped, EpisodeEnv):
         return self._answer(outcome)
 
     def _observe(self) -> Observation:
-        return np.array(core.observe(self._env_id, self._params, self._state, FLOATS), self._dtype)
+        return array(core.observe(self._env_id, self._params, self._state, FLOATS), self._dtype)
 
 
 class AgeReplacementEnv(CodecEnv, kind="age_env:AgeReplacement-v0"):

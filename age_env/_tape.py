@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from itertools import count
-from types import MappingProxyType
 from typing import NamedTuple
 
 from age_env._core import RAW, Outcome, Params, State
@@ -62,7 +61,7 @@ def decision(
 class Taped:
     """Keeps each step's `Decision` for any number of readers, and nothing while there is none."""
 
-    _tapes: Mapping[Hashable, list[Decision]] = MappingProxyType({})
+    _tapes: Mapping[Hashable, list[Decision]] = {}  # never changed in place
 
     def _start_tape(self, token: Hashable = None) -> Hashable:
         """Return the new tape's token. Pass your own to use the same one in many workers."""

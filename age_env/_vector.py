@@ -130,7 +130,9 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         if mode is not AutoresetMode.SAME_STEP:
             self._ended = over
         elif np.count_nonzero(over):
-            final = _with_masks({key: value * over for key, value in stage.items()}, over)
+            share = over.astype(float)  # cast once, and not in each product
+            ended = {key: x * (over if x is failed else share) for key, x in stage.items()}
+            final = _with_masks(ended, over)
             final |= {key: info[key] for key in ("rate", "_rate") if key in info}
             info |= _with_masks({"final_obs": self._observe(), "final_info": final}, over)
             self._restart(over.nonzero()[0], self._restarts)
