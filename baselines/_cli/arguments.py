@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
-from age_env import SCENARIOS, Problem
+from age_env import SCENARIOS, Problem, __version__
 from age_env._shared import PROBLEM_FIELDS, choose_problem
 from baselines._output.text import suit_the_console
 
@@ -89,6 +89,7 @@ def run_program(
     """Run the subcommand that argv names. Each module has `register(commands)`."""
     suit_the_console()
     parser = Parser(prog=name, description=summary)
+    parser.add_argument("--version", action="version", version=f"{name} {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
     for module in modules:
         module.register(commands)
