@@ -40,6 +40,7 @@ Info: TypeAlias = dict[str, jax.Array]
 
 _IDS = (core.NORMALIZED, core.MEMORY, core.FAMILY)
 _OPS = traced_ops(jnp)
+_OPS.power = lambda x, exponent: jnp.exp(exponent * jnp.log(x))  # XLA's own is not vectorized
 _LATEST = 20.0  # in 1 / discount_rate: no clock that `_exponential` gives is later
 
 
@@ -137,13 +138,13 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
 
     def step_env(
         self, key: jax.Array, state: EnvState, action: Values, params: EnvParams
-    ) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, Info]:
+    ) -> tuple[Any, ...]:
         """A step with no reset and no step limit: (obs, state, reward, terminated, info)."""
-        return _advance(self._id, _uniforms(key, 1)[0], state, action, params)
+        state, *outcome = _advance(self._id, _uniforms(key, 1)[0], state, action, params)
+        return _observe(self._id, state, params), state, *outcome
 
     def get_obs(self, state: EnvState, params: EnvParams | None = None, key: Any = None) -> Values:
-        given = _core_params(self._id, params or self._default_params, state.drawn)
-        return _observe(self._id, given, state._core)
+        return _observe(self._id, state, params or self._default_params)
 
     def is_terminated(self, state: EnvState, params: EnvParams) -> jax.Array:
         return state._core.t >= state._core.deadline
@@ -186,24 +187,26 @@ def beliefs(states: EnvState, params: EnvParams) -> tuple[Floats, Floats]:
 
 @partial(jax.jit, static_argnums=0)
 def _reset(env_id: str, key: jax.Array, params: EnvParams) -> tuple[jax.Array, EnvState]:
-    return _start(env_id, _uniforms(key, _numbers_at_start(params)), params)
+    state = _start(env_id, _uniforms(key, _numbers_at_start(params)), params)
+    return _observe(env_id, state, params), state
 
 
 @partial(jax.jit, static_argnums=0)
 def _step(
     env_id: str, key: jax.Array, state: EnvState, action: Values, params: EnvParams
 ) -> tuple[jax.Array, EnvState, jax.Array, Info]:
-    """gymnax's own step, but with one draw in place of three: draws take most of the time."""
+    """gymnax's own step, rearranged to draw once and to observe once for speed."""
     uniform, *others = _uniforms(key, 1 + _numbers_at_start(params))
-    last, state, reward, terminated, info = _advance(env_id, uniform, state, action, params)
-    truncated = state.time >= params.max_steps_in_episode
+    reached, reward, terminated, info = _advance(env_id, uniform, state, action, params)
+    truncated = reached.time >= params.max_steps_in_episode
     choose = partial(jnp.where, terminated | truncated)
-    observation, state = jax.tree.map(choose, _start(env_id, others, params), (last, state))
-    info |= {"terminated": terminated, "truncated": truncated, "final_observation": last}
-    return observation, state, reward, info
+    state = jax.tree.map(choose, _start(env_id, others, params), reached)
+    final = _observe(env_id, reached, params)
+    info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
+    return _observe(env_id, state, params), state, reward, info
 
 
-def _start(env_id: str, uniforms: list[jax.Array], params: EnvParams) -> tuple[jax.Array, EnvState]:
+def _start(env_id: str, uniforms: list[jax.Array], params: EnvParams) -> EnvState:
     clock, *others = uniforms
     drawn = {}
     if others:
@@ -211,12 +214,12 @@ def _start(env_id: str, uniforms: list[jax.Array], params: EnvParams) -> tuple[j
         drawn = {name: jnp.float32(x) for name, x in fields if getattr(params, name, 0) is None}
     given = _core_params(env_id, params, drawn)
     state = jax.tree.map(jnp.float32, core.reset(env_id, given, _exponential(clock), _OPS))
-    return _observe(env_id, given, state), EnvState(jnp.int32(0), drawn, state)
+    return EnvState(jnp.int32(0), drawn, state)
 
 
 def _advance(
     env_id: str, uniform: jax.Array, state: EnvState, action: Values, params: EnvParams
-) -> tuple[jax.Array, EnvState, jax.Array, jax.Array, Info]:
+) -> tuple[EnvState, jax.Array, jax.Array, Info]:
     action = jnp.asarray(action, jnp.float32)
     if action.size != 1:
         raise ValueError(f"action has shape {action.shape}. Pass 1 number, and batch with vmap.")
@@ -234,12 +237,12 @@ def _advance(
         "discount": outcome.discount,
         "age": outcome.age * unit,
     }
-    state = EnvState(state.time + 1, state.drawn, after)
-    return _observe(env_id, given, after), state, outcome.reward, outcome.terminated, info
+    return EnvState(state.time + 1, state.drawn, after), outcome.reward, outcome.terminated, info
 
 
-def _observe(env_id: str, params: core.Params, state: core.State) -> jax.Array:
-    return jnp.stack(core.observe(env_id, params, state, _OPS), dtype=jnp.float32)
+def _observe(env_id: str, state: EnvState, params: EnvParams) -> jax.Array:
+    given = _core_params(env_id, params, state.drawn)
+    return jnp.stack(core.observe(env_id, given, state._core, _OPS), dtype=jnp.float32)
 
 
 def _core_params(env_id: str, params: EnvParams, drawn: dict[str, jax.Array]) -> core.Params:
@@ -262,8 +265,10 @@ def _numbers_at_start(params: EnvParams) -> int:
 
 def _uniforms(key: jax.Array, count: int) -> list[jax.Array]:
     """Between 0 and 1, and finer near 0 than JAX's own: rare failures come from there."""
-    bits = jax.random.bits(key, (count,), jnp.uint32)
-    return list(jnp.minimum((jnp.float32(bits) + 0.5) * 2.0**-32, 1 - 2.0**-24))
+    # A new key is two random words, for the price at which `jax.random.bits` gives one.
+    keys = jax.random.key_data(jax.random.split(key, (count + 1) // 2))
+    words = [jnp.float32(keys[divmod(index, 2)]) for index in range(count)]
+    return [jnp.minimum((word + 0.5) * 2.0**-32, 1 - 2.0**-24) for word in words]
 
 
 def _exponential(uniform: jax.Array) -> jax.Array:

@@ -1,0 +1,44 @@
+"""The JAX form beside gymnax's CartPole-v1: 4,096 environments in a `scan`, on the processor."""
+
+from functools import partial
+
+import gymnax
+import jax
+import jax.numpy as jnp
+
+from age_env.jax import make
+from tests.speed.timing import Row, best_times
+
+ENVS, STEPS = 4096, 200
+REQUIRED = {"Normalized": 1.0, "Memory": 1.0, "Family": 0.6}
+
+
+def rollout(env, params, actions):
+    """A compiled job. Keys and actions are made beforehand, so that it times the steps alone."""
+    keys = jax.random.split(jax.random.key(0), (STEPS + 1, ENVS))
+    _, states = jax.vmap(env.reset, (0, None))(keys[0], params)
+
+    def step(states, given):
+        keys, actions = given
+        results = jax.vmap(env.step, (0, 0, 0, None))(keys, states, actions, params)
+        observations, states, rewards, terminated, truncated, _ = results
+        return states, (observations, rewards, terminated | truncated)  # what a learner keeps
+
+    scan = jax.jit(partial(jax.lax.scan, step)).lower(states, (keys[1:], actions)).compile()
+    given = keys[1:], actions
+    return lambda: jax.block_until_ready(scan(states, given))
+
+
+def measure():
+    uniform = jax.random.uniform(jax.random.key(1), (STEPS, ENVS, 1), minval=-1)
+    jobs = [rollout(*gymnax.make("CartPole-v1"), jnp.int32(uniform[..., 0] > 0))]
+    jobs += [rollout(*make(f"AgeReplacement{name}-v0"), uniform) for name in REQUIRED]
+    cartpole, *ours = best_times(*jobs, repeats=15)
+    for (name, required), seconds in zip(REQUIRED.items(), ours, strict=True):
+        ratio, rate = cartpole / seconds, ENVS * STEPS / seconds / 1e6
+        yield Row(
+            f"{name} id in JAX, {ENVS:,} in a scan, against gymnax's CartPole-v1",
+            f"{ratio:.2f}x ({rate:.0f} million steps/s)",
+            f"{required:g}x or more",
+            ratio >= required,
+        )
