@@ -31,8 +31,7 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     names = arguments.a, arguments.b
     tracks = read_together(arguments.folders, [arguments.track] if arguments.track else [], names)
-    offered = [row for results in tracks for row in rows_of(results)]
-    a, b = (_one_row(name, offered) for name in names)
+    a, b = (_one_row(name, tracks) for name in names)
     if a == b:
         raise ValueError(f"A and B are both {a}. Name two different rows.")
     shared = {each.track: each for each in tracks if {a, b} <= set(rows_of(each))}
@@ -53,10 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
         print("\n\n".join(parts))
 
 
-def _one_row(name: str, offered: list[str]) -> str:
-    row, *others = meant = rows_meant(name, offered)
+def _one_row(name: str, tracks: list[Results]) -> str:
+    row, *others = meant = rows_meant(name, tracks)
     if others:
         raise ValueError(f"{name} has several rows. Name one of {', '.join(map(repr, meant))}.")
+    if not any(row in rows_of(results) for results in tracks):
+        raise ValueError(f"every run of {row} failed. See its .log files, and run it again.")
     return row
 
 

@@ -86,7 +86,7 @@ def general_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
         if chances := [f"{held[runs]:.0%} of the time with {runs} seeds" for runs in sorted(held)]:
             yield f"Its brackets hold {ends}, covering the true median {', '.join(chances)}."
     if overall := [cell for cell in cells if cell.scenario == OVERALL]:
-        yield "IQM is the interquartile mean over all scenarios and seeds."
+        yield "IQM is the interquartile mean over all the seeds and scenarios of a table."
         if drawn := {(cell.track, cell.policy) for cell in overall if cell.interval}:
             fewest = min(cell.runs for cell in cells if (cell.track, cell.policy) in drawn)
             yield f"Its brackets hold a stratified bootstrap interval, {bootstrap_caveat(fewest)}."

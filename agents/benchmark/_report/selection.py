@@ -35,23 +35,19 @@ def read_together(
         raise ValueError(f"there are no results of the {missing[0]} track. {choose_from(held)}")
     found = [(folder, each) for folder, each in found if not tracks or each.track in tracks]
     if names:
-        offered = [row for _, each in found for row in _row_names(each)]
-        rows = {row for name in names for row in rows_meant(name, offered)}
+        rows = {row for name in names for row in rows_meant(name, [each for _, each in found])}
         found = [(folder, _only(each, rows)) for folder, each in found]
         found = [(folder, each) for folder, each in found if each.runs or each.failed] or found
     return _joined(found)
 
 
-def rows_meant(name: str, rows: Collection[str]) -> list[str]:
+def rows_meant(name: str, tracks: Sequence[Results]) -> list[str]:
     """The row of this name. If there is none, all the rows of the agent of this name."""
+    rows = [row for each in tracks for row in (*rows_of(each), *map(row_of, each.failed))]
     meant = [row for row in rows if row.startswith((f"{name}[", name + TUNING))]
     if name not in rows and not meant:
         raise ValueError(f"there are no results of {name!r}. {choose_from(rows)}")
     return [name] if name in rows else list(dict.fromkeys(meant))
-
-
-def _row_names(results: Results) -> list[str]:
-    return [*rows_of(results), *map(row_of, results.failed)]
 
 
 def _only(results: Results, rows: Collection[str]) -> Results:

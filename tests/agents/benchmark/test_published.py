@@ -4,7 +4,7 @@ from statistics import fmean, median
 
 import pytest
 
-from agents._runs.measure import floor_scores
+from agents._runs.measure import floor_scores, own_floors
 from agents._runs.records import new_record
 from agents._runs.tracks import TRACKS
 from agents.benchmark._report.selection import read_together
@@ -52,43 +52,65 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
 
 
 @pytest.mark.parametrize(
-    ("track", "scenario"), [c for c in CELLS if c[0] in ("control", "explore")]
+    ("track", "scenario"),
+    [
+        pytest.param(*cell, marks=[] if cell[1] == "default" else pytest.mark.slow)
+        for cell in CELLS
+        if cell[0] in ("control", "explore")
+    ],
 )
 def test_todays_code_gives_the_published_rows_of_the_heuristics(track, scenario):
-    problems = TRACKS[track].problems(scenario)
-    assert_published(track, scenario, floor_scores(TRACKS[track], problems))
+    scores = floor_scores(TRACKS[track], TRACKS[track].problems(scenario))
+    assert set(stored_rules(track, scenario)) == {score.name for score in scores}
+    assert_published(track, scenario, scores)
+
+
+def stored_rules(track, scenario):
+    return {score["name"]: score for score in PUBLISHED[track].baselines[scenario]["scores"]}
 
 
 def assert_published(track, scenario, scores):
-    stored = {score["name"]: score for score in PUBLISHED[track].baselines[scenario]["scores"]}
-    assert set(stored) == {score.name for score in scores}
+    stored = stored_rules(track, scenario)
     for score in scores:
         # Sampled rows have the same seed, so they get no more room than exact ones.
         assert stored[score.name]["risk"] == pytest.approx(score.risk, rel=2e-5), score.name
 
 
-@pytest.mark.parametrize(("track", "scenario"), [c for c in CELLS if c[0] in ("memory", "raw")])
-def test_tracks_that_share_a_scenario_share_its_heuristics(track, scenario):
-    source = "explore" if scenario == "explore" else "control"
-    there, here = (
-        {s["name"]: s["risk"] for s in rules_on(PUBLISHED[name], scenario)}
-        for name in (source, track)
-    )
-    assert {name: here[name] for name in there} == pytest.approx(there, rel=2e-5)
+@pytest.mark.parametrize(
+    ("track", "scenario"), [c for c in CELLS if c[0] not in ("control", "explore", "family")]
+)
+def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
+    name = "default" if TRACKS[track].is_offline else scenario
+    there = stored_rules("explore" if name == "explore" else "control", name)
+    here = stored_rules(track, scenario)
+    for rule in there:
+        assert here[rule]["risk"] == pytest.approx(there[rule]["risk"], rel=2e-5), rule
 
 
-def test_todays_code_gives_the_published_rule_without_memory():
-    memory = TRACKS["memory"]
-    assert_published("memory", "vague", floor_scores(memory, memory.problems("vague")))
+@pytest.mark.parametrize(("track", "scenario"), [("memory", "vague"), ("offline", "medium")])
+def test_todays_code_gives_a_tracks_own_floors(track, scenario):
+    (problem,) = TRACKS[track].problems(scenario)
+    assert_published(track, scenario, own_floors(TRACKS[track], problem, scenario))
 
 
-def test_todays_code_gives_the_familys_published_floor():
-    problems = TRACKS["family"].problems("test")
-    found = fmean(evaluate(each, HEURISTICS["myopic"](each)).regret for each in problems)
-    stored = {s["name"]: s["regret"] for s in rules_on(PUBLISHED["family"], "test")}
-    assert stored["myopic"] == pytest.approx(found, abs=2e-5)
-    assert stored["myopic"] == pytest.approx(0.018, abs=5e-4)
-    assert stored["certainty_equivalent"] == pytest.approx(0.038, abs=5e-4)
+@pytest.mark.parametrize(
+    "indices", [range(2), pytest.param(range(2, 32), marks=pytest.mark.slow)], ids=str
+)
+def test_todays_code_gives_the_familys_published_floor(indices):
+    stored = stored_rules("family", "test")["myopic"]["regrets"]
+    for index in indices:
+        problem = TRACKS["family"].problems("test")[index]
+        found = evaluate(problem, HEURISTICS["myopic"](problem))
+        assert stored[index] == pytest.approx(found.regret, abs=2e-5)
+
+
+def test_the_familys_scores_are_the_means_of_its_problems():
+    for row in rows_of(PUBLISHED["family"]).values():
+        for score in row["test"] + row["beyond"]:
+            assert score["regret"] == pytest.approx(fmean(score["regrets"]))
+    stored = stored_rules("family", "test")
+    assert stored["myopic"]["regret"] == pytest.approx(0.018, abs=5e-4)
+    assert stored["certainty_equivalent"]["regret"] == pytest.approx(0.038, abs=5e-4)
 
 
 def test_ppo_meets_its_target_on_the_default_scenario():
@@ -107,6 +129,10 @@ def test_ppo_meets_its_target_on_the_default_scenario():
         ("memory", "explore", 0.07),
         ("family", "test", 0.025),
         ("raw", "default", 0.03),
+        ("long", "patient", 0.02),
+        ("offline", "medium", 0.015),
+        ("offline", "reckless", 0.015),
+        ("offline", "timid", 0.03),
     ],
 )
 def test_each_tracks_first_agent_meets_its_target(track, scenario, target):

@@ -184,6 +184,7 @@ def test_on_the_family_it_counts_problems_even_in_a_released_folder(tmp_path, ca
     ("argv", "words"),
     [
         ("a nobody", "no results of 'nobody'. Choose from"),
+        ("a lost", "every run of lost failed"),
         ("a a", "both a"),
         ("a b", "share no scenario"),
         ("a c", "Name one of 'c[x=1]', 'c[x=2]'"),
@@ -203,6 +204,7 @@ def test_a_mistake_gets_one_line(argv, words, tmp_path, capsys):
         write(tmp_path, runs_of(name, **{scenario: [1]}))
     for track, scenario in (("explore", "bold"), ("raw", "vague")):
         write(tmp_path, *(runs_of(name, **{scenario: [1]}) for name in "de"), track=track)
+    (tmp_path / "vague/lost-0.log").write_text("KeyError")
     a, b, *flags = argv.split()
     assert words in refusal(capsys, "versus", a, b, tmp_path, *flags)
 
