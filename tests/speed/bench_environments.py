@@ -1,20 +1,31 @@
 """Steps a second of the environments, against CartPole-v1 in the same run."""
 
+import time
+
 import gymnasium as gym
+import numpy as np
 
 import age_env  # noqa: F401
 from tests.speed.timing import Row, best_times
 
-SINGLE_RATIOS = {"AgeReplacement-v0": 1.0, "AgeReplacementNormalized-v0": None}
+# Each requirement is about four fifths of what healthy code gives, so a miss means a regression.
+SINGLE_RATIOS = {"AgeReplacement-v0": 1.3, "AgeReplacementNormalized-v0": 1.1}
+# Without AVX-512, and with it. A batch spends its time in exp and log, which NumPy runs several
+# times faster with it.
 VECTOR_RATIOS = {
-    "AgeReplacement-v0": 1.2,
-    "AgeReplacementNormalized-v0": 1.2,
-    "AgeReplacementMemory-v0": 1.2,
-    "AgeReplacementFamily-v0": 0.7,
+    "AgeReplacement-v0": (1.0, 1.35),
+    "AgeReplacementNormalized-v0": (0.7, 1.0),
+    "AgeReplacementMemory-v0": (0.75, 1.05),
+    "AgeReplacementFamily-v0": (0.43, 0.68),
 }
-SINGLE_STEPS = 20_000
+# Many short turns, since the best of them is then one that nothing disturbed.
+SINGLE_STEPS, VECTOR_STEPS, TURNS = 1000, 25, 150
 NUM_ENVS = 4096
-VECTOR_STEPS = 500
+
+
+def numpy_uses_avx512():
+    target = np.lib.introspect.opt_func_info("^log$", "float64")["log"]["dd"]["current"]
+    return target.startswith(("AVX512", "X86_V4"))
 
 
 def random_actions(env, count):
@@ -39,23 +50,26 @@ def single_job(env_id):
 
 def vector_job(env_id):
     envs = gym.make_vec(env_id, NUM_ENVS, vectorization_mode="vector_entry_point")
-    actions = random_actions(envs, 50)
+    actions = random_actions(envs, VECTOR_STEPS)
 
     def job():
-        for step in range(VECTOR_STEPS):
-            envs.step(actions[step % len(actions)])
+        for action in actions:
+            envs.step(action)
 
     return job
 
 
 def measure():
+    wide = numpy_uses_avx512()
+    batch = f"`gym.make_vec` of {NUM_ENVS:,} {'with' if wide else 'without'} AVX-512"
+    vector_ratios = {env_id: ratios[wide] for env_id, ratios in VECTOR_RATIOS.items()}
     for form, make_job, steps, required in (
         ("`gym.make`", single_job, SINGLE_STEPS, SINGLE_RATIOS),
-        (f"`gym.make_vec` of {NUM_ENVS:,}", vector_job, VECTOR_STEPS * NUM_ENVS, VECTOR_RATIOS),
+        (batch, vector_job, VECTOR_STEPS * NUM_ENVS, vector_ratios),
     ):
-        cartpole, *ours = best_times(*map(make_job, ("CartPole-v1", *required)), repeats=9)
+        jobs = map(make_job, ("CartPole-v1", *required))
+        cartpole, *ours = best_times(*jobs, repeats=TURNS, clock=time.process_time)
         for (env_id, least), seconds in zip(required.items(), ours, strict=True):
             ratio = cartpole / seconds
             measured = f"{ratio:.2f}× CartPole's rate ({steps / seconds / 1e6:.2f}M steps/s)"
-            target = (f"{least:g}×", ratio >= least) if least else ()
-            yield Row(f"{form}, `{env_id}`", measured, *target)
+            yield Row(f"{form}, `{env_id}`", measured, f"{least:g}×", ratio >= least)

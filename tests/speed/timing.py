@@ -12,12 +12,12 @@ class Row:
     met: bool = True
 
 
-def best_times(*jobs, repeats=5):
+def best_times(*jobs, repeats=5, clock=time.perf_counter):
     """The least seconds that each job took. They take turns, so noise hits them alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(repeats):
         for index, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
