@@ -48,12 +48,8 @@ def released_environment(env_id: str, old: dict[str, Any]) -> dict[str, Any]:
         params = spread(params, len(params.shape))
         old["_problem"] = arguments["problem"]
 
-    b, c, t, deadline = (
-        old.pop("_b"),
-        old.pop("_c"),
-        old.pop("_t"),
-        old.pop("_deadline", params.end),
-    )
+    b, c, t = old.pop("_b"), old.pop("_c"), old.pop("_t")
+    deadline = old.pop("_deadline", params.end)
     with np.errstate(invalid="ignore"):  # a batch that has not started holds zeros
         state = core.state_at(env_id, params, b, c, t, deadline, ops)
     if "_seen" in old:

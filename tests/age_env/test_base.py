@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from age_env import Problem
-from age_env._codecs import NormalizedCodec, RawCodec
+from age_env._codecs import MemoryCodec, NormalizedCodec, RawCodec
 from age_env._core import State, believed_life
 from age_env._ops import ARRAYS
 from tests.age_env.episodes import (
@@ -77,9 +77,9 @@ def test_the_float32_top_means_never_even_where_it_rounds_down():
         assert codec.ages(0.999 * top, 1, 1) < codec.end
 
 
-@pytest.mark.parametrize("codec_type", [RawCodec, NormalizedCodec])
+@pytest.mark.parametrize("codec_type", [RawCodec, NormalizedCodec, MemoryCodec])
 def test_actions_are_the_inverse_of_ages(codec_type):
-    codec = codec_type(Problem())
+    codec = codec_type(Problem(prior_b=4, min_age=0.01))
     b, c = np.geomspace(0.3, 900, 5), np.linspace(0.25, 20, 5)
     actions = codec.actions([0.0, 0.01, 0.7, 30.0, np.inf], b, c)
     assert actions.shape == (5, 1)

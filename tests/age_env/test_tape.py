@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from age_env._core import draw_start
 from tests.age_env.episodes import BATCHED_IDS, RAW, cycle, episode, started
 
 pytestmark = pytest.mark.parametrize("env_id", BATCHED_IDS)
@@ -21,6 +22,7 @@ def test_it_holds_what_happened(env_id):
         assert (decision.loss, decision.first, decision.last) == (-reward, t == 0, over)
         assert decision.weight == pytest.approx(np.exp(-0.1 * t) if env_id == RAW else 1)
         assert decision.problem == problem
+        assert (decision.rate, decision.discount) == (steps[-1][4]["rate"], info["discount"])
         b, c, t = b + info["duration"] ** problem.shape, c + info["failed"], t + info["duration"]
 
 
@@ -32,7 +34,9 @@ def test_a_batch_tapes_the_same_and_marks_the_rows_that_only_reset(env_id):
         envs.step(cycle(env_id)[1])
     *rows, idle, fresh = envs._read_tape(token)
     for single, row in zip(env._read_tape(token), rows, strict=True):
-        np.testing.assert_allclose(np.ravel(row[:9]), single[:9], rtol=1e-12)
+        np.testing.assert_allclose(
+            np.ravel(row[:9] + row[-2:]), single[:9] + single[-2:], rtol=1e-12
+        )
     assert [idle.active[0], fresh.active[0], fresh.first[0]] == [False, True, True]
 
 
@@ -47,3 +51,21 @@ def test_readers_do_not_disturb_each_other(env_id):
     env.step(-1.0)
     assert len(env._read_tape(other)) == 3
     assert list(env._tapes) == [other]
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_reader_may_choose_the_rates_and_leave_the_other_draws(env_id, make):
+    def tripled(random, params, size):
+        gamma, clock = draw_start(random, params, size)
+        return 3 * gamma, clock
+
+    def first_step(draw):
+        env._draw_starts_by(draw)
+        env.reset(seed=4)
+        return env.step([np.inf])[4]["duration"], env._read_tape(token)[0].rate
+
+    env = make(env_id, shape=2.0)
+    token = env._start_tape()
+    (life, rate), chosen, restored = map(first_step, (None, tripled, None))
+    np.testing.assert_allclose(chosen, (life / 3**0.5, 3 * rate), rtol=1e-12)
+    assert restored == (life, rate)
