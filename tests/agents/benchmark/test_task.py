@@ -22,7 +22,7 @@ from agents.benchmark import Task
 from baselines.scoring import as_policy, evaluate
 from tests.pickling import private_modules
 
-RAW, NORMALIZED = "AgeReplacement-v0", "AgeReplacementNormalized-v0"
+RAW = "AgeReplacement-v0"
 
 
 def departures(task):
@@ -72,10 +72,9 @@ def test_steps_in_copies_are_counted(clone, size):
 
 
 @pytest.mark.parametrize("options", [{}, {"num_envs": 2}])
-def test_a_task_and_its_environments_add_no_private_module_to_a_pickle(options):
+def test_a_task_and_its_environments_name_no_private_module_in_a_pickle(options):
     task = Task(Problem(), seed=0, steps=1000)
-    bare = private_modules([gym.make(NORMALIZED), gym.make_vec(NORMALIZED)])
-    assert private_modules([task, task.make_env(**options)]) <= bare
+    assert not private_modules([task, task.make_env(**options)])
 
 
 def test_steps_in_other_processes_are_counted():
