@@ -11,6 +11,7 @@ from agents._runs.tracks import TRACKS
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import RunJob, attempt
 from agents.benchmark._run.own import OwnAgent
+from baselines._shared import Score
 
 
 @pytest.fixture
@@ -38,6 +39,16 @@ def in_process(tmp_path, monkeypatch):
 
     monkeypatch.setattr(processes, "JobProcess", Job)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def unscored(monkeypatch):
+    """Skips the final scoring, which is most of a short run. Its ages and its curve are real."""
+
+    def measure(name, problem, actor, env_id, *_, **__):
+        return Score(name, 30.0, 0.25, 0.0, "play" if "Memory" in env_id else "evaluate")
+
+    monkeypatch.setattr("agents.benchmark._run.jobs.measure", measure)
 
 
 @pytest.fixture

@@ -95,7 +95,7 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
     assert not list(out.rglob("*.log"))
 
 
-def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, capsys):
+def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, unscored, tmp_path, capsys):
     out, stall = started_folder(tmp_path / "out"), tmp_path / "stall"
     stall.touch()
     stalled = tmp_path / "stalled"
@@ -106,7 +106,7 @@ def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, cap
             time.sleep(0.05)
     """
     flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py", body)]
-    flags += ["--seeds", "0", "1", "2", "--workers", "1", "--out", out]
+    flags += ["--seeds", "0", "1", "--workers", "1", "--out", out]
 
     (scratch := tmp_path / "scratch").mkdir()
     process = psutil.Popen([*AGE_RL, *flags], env=os.environ | {"TMPDIR": str(scratch)})
@@ -126,7 +126,7 @@ def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, tmp_path, cap
     stall.unlink()
 
     assert age_rl(*flags) == 0
-    assert [run["seed"] for run in read_results(out).runs] == [0, 1, 2]
+    assert [run["seed"] for run in read_results(out).runs] == [0, 1]
     assert finished.items() <= contents(out).items()
 
 

@@ -4,10 +4,14 @@ import textwrap
 
 import pytest
 
+from age_env import Problem
 from agents._runs.tracks import CONTROL
 from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import JobProcess
+from baselines._shared import shared_oracle
+
+pytestmark = pytest.mark.usefixtures("unscored")
 
 SOURCE = """
 import copy, multiprocessing
@@ -30,7 +34,7 @@ def agent(observations):
 
 def train(task):
 {}
-    return agent if task.track == "memory" else rule
+    return agent if task.track == "long" else rule
 """
 
 
@@ -65,7 +69,8 @@ def test_the_oracle_and_uncounted_steps_mark_a_run(body, marks, own_run):
 
 def test_an_oracle_that_scoring_has_cached_marks_a_run_too(own_run):
     body = "from baselines._shared import shared_oracle\nshared_oracle(task.problem).age(1, 1)"
-    assert [own_run(source(body))[0]["departures"] for _ in range(2)] == [["oracle"]] * 2
+    shared_oracle(Problem())
+    assert own_run(source(body))[0]["departures"] == ["oracle"]
 
 
 def test_scoring_a_checkpoint_is_not_the_agents_doing(own_run):
@@ -79,7 +84,7 @@ def test_scoring_a_checkpoint_is_not_the_agents_doing(own_run):
     assert (len(record["curve"]), record.get("departures")) == (1, None)
 
 
-@pytest.mark.parametrize(("track", "marks"), [("memory", ["render"]), ("control", None)])
+@pytest.mark.parametrize(("track", "marks"), [("long", ["render"]), ("control", None)])
 def test_a_picture_of_the_belief_marks_a_run_that_may_not_know_it(track, marks, own_run):
     (record,) = own_run(source("step(task.make_env(render_mode='rgb_array')).render()"), track)
     assert record.get("departures") == marks

@@ -17,7 +17,7 @@ from agents.benchmark._run.plan import plan
 from tests.agents.support import age_rl, contents, refusal, started_folder
 from tests.reference import DATA
 
-pytestmark = pytest.mark.usefixtures("in_process")
+pytestmark = pytest.mark.usefixtures("in_process", "unscored")
 
 TUNABLE = """
 import numpy as np

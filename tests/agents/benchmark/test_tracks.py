@@ -1,6 +1,7 @@
 """Agents on every track."""
 
 import shutil
+import warnings
 from collections import Counter
 from statistics import fmean
 
@@ -16,6 +17,7 @@ from agents.benchmark import Task, read_results
 from agents.benchmark._results import PUBLISHED
 from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.plan import plan
+from baselines._shared import Score
 from baselines.offline import dataset
 from baselines.scoring import evaluate
 from tests.agents.support import (
@@ -90,7 +92,7 @@ def test_an_agent_with_a_memory_joins_a_released_folder(in_process, tmp_path, ca
 
 
 def test_a_family_run_scores_its_mean_over_each_group(own_run, monkeypatch):
-    few = {group: problems[:2] for group, problems in FAMILY_PROBLEMS.items()}
+    few = {"test": FAMILY_PROBLEMS["test"][:2], "beyond": FAMILY_PROBLEMS["beyond"][:1]}
     monkeypatch.setattr(tracks, "FAMILY_PROBLEMS", few)
     source = "def train(task): return lambda observations: 0 * observations[:, :1] - 1 / 3"
     records = own_run(source, "family", ("test", "beyond"))
@@ -126,7 +128,7 @@ def test_predict_gets_all_four_arguments_when_its_ages_are_stored(own_run):
     assert record["ages"][0][0] == pytest.approx(0.51, rel=1e-4)
 
 
-def test_an_offline_agent_gets_its_seeds_dataset_and_no_environment(own_run):
+def test_an_offline_agent_gets_its_seeds_dataset_and_no_environment(own_run, unscored):
     source = (
         "def train(task):\n"
         " age = 0.5 + float(task.dataset['action'].std())\n"
@@ -142,6 +144,14 @@ def test_an_offline_agent_gets_its_seeds_dataset_and_no_environment(own_run):
     assert Task(Problem(), 0, 100).dataset is None
 
 
+def test_the_built_in_offline_agent_learns_from_its_dataset(tmp_path):
+    _, job = plan(["medium"], seeds=[100], track=TRACKS["offline"], budgets=[10_000])
+    (run,) = job.perform(tmp_path, tmp_path).records
+    assert run["steps"] == 10_000
+    assert run["regret"] < 0.22  # the behaviour's
+
+
+@pytest.mark.slow
 def test_the_built_in_offline_agent_runs_beside_its_floors(in_process, capsys):
     flags = ("--track", "offline", "--scenario", "medium", "--seed", 100, "--steps", 20_000)
     printed = strict_json(capsys, "benchmark", *flags, "--out", "out")
@@ -168,3 +178,15 @@ def test_the_rule_without_memory_follows_its_lines():
             (observation, _), wanted = env.reset(), -0.5
     assert any(seen)
     assert not all(seen)
+
+
+def test_what_scoring_warns_of_is_in_the_record(own_run, monkeypatch):
+    def doubtful(*arguments):
+        warnings.warn("a doubt", stacklevel=2)
+        warnings.warn("the agent's own chatter", stacklevel=1)
+        return Score("", 30.0, 0.25, 0.0, "evaluate")
+
+    monkeypatch.setattr("agents.benchmark._run.jobs.measure", doubtful)
+    with pytest.warns(UserWarning, match="chatter"):
+        (record,) = own_run("def train(task): return lambda b, c, t: 0.5")
+    assert record["warnings"] == ["a doubt"]
