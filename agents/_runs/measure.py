@@ -16,7 +16,6 @@ from baselines._shared import Score, baseline_scores, policy_of, score, score_ag
 from baselines.offline import BEHAVIOURS
 from baselines.scoring import Policy, evaluate
 
-_FINAL_EPISODES = 4000
 _CURVE_EPISODES = 200
 _CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _SHARES_FOR_MANY_PROBLEMS = (1 / 8, 1 / 2)
@@ -58,9 +57,12 @@ def belief_policy(problem: Problem, actor: Any, env_id: str) -> Policy:
 
 
 def measure(
-    name: str, problem: Problem, actor: Any, env_id: str, episodes: int = _FINAL_EPISODES
+    name: str, problem: Problem, actor: Any, env_id: str, episodes: int | None = None
 ) -> Score:
-    """Score a policy, or an agent that acts in the bare id."""
+    """Score a policy, or an agent that acts in the bare id.
+
+    A sampled score has a stream of its own, and by default the episodes for an error of about 3%.
+    """
     if is_policy(actor):
         return score(name, problem, actor, episodes)
     return score_agent(name, problem, actor, env_id, episodes)

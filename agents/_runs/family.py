@@ -1,1 +1,0 @@
-from age_env import FAMILY_PROBLEMS  # noqa: F401
