@@ -1,12 +1,14 @@
 """What RecordRegret adds to an environment's time, and how long play takes."""
 
 from functools import partial
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 
 import age_env  # noqa: F401
 from baselines.scoring import RecordRegret, play
+from baselines.scoring._sampled import rare
 from tests.speed.timing import Row, best_times
 
 IDS = {"raw": "AgeReplacement-v0", "normalized": "AgeReplacementNormalized-v0"}
@@ -36,10 +38,21 @@ def slowdown(work, make, steps, most, **options):
     return Row(f"RecordRegret, {work}", measured, f"at most {most}×", max(ratios) <= most)
 
 
+def extra_episodes_slowdown(work, env, episodes):
+    job = partial(play, lambda seen: -0.35 - 0.05 * np.tanh(seen[:, 1]), env, episodes)
+    plain, both = best_times(
+        patch.object(rare, "extra_episodes", lambda *_: 0)(job), job, repeats=3
+    )
+    measured = f"{both / plain:.1f}× the time without them"
+    return Row(f"play's extra episodes, {work}", measured, "at most 2.5×", both / plain <= 2.5)
+
+
 def measure():
     yield slowdown("single, per_step=False", gym.make, 5000, 10, per_step=False)
     yield slowdown("single, each step", gym.make, 5000, 40)
     yield slowdown("batch of 4,096", partial(gym.make_vec, num_envs=4096), 60, 12)
+    yield extra_episodes_slowdown("single", gym.make(IDS["normalized"]), 1000)
+    yield extra_episodes_slowdown("batch of 4,000", gym.make_vec(IDS["normalized"], 4000), 4000)
     for name, action in (("raw", 0.5), ("normalized", -0.35)):
         env = gym.make_vec(IDS[name], 4000)
         job = partial(play, lambda seen, action=action: np.full(len(seen), action), env)

@@ -45,9 +45,11 @@ class _RecordsRegret(ByValue):
                 f"each episode of these {rows:,} environments needs a solve of its own, and the "
                 f"limit is {_MOST_DRAWING_ROWS}. Pass fewer, or make them with problem=..."
             )
-        self._meter = Meter(2 * rows, None if base._draws_problems else base.problem)
-        if not base._draws_problems:
-            self._meter.advantages(base.problem)
+        # A copy keeps the original's choice, so that it reports the very same numbers.
+        fitted = vars(self).setdefault("_fitted", None if base._draws_problems else base.problem)
+        self._meter = Meter(2 * rows, fitted)
+        if fitted is not None:
+            self._meter.advantages(fitted)
 
     def _require_drawn_truth(self) -> None:
         require_drawn_truth("RecordRegret", "true_rate", self._base.true_rate)

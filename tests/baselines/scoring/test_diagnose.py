@@ -2,41 +2,31 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from age_env import Problem
 from baselines._shared import shared_oracle, visits_of
-from baselines.scoring import _diagnosis, diagnose, evaluate, play
-
-RAW, NORMALIZED, MEMORY = (f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory"))
-PROBLEM = Problem(discount_rate=0.4)
-
-
-def acting(policy, env):
-    base = env.unwrapped
-
-    def act(observations):
-        b, c, t = base._state[:3]
-        return base._codec.actions(policy(b, c, t), b, c)
-
-    return act
+from baselines.scoring import _diagnosis, as_agent, diagnose, evaluate, play
+from tests.baselines.scoring.support import BRIEF, MEMORY, NORMALIZED, RAW
 
 
 @pytest.mark.parametrize(
-    ("env_id", "count", "factor"), [(NORMALIZED, 0, 0.6), (MEMORY, 2, 1.5), (RAW, 1, 0.7)]
+    ("env_id", "count", "factor"),
+    [(NORMALIZED, 0, 0.6), (MEMORY, 1, 1.5), pytest.param(RAW, 1, 0.7, marks=pytest.mark.slow)],
 )
+@pytest.mark.usefixtures("patches")
 def test_a_known_fault_shows_at_its_count_and_on_its_side_only(env_id, count, factor):
     def policy(b, c, t):
-        return shared_oracle(PROBLEM).age(b, c) * np.where(c.round() == count, factor, 1)
+        return shared_oracle(BRIEF).age(b, c) * np.where(c.round() == count, factor, 1)
 
-    env = gym.make_vec(env_id, 400, problem=PROBLEM)
-    found = diagnose(acting(policy, env), env, 400)
+    env = gym.make_vec(env_id, 400, problem=BRIEF)
+    found = diagnose(as_agent(policy, env), env, 400)
     blamed, innocent = (found.too_early, found.too_late)[:: 1 if factor < 1 else -1]
     assert max(abs(innocent), *np.abs(np.delete(found.by_failures, count))) < 2e-6
     assert blamed == pytest.approx(found.by_failures[count], abs=2e-6)
     stderr = max(found.too_early_stderr, found.too_late_stderr)
     assert stderr == pytest.approx(found.by_failures_stderr[count], rel=1e-3)
-    assert abs(blamed - evaluate(PROBLEM, policy).regret) < 4 * stderr < 2 * blamed
+    assert abs(blamed - evaluate(BRIEF, policy).regret) < 4 * stderr < 2 * blamed
 
 
+@pytest.mark.usefixtures("patches")
 def test_each_split_adds_up_to_the_regret_of_play(monkeypatch):
     def act(observations):
         return np.full(len(observations), 0.45)
@@ -52,18 +42,20 @@ def test_each_split_adds_up_to_the_regret_of_play(monkeypatch):
     assert diagnose(act, env, 100, seed=2).too_early == pytest.approx(found.too_early, abs=1e-7)
 
 
+@pytest.mark.usefixtures("patches")
 def test_visits_are_weighted_alike_by_a_discount_and_by_a_random_end():
     shares = []
     for env_id in (RAW, NORMALIZED):
-        env = gym.make_vec(env_id, 1000, problem=PROBLEM)
-        visits = visits_of(diagnose(acting(lambda b, c, t: 0 * b + 0.9, env), env, 1000))
+        env = gym.make_vec(env_id, 1000, problem=BRIEF)
+        visits = visits_of(diagnose(as_agent(lambda b, c, t: 0 * b + 0.9, env), env, 1000))
         shares.append(np.mean(visits.failures == 0))
     assert shares[0] == pytest.approx(shares[1], abs=0.06)
 
 
 @pytest.mark.parametrize("action", [-0.2, 1.0])
+@pytest.mark.usefixtures("patches")
 def test_the_picture_holds_all_the_regret_and_both_ages(action, tmp_path):
-    env = gym.make_vec(MEMORY, 50, problem=PROBLEM)
+    env = gym.make_vec(MEMORY, 50, problem=BRIEF)
     found = diagnose(lambda seen: np.full(50, action), env, 50)
     figure = found.plot(str(tmp_path / "diagnosis.png"))
     assert (tmp_path / "diagnosis.png").stat().st_size > 10_000

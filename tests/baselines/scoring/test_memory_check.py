@@ -11,9 +11,7 @@ from baselines._shared import baseline_scores, score, score_agent
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import as_policy, evaluate, simulate
 from baselines.scoring._memory_check import require_memoryless
-
-BRIEF = Problem(discount_rate=1.0)
-NORMALIZED = "AgeReplacementNormalized-v0"
+from tests.baselines.scoring.support import BRIEF, NORMALIZED
 
 
 def life(b, c):
@@ -90,6 +88,7 @@ NOT_ON_ITS_OWN = {
 
 @pytest.mark.parametrize("name", NOT_ON_ITS_OWN)
 @pytest.mark.parametrize("tool", [evaluate, lambda *both: simulate(*both, episodes=20)])
+@pytest.mark.usefixtures("patches")
 def test_a_policy_that_needs_more_than_the_state_is_refused(name, tool):
     with pytest.raises(ValueError, match="with play"):
         tool(Problem(), NOT_ON_ITS_OWN[name]())
@@ -128,6 +127,7 @@ def test_fresh_randomness_is_not_taken_for_a_memory(seed, chance, size):
     assert require_memoryless(Problem(), policy) is None
 
 
+@pytest.mark.usefixtures("patches")
 def test_rounding_that_varies_with_the_batch_is_not_taken_for_a_memory():
     def act(observations):
         return np.tanh(-0.4 + 0.05 * observations[:, 0] + 3e-6 * np.cos(len(observations)))
@@ -166,6 +166,7 @@ class KeepsItsOwnCount:
         return -0.3 - 0.01 * np.minimum(self.count, 9), None
 
 
+@pytest.mark.usefixtures("patches")
 def test_an_agent_is_scored_exactly_only_if_it_is_a_function_of_the_belief():
     exact = score_agent("", BRIEF, Constant(), NORMALIZED)
     played = score_agent("", BRIEF, Constant(state=()), NORMALIZED)

@@ -1,6 +1,6 @@
 import copy
 import sys
-from functools import partial
+from functools import cache, partial
 
 import gymnasium as gym
 import numpy as np
@@ -11,20 +11,18 @@ from age_env import Problem
 from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
 from baselines.scoring._sampled import work
-
-RAW, NORMALIZED, MEMORY, FAMILY = (
-    f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
-)
-BRIEF = Problem(discount_rate=1.0)
-
-
-def always(action):
-    return lambda observations: np.full(len(observations), action)
+from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW, always
 
 
 def assert_agrees(run, exact):
     assert abs(run.regret - exact.regret) < 4 * run.stderr < exact.regret / 2
     assert abs(run.losses.mean() - exact.risk) < 4 * run.losses.std() / len(run.losses) ** 0.5
+
+
+@cache
+def exact_for(env_id, action):
+    codec = gym.make(env_id, problem=BRIEF).unwrapped._codec
+    return evaluate(BRIEF, lambda b, c, t: codec.ages(action + 0 * b, b, c))
 
 
 def batch(env_id, rows, kind, mode=AutoresetMode.NEXT_STEP, **options):
@@ -37,16 +35,17 @@ def batch(env_id, rows, kind, mode=AutoresetMode.NEXT_STEP, **options):
 @pytest.mark.parametrize(
     ("env_id", "action"), [(RAW, 0.9), (NORMALIZED, -0.5), (MEMORY, -0.3), (FAMILY, -0.5)]
 )
-@pytest.mark.parametrize("rows", [None, 7, 3000])
+@pytest.mark.parametrize("rows", [pytest.param(None, marks=pytest.mark.slow), 47, 3000])
+@pytest.mark.usefixtures("patches")
 def test_regret_and_losses_agree_with_the_exact_ones(env_id, action, rows):
     make = gym.make if rows is None else partial(gym.make_vec, num_envs=rows)
     env = make(env_id, problem=BRIEF)
-    codec = env.unwrapped._codec
     run = play(always(action), env, episodes=600)
     assert run.losses.shape == (600,)
-    assert_agrees(run, evaluate(BRIEF, lambda b, c, t: codec.ages(action + 0 * b, b, c)))
+    assert_agrees(run, exact_for(env_id, action))
 
 
+@pytest.mark.usefixtures("patches")
 def test_a_large_batch_does_not_favour_short_episodes():
     def act(observations):
         return -0.35 - 0.05 * np.tanh(observations[:, 1])
@@ -98,6 +97,7 @@ def test_an_optimal_agent_with_a_state_has_no_regret(make):
     assert run.losses.shape == (23,)
 
 
+@pytest.mark.usefixtures("patches")
 def test_a_function_may_keep_its_own_memory():
     last = np.zeros(1000)
 
@@ -124,6 +124,7 @@ def test_wrappers_that_repeat_or_change_actions_are_seen_through():
     assert (wrapped.regret, wrapped.losses.tolist()) == (bare.regret, bare.losses.tolist())
 
 
+@pytest.mark.usefixtures("patches")
 def test_discrete_actions_are_played_and_as_policy_warns():
     env = gym.wrappers.DiscretizeAction(gym.make(NORMALIZED), bins=21)
     run = play(always(6), env, 400)
@@ -213,6 +214,7 @@ def test_progress_shows_on_a_terminal_only(terminal, monkeypatch, capsys):
     assert ("play: " in shown, "simulate: " in shown, bool(shown)) == (terminal,) * 3
 
 
+@pytest.mark.usefixtures("patches")
 def test_the_error_covers_the_tail_that_is_cut_off():
     exact = evaluate(BRIEF, lambda b, c, t: 0.0).regret
     run = simulate(BRIEF, lambda b, c, t: 0.0, 5)

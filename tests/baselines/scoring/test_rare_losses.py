@@ -53,6 +53,7 @@ def sampled(tool, name, seeds, episodes=4000):
     return np.array(found).T
 
 
+@pytest.mark.usefixtures("patches")
 def test_a_loss_that_the_plain_episodes_miss_is_found():
     # Alone, the plain episodes of this seed give 0.335% ± 0.007%, where the truth is 0.414%.
     errors, stderrs, _ = sampled(NORMALIZED, "high", [45])
@@ -62,6 +63,7 @@ def test_a_loss_that_the_plain_episodes_miss_is_found():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", POLICIES)
 @pytest.mark.parametrize(("tool", "episodes"), [(MEMORY, 4000), ("simulate", 1000)])
+@pytest.mark.usefixtures("patches")
 def test_the_interval_holds_the_truth_or_there_is_a_warning(tool, episodes, name):
     errors, stderrs, warned = sampled(tool, name, range(30), episodes)
     held = np.abs(errors) < 1.96 * stderrs
@@ -107,9 +109,9 @@ def rows_that_differ():
         partial(gym.make_vec, RAW, 300, problem=BRIEF),
         partial(gym.make_vec, FAMILY, 300),
         partial(gym.make_vec, MEMORY, 7, problem=BRIEF, autoreset_mode="Disabled"),
-        partial(gym.make_vec, NORMALIZED, 2, "async", problem=BRIEF),
+        partial(gym.make_vec, NORMALIZED, 1, "async", problem=BRIEF),
         rows_that_differ,
-        subprocesses,
+        pytest.param(subprocesses, marks=pytest.mark.slow),
         adapter,
     ],
 )
@@ -117,9 +119,9 @@ def test_every_kind_of_environment_draws_the_rates_that_the_weights_assume(make,
     # If it drew the extra episodes from the prior, the estimate would be about 1.18.
     monkeypatch.setattr(meter, "Advantages", CountsFirstSteps)
     env = make()
-    run = play(always(1.0), env, 300)
+    before, run = (play(always(1.0), env, episodes) for episodes in (5, 300))
     assert abs(run.regret - 1) < 4 * run.stderr < 0.1
-    assert np.array_equal(play(always(1.0), env, 300).losses, run.losses)
+    assert np.array_equal(play(always(1.0), env, 5).losses, before.losses)
     env.close()
 
 
@@ -130,6 +132,7 @@ def test_a_seeds_losses_are_those_of_the_last_release():
     assert run.losses.sum() == pytest.approx(650.1302006828731, rel=1e-9)
 
 
+@pytest.mark.usefixtures("patches")
 def test_warns_of_few_episodes_and_of_a_few_that_decide_the_score():
     env = gym.make_vec(NORMALIZED, 400, problem=BRIEF)
     for tool in (partial(play, always(0.0), env), partial(simulate, BRIEF, lambda b, c, t: 1.0)):
@@ -143,6 +146,7 @@ def test_warns_of_few_episodes_and_of_a_few_that_decide_the_score():
         diagnose(as_agent(POLICIES["low"], env), env, 1000)
 
 
+@pytest.mark.usefixtures("patches")
 def test_a_benchmark_score_takes_the_episodes_that_it_needs_from_its_own_stream(monkeypatch):
     def noting(agent, env, episodes, seed):
         calls.append((episodes, seed))

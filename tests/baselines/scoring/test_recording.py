@@ -9,9 +9,7 @@ from gymnasium.vector import AutoresetMode
 from age_env import SCENARIOS, Problem
 from baselines._shared import shared_oracle
 from baselines.scoring import RecordRegret, evaluate, play
-
-IDS = [f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")]
-BRIEF = Problem(discount_rate=1.0)  # short episodes
+from tests.baselines.scoring.support import BRIEF, IDS
 
 
 @pytest.mark.parametrize("env_id", IDS[:3])
@@ -150,7 +148,11 @@ def test_every_same_step_batch_puts_the_last_step_in_final_info(kind):
 
 @pytest.mark.parametrize(
     "problem",
-    [Problem(shape=1.06, failure_cost=50), SCENARIOS["patient"], Problem(8, 2, 50, 0.3, 20, 50)],
+    [
+        Problem(shape=1.06, failure_cost=50),
+        pytest.param(SCENARIOS["patient"], marks=pytest.mark.slow),
+        Problem(8, 2, 50, 0.3, 20, 50),
+    ],
     ids=["kinked", "long", "informed"],
 )
 def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):

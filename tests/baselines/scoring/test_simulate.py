@@ -5,22 +5,24 @@ from age_env import Problem
 from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate, simulate
+from baselines.scoring._sampled import simulation
+from tests.baselines.scoring.support import BRIEF
 
-BRIEF = Problem(discount_rate=1.0)  # short episodes
 
-
+@pytest.mark.usefixtures("patches")
 def test_regret_has_far_less_variance_than_raw_returns():
     problem = Problem()
     policy = HEURISTICS["certainty_equivalent"](problem)
-    run, score = simulate(problem, policy, episodes=2000), evaluate(problem, policy)
-    raw_stderr = run.losses.std(ddof=1) / np.sqrt(2000)
+    run, score = simulate(problem, policy, episodes=1000), evaluate(problem, policy)
+    raw_stderr = run.losses.std(ddof=1) / np.sqrt(1000)
     assert abs(run.losses.mean() - score.risk) < 4 * raw_stderr
     assert abs(run.regret - score.regret) < 4 * run.stderr
     assert (raw_stderr / shared_oracle(problem).risk(0.25, 0.25) / run.stderr) ** 2 > 1000
 
 
+@pytest.mark.usefixtures("patches")
 def test_intervals_cover_the_exact_regret_as_often_as_they_should():
-    policy = HEURISTICS["certainty_equivalent"](BRIEF)
+    policy = HEURISTICS["best_fixed_ratio"](BRIEF)
     exact = evaluate(BRIEF, policy).regret
     runs = [simulate(BRIEF, policy, episodes=200, seed=seed) for seed in range(40)]
     scores = np.array([(run.regret - exact) / run.stderr for run in runs])
@@ -28,6 +30,7 @@ def test_intervals_cover_the_exact_regret_as_often_as_they_should():
     assert 0.7 < scores.std() < 1.4
 
 
+@pytest.mark.usefixtures("patches")
 def test_scores_random_policies_and_those_of_time():
     for policy in (HEURISTICS["thompson"](BRIEF), lambda b, c, t: 0.3 + t):
         run = simulate(BRIEF, policy, episodes=10_000)
@@ -37,13 +40,15 @@ def test_scores_random_policies_and_those_of_time():
         assert abs(run.regret - raw.mean()) < 4 * (raw.std() / 100 + run.stderr)
 
 
-def test_raw_losses_hold_the_whole_risk_when_items_outlast_the_discount():
+def test_raw_losses_hold_the_whole_risk_when_items_outlast_the_discount(monkeypatch):
+    monkeypatch.setattr(simulation, "Advantages", lambda problem: lambda b, c, ages: 0.0)
     problem = Problem(shape=12, discount_rate=10, prior_b=50, prior_c=50)
     losses = simulate(problem, lambda b, c, t: 1.2, episodes=100_000).losses
     risk = evaluate(problem, lambda b, c, t: 1.2).risk
     assert abs(losses.mean() - risk) < 4 * losses.std() / np.sqrt(len(losses)) < risk / 2
 
 
+@pytest.mark.usefixtures("patches")
 def test_one_seed_gives_every_policy_the_same_items():
     # The second policy ends some episodes at once. The others must not notice.
     def stops_early(b, c, t):

@@ -10,7 +10,6 @@ from baselines.scoring import as_agent, play, step_regret, trace
 from baselines.scoring._sampled import trace as tracing
 from tests.baselines.scoring.support import BRIEF, FAMILY, IDS, MEMORY, NORMALIZED, RAW, always
 
-pytestmark = pytest.mark.filterwarnings("ignore:the error bar")
 KEYS = (
     "episode step observation action reward next_observation terminated truncated discount b c t "
     "age best_age best_action regret"

@@ -7,12 +7,9 @@ import pytest
 from age_env import SCENARIOS, Problem
 from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
+from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW
 
-RAW, NORMALIZED, MEMORY, FAMILY = (
-    f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
-)
-BRIEF = Problem(discount_rate=1.0)
-pytestmark = pytest.mark.filterwarnings("error", "ignore:the error bar")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:the error bar", "ignore:os.fork")
 
 
 def act(observations):
