@@ -30,7 +30,8 @@ try:
     from gymnax.environments import environment, spaces
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        f'age_env.jax needs {error.name}, which the extra `jax` brings: pip install "age-env[jax]"',
+        f"age_env.jax needs {error.name}, which the extra `jax` brings. "
+        'In a clone of age-env, run: pip install ".[jax]"',
         name=error.name,
     ) from error
 
@@ -76,7 +77,8 @@ class EnvState(environment.EnvState, ByValue, kind="age_env.jax:EnvState"):
         return {"time": self.time, "drawn": self.drawn, "core": self._core._asdict()}
 
     def _load(self, data: dict[str, Any], version: int) -> None:
-        vars(self).update(time=data["time"], drawn=data["drawn"], _core=core.State(**data["core"]))
+        data["_core"] = core.State(**data.pop("core"))
+        ByValue._load(self, data, version)
 
 
 class Environment(environment.Environment, ByValue, kind="age_env.jax:Environment"):
