@@ -55,14 +55,10 @@ FLOATS = _ops(
     to_float32=lambda x: float(np.float32(min(x, 1e38))),
     tiny=1e-100,  # a guard against 0, whose inverse can be squared
 )
+_ALIKE = ("exp", "expm1", "log", "minimum", "maximum", "where")  # in NumPy and in JAX
 ARRAYS = _ops(
-    exp=np.exp,
-    expm1=np.expm1,
-    log=np.log,
+    **{name: getattr(np, name) for name in _ALIKE},
     power=_power,
-    minimum=np.minimum,
-    maximum=np.maximum,
-    where=np.where,
     clip=np.ndarray.clip,
     never_from=_never_from,  # overwrites the ages
     to_float32=np.float32,
@@ -73,9 +69,7 @@ ARRAYS = _ops(
 def traced_ops(jnp: Any) -> Ops:
     """For `jax.numpy`, in float32 or float64. A NaN stays one."""
     return _ops(
-        **{name: getattr(jnp, name) for name in ("exp", "expm1", "log", "power", "where", "clip")},
-        minimum=jnp.minimum,
-        maximum=jnp.maximum,
+        **{name: getattr(jnp, name) for name in (*_ALIKE, "power", "clip")},
         never_from=lambda age, top: jnp.where(age >= top, math.inf, age),
         to_float32=jnp.float32,
         tiny=1e-18,

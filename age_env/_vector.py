@@ -55,9 +55,13 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._set_up(locals())
 
     def _set_up(self, given: dict[str, Any]) -> None:
-        self.num_envs = size = _check_size(given.pop("num_envs"), given["render_mode"] is not None)
+        self.num_envs = size = whole_number("num_envs", given.pop("num_envs"), most=MAX_ENVS)
+        if given["render_mode"] is not None:
+            whole_number("num_envs (rendered)", size, most=MAX_RENDERED_ENVS)
         mode = _check_mode(given.pop("autoreset_mode"))
-        self._step_limit = _check_step_limit(given.pop("max_episode_steps"))
+        self._step_limit, steps = None, given.pop("max_episode_steps")
+        if steps not in (None, -1):  # -1 is how gym.make says "no limit"
+            self._step_limit = whole_number("max_episode_steps", steps, most=MAX_COUNT)
         super()._set_up(given)
         self.metadata["autoreset_mode"] = mode
         self.single_observation_space, self.single_action_space = self._spaces
@@ -243,24 +247,12 @@ def _with_masks(values: dict[str, Any], mask: Mask) -> dict[str, Any]:
     return values | {"_" + key: mask for key in values}
 
 
-def _check_size(num_envs: int, rendered: bool) -> int:
-    if rendered:
-        return whole_number("num_envs (rendered)", num_envs, most=MAX_RENDERED_ENVS)
-    return whole_number("num_envs", num_envs, most=MAX_ENVS)
-
-
 def _check_mode(mode: AutoresetMode | str) -> AutoresetMode:
     try:
         return AutoresetMode(mode)
     except ValueError:
         names = ", ".join(repr(known.value) for known in AutoresetMode)
         raise ValueError(f"autoreset_mode {mode!r} is unknown. Pass one of {names}.") from None
-
-
-def _check_step_limit(steps: int | None) -> int | None:
-    if steps is None or steps == -1:  # -1 is how gym.make says "no limit"
-        return None
-    return whole_number("max_episode_steps", steps, most=MAX_COUNT)
 
 
 def _check_seed(seed: Any) -> int | None:
