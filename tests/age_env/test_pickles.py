@@ -12,12 +12,14 @@ import pytest
 
 from age_env import Problem
 from age_env._single import NormalizedEnv
+from baselines.scoring import RecordRegret
 from tests.age_env.episodes import (
     ADAPTING,
     BATCHED_IDS,
     FAMILY,
     HORIZON,
     IDS,
+    MEMORY,
     cycle,
     plain,
     started,
@@ -136,3 +138,17 @@ def test_a_process_that_has_imported_nothing_opens_it():
     printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(envs))
     sums = [float(env.step(env.action_space.sample())[0].sum()) for env in envs]
     assert printed.decode().strip() == f"{sums} set()", "and stepping needs no heavy import"
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_under_record_regret_an_episode_keeps_its_running_total(batched):
+    make = partial(gym.make_vec, num_envs=3) if batched else gym.make
+    env = RecordRegret(make(MEMORY, max_episode_steps=4))
+    env.reset(seed=4)
+    env.action_space.seed(0)
+    env.step(np.full(env.action_space.shape, -0.3))
+    assert not private_modules(env)
+    twin = pickled(env)
+    steps = go_on(env, 15)
+    assert any("episode_regret" in step[-1] for step in steps)
+    assert go_on(twin, 15) == steps

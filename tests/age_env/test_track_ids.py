@@ -6,8 +6,6 @@ import pytest
 from scipy import stats
 
 from age_env import SCENARIOS, Problem
-from baselines._policies import shared_oracle
-from baselines.scoring import play
 from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, episode, started
 
 SLOW = Problem(shape=3, planned_cost=2, failure_cost=30, prior_b=8, prior_c=0.5, min_age=0.05)
@@ -19,36 +17,29 @@ RANGES = {
 }
 
 
-class Mechanic:
-    """Rebuilds the belief from the memory id's observations, and asks the oracle."""
+@pytest.mark.parametrize("problem", [SLOW, SCENARIOS["bold"]], ids=["slow", "bold"])
+def test_the_history_is_enough_to_act_as_one_who_sees_the_belief(problem):
+    def excess(b, c):
+        """Over min_age: wait for the first failure, and then replace early."""
+        return np.where(c < 1, np.inf, 0.6 * (b / c) ** (1 / problem.shape))
 
-    def __init__(self, problem):
-        self.problem, self.oracle = problem, shared_oracle(problem)
-
-    def predict(self, observations, state, episode_start, deterministic):
-        problem, unit = self.problem, self.problem.typical_life
-        log_length, failed, start = observations.astype(float).T
-        b, c = state or (0, 0)
+    memory, told = (
+        gym.make_vec(env_id, 200, problem=problem, autoreset_mode="SameStep")
+        for env_id in (MEMORY, NORMALIZED)
+    )
+    remembered, shown = memory.reset(seed=0)[0], told.reset(seed=0)[0]
+    b, c, unit = 0, 0, problem.typical_life
+    for _ in range(60):
+        log_length, failed, start = remembered.astype(float).T
         b = np.where(start, problem.prior_b, b + (unit * np.exp(log_length)) ** problem.shape)
         c = np.where(start, problem.prior_c, c + failed)
-        root = np.sqrt((self.oracle.age(b, c) - problem.effective_min_age) / unit)
-        return (1 - 2 / (1 + root))[:, None], (b, c)
-
-
-@pytest.mark.parametrize("problem", [SLOW, SCENARIOS["bold"]], ids=["slow", "bold"])
-def test_the_history_is_enough_to_act_as_the_oracle_does(problem):
-    mechanic = Mechanic(problem)
-
-    def sees_the_belief(observations):
-        half_log_pace, half_log_c = observations.astype(float).T
-        life, c = np.exp(2 * half_log_pace - 2) / problem.discount_rate, np.exp(2 * half_log_c)
-        age = mechanic.oracle.age(c * life**problem.shape, c)
-        return 1 - 2 * life / (life + age - problem.effective_min_age)
-
-    remembered = play(mechanic, gym.make_vec(MEMORY, 200, problem=problem), episodes=200)
-    told = play(sees_the_belief, gym.make_vec(NORMALIZED, 200, problem=problem), episodes=200)
-    assert abs(remembered.regret) < 1e-6
-    np.testing.assert_allclose(remembered.losses, told.losses, rtol=1e-4)
+        life = (b / c) ** (1 / problem.shape)
+        features = np.c_[1 + np.log(problem.discount_rate * life) / 2, np.log(c) / 2]
+        np.testing.assert_allclose(features, shown, atol=1e-5)
+        remembered, rewards, *_ = memory.step(1 - 2 / (1 + np.sqrt(excess(b, c) / unit)))
+        shown, expected, *_ = told.step(1 - 2 * life / (life + excess(b, c)))
+        np.testing.assert_allclose(rewards, expected, rtol=1e-4)
+    assert (c > 2).any(), "some histories are long"
 
 
 @pytest.mark.parametrize("u", [-1, -0.3, 0, 0.2])
