@@ -35,6 +35,10 @@ def shared_oracle(problem: Problem) -> Oracle:
     return solve(problem)
 
 
+def optimum(problem: Problem) -> float:
+    return float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
+
+
 def ages_of(policy: Policy, b: Floats, c: Floats, t: Floats) -> Floats:
     """The policy's ages at flat arrays of states."""
     if not callable(policy):

@@ -8,7 +8,7 @@ from typing import Any
 from age_env import Problem
 from baselines._output.figures import label, new_figure, save_figure
 from baselines._output.text import percent, table
-from baselines._policies import shared_oracle
+from baselines._policies import optimum, shared_oracle
 from baselines._ranking.choice import Score, score, simulated_score
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
 
@@ -34,12 +34,10 @@ def baseline_scores(problem: Problem, heuristics: Iterable[str] | None = None) -
     for name in names:
         if name not in HEURISTICS:
             raise ValueError(f"unknown heuristic {name!r}. Choose from {', '.join(HEURISTICS)}.")
-    oracle = shared_oracle(problem)
-    optimum = float(oracle.risk(problem.prior_b, problem.prior_c))
-    bound = clairvoyant_risk(problem)
+    error, best, bound = shared_oracle(problem).error, optimum(problem), clairvoyant_risk(problem)
     scores = [
-        Score("clairvoyant", bound, bound / optimum - 1, oracle.error, "bound"),
-        Score("oracle", optimum, 0.0, oracle.error, "solve"),
+        Score("clairvoyant", bound, bound / best - 1, error, "bound"),
+        Score("oracle", best, 0.0, error, "solve"),
     ]
     pace = problem.discount_rate * problem.typical_life
     for name in names:

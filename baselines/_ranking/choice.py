@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from baselines._policies import NeedsPlay, NeedsSimulate, Policy, shared_oracle
+from baselines._policies import NeedsPlay, NeedsSimulate, Policy, optimum
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
@@ -115,5 +115,4 @@ def _sampled(
         if last or growth <= 1:
             break
         count, seed = min(math.ceil(count * max(1.3 * growth, 2)), _MOST_EPISODES), seed + 1
-    optimum = float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
-    return Score(name, optimum * (1 + run.regret), run.regret, run.stderr, method)
+    return Score(name, optimum(problem) * (1 + run.regret), run.regret, run.stderr, method)

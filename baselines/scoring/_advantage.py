@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from age_env import Problem
 from age_env._shared import Floats, Mask, require_problem
 from baselines._bellman.scaled import checked_ages, flat_beliefs
-from baselines._policies import shared_oracle
+from baselines._policies import optimum, shared_oracle
 from baselines.scoring._patches import Patches
 
 # The work of fitting patches, and of one call of the oracle, in backups.
@@ -57,7 +57,7 @@ class Advantages:
 
     def __init__(self, problem: Problem, fit_now: bool = False) -> None:
         self.problem, self._oracle = problem, shared_oracle(problem)
-        self._optimum = _optimum(problem)
+        self._optimum = optimum(problem)
         self._patches = _patches(problem) if fit_now else None
         self._work = 0
 
@@ -84,11 +84,7 @@ class Advantages:
         return self._oracle._advantage(b, c, ages) / self._optimum
 
 
-def _optimum(problem: Problem) -> float:
-    return float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
-
-
 @lru_cache(maxsize=16)
 def _patches(problem: Problem) -> Patches:
     table = shared_oracle(problem)._solution.first.table
-    return Patches(table, _optimum(problem) / problem.planned_cost)
+    return Patches(table, optimum(problem) / problem.planned_cost)

@@ -3,15 +3,16 @@
 from dataclasses import dataclass, field
 from functools import lru_cache
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from age_env import Problem
 from age_env._shared import Floats, RawCodec, whole_number
+from baselines._output.figures import save_figure
 from baselines._output.text import percent
 from baselines._policies import Policy, shared_oracle
-from baselines.scoring._diagnosis.survey import COUNTS, Survey
 from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.play import run_episodes
 from baselines.scoring._sampled.tally import Simulation, estimate
@@ -19,6 +20,10 @@ from baselines.scoring._tabulated import Tabulated
 
 _MOST_EPISODES = 1_000_000
 _STEPS_WORTH_A_TABLE = 100_000
+_COUNTS = 11  # of failures: 0 to 9, and the rest
+_LIFE_EDGES = np.geomspace(10**-3.05, 10**4.05, 72)
+_MOST_VISITS = 20_000
+_FIELDS = ["b", "c", "age", "best_age", "life", "relative_life", "failures", "priority"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,7 @@ class Diagnosis(Simulation, kind="baselines.scoring:Diagnosis"):
     too_early_stderr: float
     too_late_stderr: float
     by_failures_stderr: Floats
-    _survey: tuple[Floats, Any] = field(repr=False)  # a Survey's regret and visits
+    _survey: tuple[Floats, Any] = field(repr=False)  # regret by failures and life; visits
 
     def _load(self, data: dict[str, Any], version: int) -> None:
         if version == 1:
@@ -59,7 +64,10 @@ class Diagnosis(Simulation, kind="baselines.scoring:Diagnosis"):
             f"{percent(self.too_late)} from replacing too late"
         )
         regret, visits = self._survey
-        return draw(title, regret / len(self.losses), visits, self.by_failures, path)
+        figure = draw(title, regret / len(self.losses), _LIFE_EDGES, visits, self.by_failures)
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
 
 
 def diagnose(
@@ -68,17 +76,25 @@ def diagnose(
     """Play the episodes that `play` would, with the same arguments, and split their regret."""
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
     # Each episode's regret too early, too late and by failures, with room for the extra episodes.
-    parts = np.zeros((2 + COUNTS, 2 * episodes))
-    survey = Survey()
+    parts = np.zeros((2 + _COUNTS, 2 * episodes))
+    cells, random = np.zeros((_COUNTS, len(_LIFE_EDGES) - 1)), np.random.default_rng(0)
+    visits: Any = np.recarray(0, [(name, float) for name in _FIELDS])
 
     def observe(steps: Steps) -> None:
+        nonlocal visits
         problem = steps.problem
         many = len(steps.b) > _STEPS_WORTH_A_TABLE
         best = (_tabulated if many else shared_oracle)(problem)(steps.b, steps.c, 0 * steps.b)
-        failures = np.minimum(steps.c - problem.prior_c, COUNTS - 1).round().astype(np.intp)
+        failures = np.minimum(steps.c - problem.prior_c, _COUNTS - 1).round().astype(np.intp)
         np.add.at(parts, ((steps.age >= best).astype(np.intp), steps.label), steps.regret)
         np.add.at(parts, (2 + failures, steps.label), steps.regret)
-        survey.add(steps, failures, best)
+        life = (steps.b / steps.c) ** (1 / problem.shape)
+        relative = life / problem.typical_life
+        np.add.at(cells, (failures, _LIFE_EDGES[1:-1].searchsorted(relative)), steps.regret)
+        priority = random.random(len(life)) / steps.weight
+        fresh = np.array([steps.b, steps.c, steps.age, best, life, relative, failures, priority])
+        both = np.r_[visits, np.rec.fromarrays(fresh[:, priority < 1], visits.dtype)]
+        visits = both[np.argsort(both["priority"], kind="stable")[:_MOST_VISITS]].view(np.recarray)
 
     run, played = run_episodes(agent, env, episodes, seed, deterministic, observe)
     means, errors, _ = np.array([estimate(part[:played], episodes) for part in parts]).T
@@ -90,7 +106,7 @@ def diagnose(
         too_early_stderr=float(errors[0]),
         too_late_stderr=float(errors[1]),
         by_failures_stderr=errors[2:],
-        _survey=(survey.regret, survey.visits),
+        _survey=(cells, visits),
     )
 
 
@@ -101,5 +117,8 @@ def _tabulated(problem: Problem) -> Policy:
 
 
 def visits_of(diagnosis: Diagnosis) -> Any:
-    """A sample of the agent's steps, in proportion to their discounted chance: see `Survey`."""
+    """A record array of steps, each kept with a chance in proportion to its discounted chance.
+
+    `life` is the belief's typical life, and `relative_life` is that over the prior's.
+    """
     return diagnosis._survey[1]

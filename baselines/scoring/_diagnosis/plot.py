@@ -1,7 +1,5 @@
 """The picture of a diagnosis."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,27 +7,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from age_env._shared import Floats
-from baselines._output.figures import save_figure
 from baselines._output.text import percent
-from baselines.scoring._diagnosis.survey import COUNTS, LIFE_EDGES
 
 _PANELS, _POINTS = 3, 1500
-_NAMES = [*map(str, range(COUNTS - 1)), f"{COUNTS - 1}+"]
 _LIFE = "Typical life under the belief, over the prior's"
 
 
-def draw(
-    title: str, regret: Floats, visits: Any, by_failures: Floats, path: str | PathLike[str] | None
-) -> Any:
-    """`regret` and `visits` are a `Survey`'s, with the regret as a mean over episodes."""
+def draw(title: str, regret: Floats, edges: Floats, visits: Any, by_failures: Floats) -> Figure:
+    """`regret` has a row for each count of failures, and `edges` bound its columns of life."""
+    names = [*map(str, range(len(regret) - 1)), f"{len(regret) - 1}+"]
     figure = Figure(figsize=(11, 6), layout="constrained")
     figure.suptitle(title)
     halves = figure.add_gridspec(1, 2)
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     where = left.subplots()
     mesh = where.pcolormesh(
-        LIFE_EDGES,
-        np.arange(COUNTS + 1) - 0.5,
+        edges,
+        np.arange(len(names) + 1) - 0.5,
         np.ma.masked_equal(regret, 0),
         cmap="YlOrRd",
         vmin=0,
@@ -37,17 +31,17 @@ def draw(
     )
     left.colorbar(mesh, label="Regret lost in the cell", format=PercentFormatter(1))
     where.set(title="Where the regret is lost", xlabel=_LIFE, ylabel="Failures seen")
-    where.set_yticks(range(COUNTS), _NAMES)
+    where.set_yticks(range(len(names)), names)
     where.grid(False)
     reached = np.flatnonzero(regret.any(axis=0))
-    limits = LIFE_EDGES[[reached[0], reached[-1] + 1]] if len(reached) else (0.5, 2)
+    limits = edges[[reached[0], reached[-1] + 1]] if len(reached) else (0.5, 2)
 
     seen = np.unique(visits.failures).astype(int)
     worst = np.sort(seen[np.argsort(-by_failures[seen])[:_PANELS]])
     panels = right.subplots(len(worst), sharex=True, squeeze=False)[:, 0]
     for axes, count in zip(panels, worst, strict=True):
         _draw_ages(axes, visits[visits.failures == count][:_POINTS])
-        failures = f"{_NAMES[count]} failure{'s' * int(count != 1)}"
+        failures = f"{names[count]} failure{'s' * int(count != 1)}"
         axes.set_title(f"After {failures}: regret {percent(by_failures[count])}")
     entries = panels[0].get_legend_handles_labels()
     right.legend(*entries, loc="outside upper center", markerscale=2, ncols=2, frameon=False)
@@ -56,8 +50,6 @@ def draw(
     for axes in (where, *panels):
         axes.set(xscale="log", xlim=limits)
         _plain_ticks(axes.xaxis, limits[1] / limits[0])
-    if path is not None:
-        save_figure(figure, Path(path))
     return figure
 
 
