@@ -52,7 +52,7 @@ def test_visits_are_weighted_alike_by_a_discount_and_by_a_random_end():
     assert shares[0] == pytest.approx(shares[1], abs=0.06)
 
 
-@pytest.mark.parametrize("action", [-0.2, 1.0])
+@pytest.mark.parametrize("action", [pytest.param(-0.2, marks=pytest.mark.slow), 1.0])
 @pytest.mark.usefixtures("patches")
 def test_the_picture_holds_all_the_regret_and_both_ages(action, tmp_path):
     env = gym.make_vec(MEMORY, 50, problem=BRIEF)

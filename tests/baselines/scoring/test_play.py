@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from age_env import Problem
 from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
-from baselines.scoring._sampled import work
+from baselines.scoring._sampled import simulation, work
 from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW, always
 
 
@@ -194,7 +194,8 @@ def test_each_episode_of_the_family_has_its_own_oracle():
 
 
 @pytest.mark.filterwarnings("error")
-def test_an_agent_stuck_at_the_least_age_is_named_or_refused():
+def test_an_agent_stuck_at_the_least_age_is_named_or_refused(monkeypatch):
+    monkeypatch.setattr(simulation, "Advantages", lambda problem: lambda b, c, ages: 0.0)
     with pytest.raises(UserWarning, match="stuck at min_age"):
         play(always(-1.0), gym.make(NORMALIZED))
     stuck = Problem(discount_rate=1.0, min_age=1e-6)

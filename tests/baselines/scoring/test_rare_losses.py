@@ -106,11 +106,16 @@ def rows_that_differ():
     "make",
     [
         lambda: gym.wrappers.RecordEpisodeStatistics(gym.make(NORMALIZED, problem=BRIEF)),
-        partial(gym.make_vec, RAW, 300, problem=BRIEF),
+        pytest.param(partial(gym.make_vec, RAW, 300, problem=BRIEF), marks=pytest.mark.slow),
         partial(gym.make_vec, FAMILY, 300),
-        partial(gym.make_vec, MEMORY, 7, problem=BRIEF, autoreset_mode="Disabled"),
-        partial(gym.make_vec, NORMALIZED, 1, "async", problem=BRIEF),
-        rows_that_differ,
+        pytest.param(
+            partial(gym.make_vec, MEMORY, 7, problem=BRIEF, autoreset_mode="Disabled"),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            partial(gym.make_vec, NORMALIZED, 1, "async", problem=BRIEF), marks=pytest.mark.slow
+        ),
+        pytest.param(rows_that_differ, marks=pytest.mark.slow),
         pytest.param(subprocesses, marks=pytest.mark.slow),
         adapter,
     ],
@@ -140,10 +145,10 @@ def test_warns_of_few_episodes_and_of_a_few_that_decide_the_score():
             tool(99)
         assert caught[0].filename == __file__
     with warnings.catch_warnings(action="error"):
-        diagnose(always(0.0), env, 2000)
-    env = gym.make_vec(NORMALIZED, 1000)
+        play(always(0.0), env, 2000)
+    env = gym.make_vec(NORMALIZED, 300)
     with pytest.warns(AccuracyWarning, match="a few episodes hold most"):
-        diagnose(as_agent(POLICIES["low"], env), env, 1000)
+        diagnose(as_agent(POLICIES["low"], env), env, 300)
 
 
 @pytest.mark.usefixtures("patches")

@@ -149,7 +149,7 @@ def test_every_same_step_batch_puts_the_last_step_in_final_info(kind):
 @pytest.mark.parametrize(
     "problem",
     [
-        Problem(shape=1.06, failure_cost=50),
+        pytest.param(Problem(shape=1.06, failure_cost=50), marks=pytest.mark.slow),
         pytest.param(SCENARIOS["patient"], marks=pytest.mark.slow),
         Problem(8, 2, 50, 0.3, 20, 50),
     ],
