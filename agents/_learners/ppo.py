@@ -15,7 +15,7 @@ from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_para
 
 from age_env import Problem
 from agents._learners.network import Network
-from agents._runs.settings import ShortSettings
+from agents._runs.settings import LongSettings, ShortSettings
 
 _CLIP = 0.2
 
@@ -58,6 +58,8 @@ def train(
         rollout, observations = _play(network, env, observations, memory, noise, settings.rollout)
         advantages, values = _advantages(network, rollout, settings.gae_lambda)
         risks = -(values + advantages)
+        if isinstance(settings, LongSettings):
+            risks = -(values + _advantages(network, rollout, settings.critic_lambda)[0])
         variances = (noise * network.view.spread(rollout.memories)) ** 2
         gains = advantages * rollout.weights / (-values) ** settings.risk_power
         gains /= gains.std() + 1e-12

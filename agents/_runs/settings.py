@@ -98,6 +98,17 @@ class ShortSettings(AveragedSettings):
     recurrent: int = 0
 
 
+@dataclass(frozen=True)
+class LongSettings(ShortSettings):
+    """The critic's targets have a GAE λ of their own.
+
+    In a long episode, short targets hold the critic's level only weakly. A level that is too high
+    makes replacing seem dear, and so the ages too long.
+    """
+
+    critic_lambda: float = 1.0
+
+
 _PPO = AveragedSettings(
     "PPO",
     steps=2_000_000,
@@ -243,8 +254,32 @@ _FAMILY = replace(
     last_noise=0.14,
     risk_power=0.7,
 )
-_LONG_GRU = replace(_GRU, steps=20_000_000)
-_LONG_STACK = replace(_STACK, steps=20_000_000)
+# With a small critic_weight, the actor's noisy gradient decides what the cell remembers.
+_LONG_GRU = LongSettings(
+    SHORT_PPO,
+    steps=20_000_000,
+    num_envs=512,
+    learning_rate=5e-3,
+    actor=(32,),
+    critic=(32,),
+    env_id=MEMORY_ID,
+    noise=0.3,
+    last_noise=0.22,
+    rollout=32,
+    minibatches=2,
+    gae_lambda=0.9,
+    critic_weight=300.0,
+    recurrent=32,
+)
+_LONG_STACK = replace(
+    _STACK,
+    steps=20_000_000,
+    num_envs=512,
+    learning_rate=3e-3,
+    noise=0.3,
+    rollout=128,
+    minibatches=8,
+)
 _FITTED_Q = Settings(
     FITTED_Q, steps=100_000, options={"degree": 2, "reach": 2.0, "ridge": 1000.0, "rounds": 4}
 )

@@ -64,7 +64,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("n_steps", "batch_size"), partial(_count, least=2)),
     **dict.fromkeys(("learning_rate", "reward_scale", "noise", "last_noise"), positive_number),
     **dict.fromkeys(("risk_power", "critic_weight", "target_policy_noise"), non_negative_number),
-    **dict.fromkeys(("gae_lambda", "averaged_share", "tau"), _share),
+    **dict.fromkeys(("gae_lambda", "critic_lambda", "averaged_share", "tau"), _share),
     "stacked": partial(whole_number, most=MOST_WIDTH),
     "recurrent": partial(whole_number, least=0, most=MOST_WIDTH),
     "learning_starts": partial(whole_number, least=0, most=10**9),

@@ -32,7 +32,7 @@ from tests.agents.support import ROOT, edit, refusal, strict_json
 from tests.pickling import private_modules
 from tests.released.snapshot import actions
 
-pytestmark = pytest.mark.xdist_group("tracks_saved")
+pytestmark = [pytest.mark.xdist_group("tracks_saved"), pytest.mark.usefixtures("one_heuristic")]
 
 BRISK = Problem(discount_rate=2)
 AGENTS = [(track, algo) for track in TRACK_AGENTS for algo in TRACK_AGENTS[track]]
@@ -181,7 +181,7 @@ def test_compare_ranks_agents_of_all_tracks_on_one_problem(tmp_path, capsys):
     printed = strict_json(capsys, "compare", *folders, "--plot", tmp_path / "ages.png")
     methods = {row["track"]: row["method"] for row in printed["agents"]}
     assert methods == dict.fromkeys(tracks, "evaluate") | {"memory": "play"}
-    assert {"memoryless", "best_fixed_ratio"} <= {row["name"] for row in printed["policies"]}
+    assert {"memoryless", "myopic"} <= {row["name"] for row in printed["policies"]}
     regrets = [row["regret"] for row in printed["policies"]]
     assert regrets == sorted(regrets)
     assert imread(tmp_path / "ages.png").std() > 0.05

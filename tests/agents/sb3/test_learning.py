@@ -10,8 +10,10 @@ from age_env import Problem
 from agents import _learners as learn
 from agents._runs.measure import Curve, score
 from agents._runs.settings import NORMALIZED_ID, RAW_ID, risk_unit, settings_for
+from agents._runs.tuning import tuned
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import shared_oracle
+from baselines.scoring import play
 
 BRISK = Problem(discount_rate=1.0)
 
@@ -63,9 +65,24 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
     assert expected.var() < drawn.var() / 2
 
 
+@pytest.mark.parametrize(
+    ("algo", "steps"),
+    [("ppo", 100_000), *(pytest.param(a, 30_000, marks=pytest.mark.slow) for a in ("sac", "td3"))],
+)
+def test_a_short_run_improves_on_its_starting_policy(algo, steps):
+    def played(agent):
+        return play(agent, gym.make_vec(NORMALIZED_ID, 400), episodes=400)
+
+    runs, settings = [], settings_for(algo, steps)
+    model = learn.train(Problem(), settings, 0, lambda done, a: done or runs.append(played(a)))
+    before, after = runs[0], played(learn.agent_of(model))
+    assert before.regret - after.regret > 4 * np.hypot(before.stderr, after.stderr)
+
+
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
 def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
-    settings = settings_for(algo, 9000 if algo == "ppo" else 5700)
+    small = {"n_steps": 2, "batch_size": 512} if algo == "ppo" else {"learning_starts": 256}
+    settings = tuned(settings_for(algo, 1024), small)
     curve = Curve([BRISK], settings.steps, shares=[0.5])
 
     def weights(seed, *watch):

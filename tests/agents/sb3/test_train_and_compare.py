@@ -1,11 +1,12 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 from matplotlib.image import imread
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from age_env import Problem
 from agents import _learners as learn
@@ -74,27 +75,12 @@ def test_a_run_that_arrives_meanwhile_is_kept_too(saved, tmp_path, monkeypatch):
     assert [load_agent(folder).description["seed"] for folder in (out, spare)] == [0, 1]
 
 
-def test_tensorboard_gets_the_regret(tmp_path, monkeypatch, capsys):
-    logged = []
-
-    class Writer:
-        def __init__(self, folder):
-            logged.append(folder)
-
-        def __enter__(self):
-            return SimpleNamespace(add_scalar=lambda *point: logged.append(point))
-
-        def __exit__(self, *_):
-            pass
-
-    monkeypatch.setattr("agents._cli.train.find_spec", lambda name: True)
-    module = SimpleNamespace(SummaryWriter=Writer)
-    monkeypatch.setitem(sys.modules, "torch.utils.tensorboard", module)
-    flags = ("--steps", 9000, "--out", tmp_path, "--tensorboard", "logs")
+def test_tensorboard_gets_the_regret(tmp_path, capsys):
+    flags = ("--steps", 9000, "--out", tmp_path / "agent", "--tensorboard", tmp_path / "logs")
     printed = strict_json(capsys, "train", *BRISK, *flags)
-    assert logged[0] == "logs"
-    assert [steps for _, _, steps in logged[1:]] == [4096, 8192, 12_288]
-    assert logged[-1] == ("regret", printed["regret"], 12_288)
+    logged = EventAccumulator(str(tmp_path / "logs")).Reload().Scalars("regret")
+    assert [point.step for point in logged] == [4096, 8192, 12_288]
+    assert logged[-1].value == pytest.approx(printed["regret"])
 
 
 @pytest.mark.parametrize(
@@ -110,6 +96,16 @@ def test_tensorboard_gets_the_regret(tmp_path, monkeypatch, capsys):
 def test_train_refuses_mistakes_before_it_writes(flags, words, tmp_path, capsys):
     assert words in refusal(capsys, "train", *flags, "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("flag", ["--out", "--tensorboard"])
+def test_a_folder_that_cannot_be_written_is_found_before_training(
+    flag, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(learn, "train", pytest.fail)
+    (tmp_path / "file").touch()
+    flags = "--out", tmp_path / "out", flag, tmp_path / "file" / "below"
+    assert re.search(f"cannot be written.*as {flag}", refusal(capsys, "train", *BRISK, *flags))
 
 
 def test_compare_ranks_agents_among_the_oracle_and_the_heuristics(saved, original, capsys):
@@ -132,10 +128,10 @@ def test_compare_ranks_agents_among_the_oracle_and_the_heuristics(saved, origina
     assert imread(plot).std() > 0.05
 
 
-def test_compare_says_when_it_moves_an_agent_to_another_problem(saved, capsys):
+def test_compare_says_when_it_moves_an_agent_to_another_problem(saved, capsys, one_heuristic):
     assert age_rl("compare", saved, "--failure-cost", 20) == 0
     out, err = capsys.readouterr()
-    assert "ppo ($a$ gent)" in out
+    assert "ppo ($a$ gent) is stable-baselines3's PPO" in out
     assert "trained on another problem" in err
 
 
@@ -162,7 +158,9 @@ def test_compare_refuses_a_damaged_or_newer_agent(spoil, words, saved, capsys):
     assert words in refusal(capsys, "compare", saved)
 
 
-def test_without_the_extras_only_reading_works_and_the_rest_says_why(saved, tmp_path):
+def test_without_the_extras_reading_and_the_offline_agent_work_and_the_rest_says_why(
+    saved, tmp_path
+):
     script = f"""
 import sys
 from importlib.machinery import PathFinder
@@ -177,6 +175,7 @@ sys.meta_path[sys.meta_path.index(PathFinder)] = BaseInstall
 import agents.benchmark
 from agents._cli.main import main
 assert main(["report", {str(EXAMPLE)!r}]) == 0
+assert main(["train", "--track", "offline", "--steps", "2000", "--out", "fitted"]) == 0
 assert main(["train", "--out", "new"]) == 2
 assert main(["compare", {str(saved)!r}]) == 2
 assert main(["benchmark", "--out", "new"]) == 2
@@ -186,6 +185,6 @@ assert main(["benchmark", "--out", "new", "--scheduler", "unused"]) == 2
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    extras = [line.split("pip install ")[1] for line in done.stderr.splitlines()]
+    extras = [line.split("pip install ")[1] for line in done.stderr.splitlines() if "error" in line]
     assert extras == 3 * ["'.[train]'."] + ["'.[cluster]'."]
     assert not (tmp_path / "new").exists()

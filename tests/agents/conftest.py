@@ -1,0 +1,16 @@
+from functools import cache
+
+import pytest
+
+from baselines._shared import baseline_scores
+
+
+@cache
+def _one_heuristic(problem):
+    return baseline_scores(problem, ["myopic"])
+
+
+@pytest.fixture
+def one_heuristic(monkeypatch):
+    """Tables get `myopic` alone, since scoring every heuristic takes seconds for each problem."""
+    monkeypatch.setattr("agents._runs.measure.baseline_scores", lambda it, _: _one_heuristic(it))
