@@ -1,7 +1,7 @@
 import os
 
 # Two test workers share two cores; set before NumPy and PyTorch load.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"):
     os.environ.setdefault(variable, "1")
 
 from hypothesis import settings  # noqa: E402
@@ -12,4 +12,4 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """A process that has run JAX cannot safely fork, so its tests go last."""
-    items.sort(key=lambda item: "jax" in item.nodeid)
+    items.sort(key=lambda item: "jax" in item.nodeid.lower())

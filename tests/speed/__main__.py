@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"):
     os.environ[variable] = "1"
 
 found = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*"))

@@ -124,6 +124,6 @@ def test_a_jax_agent_declares_its_steps(body, steps, marks, own_run):
     assert record.get("declared", False) == (steps > 0)
 
 
-def test_declared_steps_are_held_to_the_budget(own_run):
+def test_declared_jax_steps_are_held_to_the_budget(own_run):
     failed = own_run(source("task.make_jax_env()\ntask.steps_taken += 106"))
     assert "past its budget of 100" in failed.cause

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem
-from age_env._family_problems import FAMILY_RANGES
+from age_env._shared import FAMILY_RANGES
 from agents._runs import tracks
 from agents._runs.memoryless import MemorylessRule
 from agents._runs.tracks import TRACKS
