@@ -329,8 +329,11 @@ def _require_float32(params: EnvParams) -> None:
     end = -params.log_tail / (params.discount_rate * params.typical_life)
     stages = 1 + _LATEST / -params.log_tail
     digits = params.shape * math.log10(end) + math.log10(stages / min(params.prior_c, 1))
-    name = "log10 of the largest b / c, with the typical life as the unit of time,"
-    require(name, digits, (-math.inf, 38), "Lower shape, raise discount_rate")
+    if digits > 38:
+        raise ValueError(
+            f"the belief's b / c could reach 1e{digits:.0f} times the prior's, and float32 cannot "
+            "hold that. Lower shape, raise discount_rate, or use gym.make."
+        )
 
 
 for _id in _IDS:

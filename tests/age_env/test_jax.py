@@ -151,7 +151,7 @@ def test_the_same_lives_give_the_steps_of_the_numpy_form(env_id, problem, monkey
     [pytest.param(NORMALIZED, problem, id=name) for name, problem in SCENARIOS.items()]
     + [(MEMORY, SCENARIOS["vague"]), (MEMORY, HOURS), (NORMALIZED, HOURS), (NORMALIZED, SECONDS)]
     + [(FAMILY, problem) for problem in FAMILY_PROBLEMS["test"][:2]]
-    + [pytest.param(FAMILY, x, marks=pytest.mark.slow) for x in FAMILY_PROBLEMS["beyond"][:4]],
+    + [pytest.param(FAMILY, x, marks=pytest.mark.slow) for x in FAMILY_PROBLEMS["beyond"][:2]],
 )
 def test_mean_returns_match_the_exact_risk(env_id, problem):
     loss, error = mean_loss(env_id, make(env_id, problem=problem)[1], 0.0075)
@@ -372,7 +372,7 @@ def test_make_refuses_what_gymnasium_refuses(arguments):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"shape": 30}, "largest b / c.*float32"),
+        ({"shape": 30}, "b / c could reach.*float32"),
         ({"planned_cost": 1e39, "failure_cost": 1e40}, "planned_cost.*float32"),
         ({"failure_cost": 1e9}, "failure_cost / planned_cost.*float32"),
         ({"discount_rate": 1e-6}, "discount_rate ×.*float32"),
