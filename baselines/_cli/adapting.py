@@ -5,32 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from baselines._cli.arguments import (
-    add_command,
-    add_number_flag,
-    add_plot_flag,
-    add_problem_flags,
-    problem_from,
-)
-from baselines._output.policy_plots import plot_adapting
-from baselines._output.policy_table import LIVES, belief_mesh, policy_table
+from age_env import Problem
+from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._output.policies import LIVES, belief_mesh, plot_adapting, policy_table
 from baselines._output.text import print_json
 from baselines.adapting import solve_adapting
 
 
 def register(commands: Any) -> None:
     summary = "Solve the problem in which each adaptive stage has a fee, and an age can be frozen."
-    parser = add_command(commands, "adapting", summary, run)
+    plot = "the age over the belief, and where to freeze it"
+    parser = add_problem_command(commands, "adapting", summary, run, plot)
     add_number_flag(parser, "--adapting-cost", 0.05, "fee for one adaptive stage")
     parser.add_argument(
         "--max-stages", type=int, metavar="N", help="most adaptive stages (default: no cap)"
     )
-    add_plot_flag(parser, "the age over the belief, and where to freeze it")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    problem = problem_from(arguments)
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
     solution = solve_adapting(problem, arguments.adapting_cost, arguments.max_stages)
     prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
     risk, age, freeze = solution.risk(*prior), solution.age(*prior), solution.freezes(*prior)

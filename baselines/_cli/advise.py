@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -91,10 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(document(log, advice))
     else:
-        # A column's name may have letters that the terminal's code page lacks.
-        encoding = sys.stdout.encoding or "utf-8"
-        text = describe(arguments.log, log, advice)
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+        print(describe(arguments.log, log, advice))
 
 
 def _with_flags(message: str) -> str:

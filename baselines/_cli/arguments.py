@@ -47,6 +47,17 @@ def add_command(
     return parser
 
 
+def add_problem_command(
+    commands: Any, name: str, summary: str, run: Callable[..., None], plot: str | None
+) -> argparse.ArgumentParser:
+    """Add a subcommand that takes a problem, and calls `run(problem, arguments)`."""
+    parser = add_command(commands, name, summary, lambda given: run(problem_from(given), given))
+    if plot:
+        add_plot_flag(parser, plot)
+    add_problem_flags(parser)
+    return parser
+
+
 def add_problem_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("problem", "Start from a scenario and change any field.")
     group.add_argument("--scenario", metavar="NAME", help=f"one of {', '.join(SCENARIOS)}")

@@ -3,20 +3,19 @@
 import argparse
 from typing import Any
 
-from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, problem_from
+from age_env import Problem
+from baselines._cli.arguments import add_problem_command
 from baselines._output.text import print_json
 from baselines._ranking import baseline_scores, plot_regrets, print_scores
 
 
 def register(commands: Any) -> None:
     summary = "Rank the heuristics against the oracle and the clairvoyant bound."
-    parser = add_command(commands, "compare", summary, run)
-    add_plot_flag(parser, "each policy's regret")
-    add_problem_flags(parser)
+    plot = "each policy's regret"
+    add_problem_command(commands, "compare", summary, run, plot)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    problem = problem_from(arguments)
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
     scores = baseline_scores(problem)
     if arguments.json:
         print_json({"problem": problem, "policies": scores})

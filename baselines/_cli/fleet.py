@@ -3,13 +3,8 @@
 import argparse
 from typing import Any
 
-from baselines._cli.arguments import (
-    add_command,
-    add_number_flag,
-    add_plot_flag,
-    add_problem_flags,
-    problem_from,
-)
+from age_env import Problem
+from baselines._cli.arguments import add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
 
 _SIZES = [1, 2, 4, 8, 16, 32]
@@ -17,20 +12,18 @@ _SIZES = [1, 2, 4, 8, 16, 32]
 
 def register(commands: Any) -> None:
     summary = "Simulate Fox's heuristic for fleets that share one rate."
-    parser = add_command(commands, "fleet", summary, run)
+    plot = "the risk per item against the size of the fleet"
+    parser = add_problem_command(commands, "fleet", summary, run, plot)
     sizes = "sizes of fleet (default: 1 2 4 8 16 32)"
     parser.add_argument("--items", type=int, nargs="+", default=_SIZES, metavar="N", help=sizes)
     episodes = "episodes for each size (default: 16384 / items, and at least 50)"
     parser.add_argument("--episodes", type=int, metavar="N", help=episodes)
     add_number_flag(parser, "--seed", 0, "seed of the items")
-    add_plot_flag(parser, "the risk per item against the size of the fleet")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
     from baselines.fleet._sizes import compare_sizes, plot_sizes
 
-    problem = problem_from(arguments)
     study = compare_sizes(problem, arguments.items, arguments.episodes, arguments.seed)
     if arguments.json:
         print_json(study)

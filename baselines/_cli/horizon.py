@@ -3,36 +3,30 @@
 import argparse
 from typing import Any
 
+from age_env import Problem
 from age_env._shared import DEFAULT_DOWNTIME_COST
-from baselines._cli.arguments import (
-    add_command,
-    add_number_flag,
-    add_plot_flag,
-    add_problem_flags,
-    problem_from,
-)
+from baselines._cli.arguments import add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
 
 
 def register(commands: Any) -> None:
     summary = "Solve the problem with a deadline, a stock of spares and the option to stop."
-    parser = add_command(commands, "horizon", summary, run)
+    plot = "the risk and the first age against the start time"
+    parser = add_problem_command(commands, "horizon", summary, run, plot)
     add_number_flag(parser, "--horizon", 2.0, "time from which nothing is paid")
     add_number_flag(parser, "--spares", 3, "number of items, the first included")
     downtime = "cost per unit of time from stopping until the horizon"
     add_number_flag(parser, "--downtime-cost", float(DEFAULT_DOWNTIME_COST), downtime)
     add_number_flag(parser, "--tolerance", 1e-3, "relative error to aim for")
-    add_plot_flag(parser, "the risk and the first age against the start time")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
     # Imported here so that other commands do not wait for SciPy's splines.
     from baselines.horizon import solve_horizon
     from baselines.horizon._overview import decisions, plot_start_times
 
     task = arguments.horizon, arguments.spares, arguments.downtime_cost
-    solution = solve_horizon(problem_from(arguments), *task, tolerance=arguments.tolerance)
+    solution = solve_horizon(problem, *task, tolerance=arguments.tolerance)
     policy = decisions(solution)
     first = policy[-1][0]
     if arguments.json:

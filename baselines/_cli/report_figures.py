@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from age_env import Problem
 from age_env._shared import whole_number
-from baselines._cli.arguments import add_command, add_number_flag, add_problem_flags, problem_from
+from baselines._cli.arguments import add_number_flag, add_problem_command
 from baselines._output.text import print_json, printable, table
 
 _MOST_STAGES = 2000
@@ -13,19 +14,17 @@ _MOST_STAGES = 2000
 
 def register(commands: Any) -> None:
     summary = "Draw Figures 1 and 2 of Fox's report, and how its method converges on a problem."
-    parser = add_command(commands, "report", summary, run)
+    parser = add_problem_command(commands, "report", summary, run, plot=None)
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="folder for the four PNG files"
     )
     add_number_flag(parser, "--stages", 300, f"largest N to draw, from 2 to {_MOST_STAGES:,}")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
     # Imported here so that other commands do not wait for SciPy's integrators.
     from baselines.report._plots import draw_figures
 
-    problem = problem_from(arguments)
     stages = whole_number("--stages", arguments.stages, least=2, most=_MOST_STAGES)
     found, files = draw_figures(problem, stages, arguments.out)
     if arguments.json:

@@ -3,33 +3,26 @@
 import argparse
 from typing import Any
 
-from baselines._cli.arguments import (
-    add_command,
-    add_number_flag,
-    add_plot_flag,
-    add_problem_flags,
-    problem_from,
-)
-from baselines._output.policy_plots import plot_solution
-from baselines._output.policy_table import LIVES, belief_mesh, policy_table
+from age_env import Problem
+from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._output.policies import LIVES, belief_mesh, plot_solution, policy_table
 from baselines._output.text import print_json
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
 
 
 def register(commands: Any) -> None:
-    parser = add_command(commands, "solve", "Find the optimal risk and policy.", run)
+    plot = "the policy over the belief, and the risk of each first age"
+    parser = add_problem_command(commands, "solve", "Find the optimal risk and policy.", run, plot)
     method = parser.add_mutually_exclusive_group()
     add_number_flag(method, "--tolerance", 1e-6, "relative error to reach")
     method.add_argument(
         "--stages", type=int, metavar="N", help="run the report's method with N stages instead"
     )
-    add_plot_flag(parser, "the policy over the belief, and the risk of each first age")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    problem, stages = problem_from(arguments), arguments.stages
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
+    stages = arguments.stages
     prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
     solution: Any
     if stages is None:

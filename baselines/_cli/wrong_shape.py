@@ -3,13 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from baselines._cli.arguments import (
-    add_command,
-    add_number_flag,
-    add_plot_flag,
-    add_problem_flags,
-    problem_from,
-)
+from age_env import Problem
+from baselines._cli.arguments import add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
 
 if TYPE_CHECKING:
@@ -23,7 +18,8 @@ _PRIOR_RULE = (
 
 def register(commands: Any) -> None:
     summary = "Simulate the extra loss from assuming the wrong shape."
-    parser = add_command(commands, "wrong-shape", summary, run)
+    plot = "the extra loss against the true shape"
+    parser = add_problem_command(commands, "wrong-shape", summary, run, plot)
     parser.add_argument(
         "--true-shape",
         type=float,
@@ -33,15 +29,11 @@ def register(commands: Any) -> None:
     )
     add_number_flag(parser, "--episodes", 10_000, "episodes for each policy and shape")
     add_number_flag(parser, "--seed", 0, "seed of the items")
-    add_plot_flag(parser, "the extra loss against the true shape")
-    add_problem_flags(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    from baselines._wrong_shape import compare_shapes, default_true_shapes
-    from baselines._wrong_shape._plot import plot_extra_losses
+def run(problem: Problem, arguments: argparse.Namespace) -> None:
+    from baselines._wrong_shape import compare_shapes, default_true_shapes, plot_extra_losses
 
-    problem = problem_from(arguments)
     true_shapes = arguments.true_shape or default_true_shapes(problem.shape)
     results = compare_shapes(problem, true_shapes, arguments.episodes, arguments.seed)
     if arguments.json:

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from age_env._shared import ByValue, positive_number, whole_number
 from baselines.known_rate import _weibull
 from baselines.known_rate._checks import weibull_items
-from baselines.known_rate._distribution import lifetime_of
-from baselines.known_rate._lifetime import Replacement
+from baselines.known_rate._lifetime import Replacement, lifetime_of
 
 __all__ = ["KnownRateSolution", "iterate_known_rate", "solve_known_rate", "solve_lifetime"]
 

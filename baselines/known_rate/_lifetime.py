@@ -12,15 +12,15 @@ narrowed by bisection, and the lowest is compared with replacing only at failure
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from age_env._shared import Floats
-from baselines.known_rate._distribution import Lifetime
 
+_EXAMPLE = "Pass one such as scipy.stats.gamma(3, scale=2)."
 _DEGREE = 16
 _TOLERANCE = 1e-13
 _MAX_PANELS = 200_000
@@ -36,6 +36,58 @@ _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _TO_INTEGRALS = chebyshev.chebval(_NODES, chebyshev.chebint(_TO_SERIES, lbnd=-1)) / 2
 _TO_INTEGRALS[:, 0] = 0
+
+
+@dataclass(frozen=True)
+class Lifetime:
+    """One view of SciPy's classic and newer distributions."""
+
+    distribution: Any
+    lowest: float
+    highest: float
+    median: float
+
+    def failed(self, age: Floats) -> Floats:
+        return _probability(self.distribution.cdf(age), age)
+
+    def alive(self, age: Floats) -> Floats:
+        survival = getattr(self.distribution, "sf", None) or self.distribution.ccdf
+        return _probability(survival(age), age)
+
+    def density(self, age: Floats) -> Floats:
+        return np.asarray(self.distribution.pdf(age), dtype=float)
+
+
+def _probability(values: Floats, age: Floats) -> Floats:
+    if np.isnan(values).any():
+        bad = np.asarray(age)[np.isnan(values)].flat[0]
+        raise ValueError(f"the distribution's cdf is NaN at age {bad:g}. Check its parameters.")
+    return np.clip(values, 0, 1)
+
+
+def lifetime_of(distribution: Any) -> Lifetime:
+    kinds = [kind.__name__ for kind in type(distribution).__mro__]
+    if any("discrete" in kind.lower() for kind in kinds):
+        raise ValueError(f"the distribution must be continuous, not discrete. {_EXAMPLE}")
+    if not all(hasattr(distribution, name) for name in ("support", "median", "cdf", "pdf")):
+        raise ValueError(f"expected a SciPy distribution, got {distribution!r:.60}. {_EXAMPLE}")
+    try:
+        lowest, highest = distribution.support()
+    except TypeError:
+        raise ValueError(f"the distribution has no parameters yet. {_EXAMPLE}") from None
+    if np.size(lowest) != 1:
+        raise ValueError("the distribution has array parameters. Solve one at a time.")
+    lowest, highest = np.asarray(lowest).item(), np.asarray(highest).item()
+    if not lowest < highest:
+        raise ValueError("the distribution's parameters are not valid. Check its shape and scale.")
+    median = np.asarray(distribution.median()).item()
+    # A distribution cut at 0 can start a rounding error below it.
+    if lowest < 0 and not -lowest < 1e-14 * median:
+        raise ValueError(
+            f"the distribution allows negative lifetimes: its support starts at {lowest:g}. "
+            "Shift it, or cut it at 0 as scipy.stats.truncnorm can."
+        )
+    return Lifetime(distribution, max(float(lowest), 0.0), float(highest), float(median))
 
 
 class _Curve(NamedTuple):

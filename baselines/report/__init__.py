@@ -15,7 +15,7 @@ from age_env import Problem
 from age_env._shared import ByValue, Floats, positive_number, require_problem, whole_number
 from baselines._bellman.scaled import ScaledProblem, checked_ages, flat_beliefs
 from baselines._bellman.stage import softplus
-from baselines.report import _cases, _truncation
+from baselines.report import _cases
 from baselines.report._undiscounted import log_mean_duration
 from baselines.stagewise._one_stage import stage_totals
 from baselines.stagewise._sequences import MOST_STAGES
@@ -109,8 +109,8 @@ def truncate(
     shape, (z, c) = scaled.beliefs(b, c)
     if not len(z):
         raise ValueError("b and c are empty, and the bound is over them. Pass at least one belief.")
-    longest = _truncation.longest_log_ages(scaled, z, c, epsilon)
-    discounting = _truncation.least_discounting(scaled, z, c, longest)
+    longest = _cases.longest_log_ages(scaled, z, c, epsilon)
+    discounting = _cases.least_discounting(scaled, z, c, longest)
     bound = 2 * epsilon * (stages - 1) + (epsilon / discounting if discounting > 0 else math.inf)
     return Truncation(scaled.age(longest).reshape(shape)[()], bound)
 

@@ -25,7 +25,7 @@ from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stored import SolvedAgain
 from baselines.stagewise import _sequences
 from baselines.stagewise._one_stage import OneStage
-from baselines.stagewise._stopping import search
+from baselines.stagewise._sequences import search
 
 __all__ = ["StagewiseSolution", "solve_stagewise"]
 
