@@ -1,13 +1,16 @@
 """The committed results, and what the manual says of them."""
 
+import json
 from statistics import fmean, median
 
 import pytest
+from scipy.stats import trim_mean
 
 from agents._runs.measure import floor_scores, own_floors
 from agents._runs.records import new_record
 from agents._runs.tracks import TRACKS
 from agents.benchmark._report.selection import read_together
+from agents.benchmark._report.statistics import interquartile_mean
 from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import PUBLISHED as FOLDER
 from agents.benchmark._results import rows_of, rules_on
@@ -25,21 +28,26 @@ CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in tra
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
+    jobs = plan(track=TRACKS[track])
+    if track in ("control", "explore"):
+        jobs += plan(agent_files=[ROOT / "examples/linear.py"], track=TRACKS[track])
     wanted = {
         (scenario, job.agent, job.seed): new_record("run", of=job.settings)["of"]
-        for job in plan(track=TRACKS[track])
+        for job in jobs
         if isinstance(job, RunJob)
         for scenario in job.scenarios
     }
     runs = PUBLISHED[track].runs
     assert {(r["scenario"], r["agent"], r["seed"]): r["settings"] for r in runs} == wanted
     assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
+    assert not any(run.get("departures") for run in runs)
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
 
 
 @pytest.mark.parametrize(("track", "scenario"), CELLS)
 def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
-    optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == scenario]
+    name = "default" if TRACKS[track].is_offline else scenario
+    optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == name]
     runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
     for score in runs + rules_on(PUBLISHED[track], scenario):
         assert score["regret"] >= -score["error"]
@@ -138,6 +146,23 @@ def test_ppo_meets_its_target_on_the_default_scenario():
 def test_each_tracks_first_agent_meets_its_target(track, scenario, target):
     runs = rows_of(PUBLISHED[track])[next(iter(TRACKS[track].agents))][scenario]
     assert median(run["regret"] for run in runs) <= target
+
+
+def test_the_kept_weights_are_those_of_median_runs():
+    paths = list(ROOT.glob("results/weights/memory/*/agent.json"))
+    assert paths
+    for path in paths:
+        kept = json.loads(path.read_text())
+        runs = rows_of(PUBLISHED["memory"])[kept["algo"]][path.parent.name]
+        middle = sorted(runs, key=lambda run: run["regret"])[2]
+        assert (kept["seed"], kept["problem"]) == (middle["seed"], middle["problem"])
+
+
+def test_the_manual_gives_both_ways_of_trimming():
+    scores = PUBLISHED["memory"].scores("ppo_stack")
+    ours, whole_runs = interquartile_mean(*scores.T), trim_mean(scores.ravel(), 0.25)
+    text = " ".join((ROOT / "docs/comparing.md").read_text("utf-8").split())
+    assert f"{ours:.2%} here, and {whole_runs:.2%} in rliable" in text
 
 
 def test_the_manuals_tables_are_those_of_the_results():
