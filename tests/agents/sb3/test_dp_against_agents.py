@@ -1,117 +1,156 @@
 """The DP beats or matches other policies, on raw returns from the environment.
 
 No score here is computed from the oracle, since such a score can never show the oracle losing.
+The agents are stored, since it takes over a minute to train them near enough to the optimum to matter.
+Running this module trains them again.
 """
 
+import json
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
+from scipy.special import expit
 from scipy.stats import sem
 
 from age_env import SCENARIOS
+from age_env._shared import RawCodec
 from agents import _learners as learn
-from agents._runs.settings import settings_for
+from agents._runs.settings import NORMALIZED_ID, settings_for
+from agents._runs.tuning import tuned
 from baselines.oracle import solve
 from baselines.scoring import as_policy
+from baselines.scoring._tabulated import Tabulated
 from tests.luck import TERMS, mean_and_error, surprises
 
 pytestmark = pytest.mark.xdist_group("dp_against_agents")
 
 PROBLEM = SCENARIOS["default"]
 EPISODES = 4000
-SHORT_RUNS = {"ppo": 400_000, "sac": 30_000, "td3": 30_000}
+ACTORS = Path(__file__).with_name("near_optimal_actors.json")
+# Each agent's track, and the changes to its settings there.
+TRAINING = {
+    "ppo": ("control", {}),
+    "sac": ("explore", {"steps": 3_000_000, "target_entropy": -1.2}),
+    "td3": ("control", {}),
+}
 
 
-def raw_losses(policy, problem=PROBLEM, luck=None):
-    """One seed for all policies, so that episode i meets the same items under each."""
+def store_actors():
+    actors = {}
+    for algo, (track, changes) in TRAINING.items():
+        policy = learn.train(PROBLEM, tuned(settings_for(algo, None, track), changes), 100).policy
+        parts = [policy.mlp_extractor.policy_net, policy.action_net] if algo == "ppo" else []
+        parts = parts or [getattr(policy.actor, "latent_pi", None), policy.actor.mu]
+        layers = (m for m in torch.nn.ModuleList(parts).modules() if isinstance(m, torch.nn.Linear))
+        rows = (torch.vstack([each.weight.T, each.bias]).detach().double() for each in layers)
+        actors[algo] = [each.round(decimals=4).tolist() for each in rows]
+    ACTORS.write_text(json.dumps(actors, separators=(",", ":")) + "\n")
+
+
+def stored_policy(algo):
+    layers = [np.array(each) for each in json.loads(ACTORS.read_text())[algo]]
+
+    def act(inputs):
+        for layer in layers:
+            outputs = inputs @ layer[:-1] + layer[-1]
+            inputs = outputs * expit(outputs)
+        return outputs if algo == "ppo" else np.tanh(outputs)
+
+    return as_policy(act, gym.make(NORMALIZED_ID, problem=PROBLEM))
+
+
+def played(policy, problem=PROBLEM):
+    """Each episode's loss and luck. With one seed, episode i meets the same items under all."""
     env = gym.make_vec("AgeReplacement-v0", EPISODES, problem=problem)
     states, _ = env.reset(seed=0)
-    losses, running = np.zeros(EPISODES), np.ones(EPISODES, bool)
+    losses, luck, running = np.zeros(EPISODES), np.zeros((EPISODES, TERMS)), np.ones(EPISODES, bool)
     while running.any():
         ages = np.ones(EPISODES)
         ages[running] = policy(*states[running].T)
         before, (states, rewards, ended, _, _) = states, env.step(ages[:, None])
-        if luck is not None:
-            luck[running] += surprises(problem, before[running], states[running])
+        luck[running] += surprises(problem, before[running], states[running])
         losses[running] -= rewards[running]
         running &= ~ended
-    return losses
+    return losses, luck
 
 
-def beats(losses, other):
-    return np.mean(other - losses) > 4 * sem(other - losses)
+def beats(run, other):
+    gain, error = mean_and_error(other[0] - run[0], np.hstack([run[1], other[1]]))
+    return gain > 4 * error
 
 
-def as_predicted(losses, risk):
-    return abs(losses.mean() - risk) < 4 * sem(losses)
+def goes_below(run, risk):
+    loss, error = mean_and_error(*run)
+    return loss < risk - 4 * error
+
+
+def as_predicted(run, risk):
+    return abs(run[0].mean() - risk) < 4 * sem(run[0])
 
 
 oracle_of = cache(solve)
 
 
 @cache
-def oracle_losses(factor=1.0, problem=PROBLEM):
-    return raw_losses(lambda b, c, t: factor * oracle_of(problem).age(b, c), problem)
+def ages_of(problem):
+    """The oracle's, from a table, since a run asks for nearly a million."""
+    return Tabulated(oracle_of(problem), RawCodec(problem))
+
+
+def optimal_risk(problem=PROBLEM):
+    return oracle_of(problem).risk(problem.prior_b, problem.prior_c)
 
 
 @cache
-def losses_before_and_after(algo):
-    before = []
-
-    def watch(steps, agent):
-        if steps == 0:
-            before.append(raw_losses(as_policy(agent, env)))
-
-    settings = settings_for(algo, SHORT_RUNS[algo])
-    env = gym.make(settings.env_id, problem=PROBLEM)
-    model = learn.train(PROBLEM, settings, 0, watch)
-    return before[0], raw_losses(as_policy(learn.agent_of(model), env))
+def oracle_run(factor=1.0, problem=PROBLEM):
+    return played(lambda b, c, t: factor * ages_of(problem)(b, c, t), problem)
 
 
-@pytest.mark.parametrize("algo", SHORT_RUNS)
-def test_a_short_run_improves_on_its_starting_policy(algo):
-    before, after = losses_before_and_after(algo)
-    assert beats(after, before)
+@pytest.mark.parametrize("algo", TRAINING)
+def test_no_trained_agent_beats_the_oracle_though_it_beats_one_that_is_2_percent_too_high(algo):
+    run = played(stored_policy(algo))
+    assert not goes_below(run, optimal_risk())
+    assert not beats(run, oracle_run())
 
-
-@pytest.mark.parametrize("algo", SHORT_RUNS)
-def test_no_trained_agent_beats_the_oracle(algo):
-    assert not beats(losses_before_and_after(algo)[1], oracle_losses())
+    assert goes_below(run, 1.02 * optimal_risk())
+    spoiled = oracle_run(1.1)
+    assert goes_below(spoiled, 1.02 * optimal_risk())
+    assert beats(run, spoiled)
 
 
 @pytest.mark.parametrize("factor", [0.95, 1.05])
 def test_the_oracle_matches_slightly_scaled_ages(factor):
-    assert not beats(oracle_losses(factor), oracle_losses())
+    assert not beats(oracle_run(factor), oracle_run())
 
 
-@pytest.mark.parametrize("factor", [0.75, 1.3])
+@pytest.mark.parametrize("factor", [0.85, 1.1])
 def test_the_oracle_beats_clearly_scaled_ages(factor):
-    assert beats(oracle_losses(), oracle_losses(factor))
+    assert beats(oracle_run(), oracle_run(factor))
 
 
 @pytest.mark.parametrize("name", ["default", "vague", "cheap_failure"])
 def test_the_oracle_loses_what_it_predicts(name):
     problem = SCENARIOS[name]
-    risk = oracle_of(problem).risk(problem.prior_b, problem.prior_c)
-    luck = np.zeros((EPISODES, TERMS))
-    losses = raw_losses(oracle_of(problem), problem, luck)
-    loss, error = mean_and_error(losses, luck)
-    assert as_predicted(losses, risk)
+    run, risk = (
+        oracle_run() if name == "default" else oracle_run(1.0, problem),
+        optimal_risk(problem),
+    )
+    loss, error = mean_and_error(*run)
+    assert as_predicted(run, risk)
     assert abs(loss - risk) < 4 * error < 0.01 * risk
 
 
-def test_an_oracle_with_spoiled_ages_is_caught_by_every_check():
-    spoiled = oracle_losses(1.3)
-    assert beats(losses_before_and_after("ppo")[1], spoiled)
-    assert beats(oracle_losses(0.95), spoiled)
-    assert not as_predicted(spoiled, oracle_of(PROBLEM).risk(PROBLEM.prior_b, PROBLEM.prior_c))
-
-
 def test_an_oracle_that_solves_the_wrong_equation_is_caught():
-    spoiled = solve(replace(PROBLEM, failure_cost=PROBLEM.failure_cost / 2))
-    losses = raw_losses(spoiled)
-    assert beats(oracle_losses(), losses)
-    assert not as_predicted(losses, spoiled.risk(PROBLEM.prior_b, PROBLEM.prior_c))
+    wrong = replace(PROBLEM, failure_cost=PROBLEM.failure_cost / 2)
+    run = played(ages_of(wrong))
+    assert beats(oracle_run(), run)
+    assert not as_predicted(run, optimal_risk(wrong))
+
+
+if __name__ == "__main__":
+    store_actors()
