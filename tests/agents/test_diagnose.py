@@ -29,7 +29,10 @@ UNIT = 3 * 16 ** (1 / 4) / 0.5  # of its rewards in training
 def untrained(folder, algo, track="control"):
     settings = replace(settings_for(algo, 1, track), num_envs=128)
     problem = None if track == "family" else BRIEF
-    pack(_learners.train(problem, settings, 0), algo, problem, settings, 0, track).save(folder)
+    model = _learners.train(problem, settings, 0)
+    if track == "family":
+        set_output(model.actor, -0.8)  # with noise, ages that run to failure are slow to solve
+    pack(model, algo, problem, settings, 0, track).save(folder)
     return load_agent(folder)
 
 
@@ -162,7 +165,7 @@ def test_json_of_a_released_agent_has_what_diagnose_finds(capsys):
 
 def test_a_family_agent_is_diagnosed_on_the_problem_given(tmp_path, capsys):
     untrained(tmp_path, "ppo", "family")
-    flags = "--scenario", "informed", "--discount-rate", 0.5, "--episodes", 100
+    flags = "--scenario", "informed", "--discount-rate", 0.5, "--episodes", 1000
     assert age_rl("diagnose", tmp_path, *flags, "--plot", tmp_path / "where.png") == 0
     out, err = capsys.readouterr()
     assert "shape 3, planned_cost 1, failure_cost 10, discount_rate 0.5" in out

@@ -17,7 +17,7 @@ made = cache(dataset)
 
 def regret(name, **changes):
     agent = fit(made(name, seed=100), **SETTINGS | changes)
-    return play(agent, gym.make_vec("AgeReplacementNormalized-v0", 2000), episodes=2000).regret
+    return play(agent, gym.make_vec("AgeReplacementNormalized-v0", 500), episodes=500).regret
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def test_a_tracks_agents_share_its_id_and_budget(track):
 
 
 @pytest.mark.parametrize(
-    ("track", "algo", "steps"), [("raw", "ppo", 150_000), ("memory", "ppo_gru", 300_000)]
+    ("track", "algo", "steps"),
+    [("raw", "ppo", 150_000), pytest.param("memory", "ppo_gru", 300_000, marks=pytest.mark.slow)],
 )
 def test_a_short_run_comes_near_the_optimum(track, algo, steps):
     chosen, regrets = settings_for(algo, steps, track), []

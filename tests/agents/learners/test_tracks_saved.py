@@ -62,6 +62,7 @@ def small_family(monkeypatch):
 
 
 @pytest.mark.parametrize(("track", "algo"), AGENTS)
+@pytest.mark.filterwarnings("ignore:the error bar")
 def test_a_loaded_agent_acts_as_the_trained_one_and_names_no_private_code(track, algo, tmp_path):
     folder = folder_of(track, algo, tmp_path)
     saved = load_agent(folder)
@@ -69,8 +70,10 @@ def test_a_loaded_agent_acts_as_the_trained_one_and_names_no_private_code(track,
     assert saved.problem == (None if track == "family" else BRISK)
     assert (saved.policy is None) == (track in ("memory", "long", "family"))
     assert hasattr(saved.agent, "predict") == (track in ("memory", "long"))
-    env = gym.make_vec(TRACK_AGENTS[track][algo].env_id, 16, problem=BRISK)
-    first, again = (play(each, env, episodes=16) for each in (trained(track, algo)[0], saved.agent))
+    env = gym.make_vec(TRACK_AGENTS[track][algo].env_id, 200, problem=BRISK)
+    first, again = (
+        play(each, env, episodes=200) for each in (trained(track, algo)[0], saved.agent)
+    )
     np.testing.assert_array_equal(first.losses, again.losses)
     if (folder / "weights.pt").exists():
         weights = torch.load(folder / "weights.pt", weights_only=True)
@@ -229,8 +232,8 @@ def test_an_agent_that_replaces_another_leaves_no_model_of_it(tmp_path):
 
 def test_the_recurrent_example_learns_within_its_budget():
     example, problem = runpy.run_path(ROOT / "examples/recurrent_agent.py"), Problem()
-    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(MEMORY_ID, 100)
+    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(MEMORY_ID, 1000)
     task.checkpoint = lambda agent: None
     agent = example["train"](task)
     assert 190_000 < task.steps_taken <= 200_000
-    assert play(agent, env, episodes=100).regret < 0.15
+    assert play(agent, env, episodes=1000).regret < 0.15

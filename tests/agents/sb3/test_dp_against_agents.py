@@ -1,7 +1,7 @@
 """The DP beats or matches other policies, on raw returns from the environment.
 
 No score here is computed from the oracle, since such a score can never show the oracle losing.
-The agents are stored, since it takes over a minute to train them near enough to the optimum to matter.
+The agents are stored, since training them near enough to the optimum takes over a minute.
 Running this module trains them again.
 """
 
