@@ -12,7 +12,7 @@ from agents._learners.vec_env import VecEnvAdapter
 
 
 class BeforeRollout(BaseCallback):
-    def __init__(self, call: Callable[[], None]) -> None:
+    def __init__(self, call: Callable[[], object]) -> None:
         super().__init__()
         self._call = call
 

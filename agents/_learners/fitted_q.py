@@ -96,8 +96,8 @@ def fit(
 
 
 def load(content: bytes) -> FittedQ:
-    arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
-    return FittedQ(**arrays | {"num_timesteps": int(arrays["num_timesteps"])})
+    held = np.load(io.BytesIO(content), allow_pickle=False)
+    return FittedQ(held["weights"], held["seen"], held["allowed"], int(held["num_timesteps"]))
 
 
 def _products(left: NDArray[Any], right: NDArray[Any]) -> Floats:

@@ -17,7 +17,10 @@ from baselines._shared import plain_data
 # Version 3 adds the tracks long and offline, and runs with settings of their own.
 FORMAT_VERSION = 3
 
-_PACKAGES = ("age-env", "gymnasium", "numpy", "scipy", "stable-baselines3", "sb3-contrib", "torch")
+_PACKAGES = (
+    *("age-env", "gymnasium", "numpy", "scipy"),
+    *("stable-baselines3", "sb3-contrib", "torch", "jax", "gymnax"),
+)
 _MOST_BYTES = 10_000_000
 
 Record = dict[str, Any]
