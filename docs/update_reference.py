@@ -31,9 +31,9 @@ def escaped(text: str) -> str:
 
 
 def markdown(thing: Any) -> str:
-    """A docstring, with its sections as lists or as paragraphs under a bold title."""
+    """Its own docstring, with its sections as lists or as paragraphs under a bold title."""
     blocks = []
-    for block in (inspect.getdoc(thing) or "").split("\n\n"):
+    for block in inspect.cleandoc(thing.__doc__ or "").split("\n\n"):
         title, _, body = block.partition("\n")
         if block.startswith("    "):
             blocks.append(f"```\n{inspect.cleandoc(chr(10) + block)}\n```")
@@ -62,10 +62,11 @@ def entry(name: str, value: Any) -> Iterator[str]:
             yield f"`{call(name, value)}`"
         yield markdown(value)
         for member, method in vars(value).items():
-            if not member.startswith("_") and isinstance(method, property):
-                yield f"**`.{member}`**. {markdown(method)}"
-            elif not member.startswith("_") and inspect.isfunction(method):
-                yield f"**`.{call(member, method)}`**. {markdown(method)}"
+            function = getattr(method, "fget", getattr(method, "func", method))  # of a property
+            ours = inspect.isfunction(function) and function.__module__ == value.__module__
+            if ours and function.__doc__ and not member.startswith("_"):
+                shown = call(member, method) if function is method else member
+                yield f"**`.{shown}`**. {markdown(function)}"
     elif isinstance(value, Mapping):
         yield f"A mapping with the keys {', '.join(f'`{key}`' for key in value)}."
         described = ((key, each) for key, each in value.items() if inspect.isfunction(each))

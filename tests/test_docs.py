@@ -1,8 +1,8 @@
 """The manual's snippets and commands print what it shows, and its links lead somewhere.
 
 It shows output in three ways: a text block right after a Python block; a text block that is the
-next block in its section after `age-dp` commands; and a comment that opens with a value, after a
-`print` (or with "shape", after an assignment). "..." stands for whatever is left out.
+next block in its section after `age-dp` or `age-rl` commands; and a comment that opens with a
+value, after a `print` (or with "shape", after an assignment). "..." stands for what is left out.
 """
 
 import re
@@ -11,14 +11,21 @@ import shutil
 import sys
 from collections import defaultdict
 from decimal import Decimal
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 
-from baselines._cli.main import main
+import age_env
+from agents._cli.main import main as age_rl
+from baselines._cli.main import main as age_dp
+from docs import update_reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = {"age-dp": age_dp, "age-rl": age_rl}
+# Its commands need the files that it shows, and it has a test of its own.
+EXPERIMENT = ROOT / "docs/experiment.md"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 TOKEN = re.compile(rf"{NUMBER}|\.\.\.|-+|[^\W\d]+|\S")
@@ -34,7 +41,9 @@ def examples(text):
         shown = after[1] if after[0] == "text" else None
         if language == "python":
             yield language, code, None if prose.strip() else shown
-        elif shown and code.startswith("age-dp") and not re.search("^#", prose, re.MULTILINE):
+        elif (
+            shown and code.startswith(tuple(COMMANDS)) and not re.search("^#", prose, re.MULTILINE)
+        ):
             yield "sh", code, shown
 
 
@@ -81,17 +90,21 @@ def check_examples(text, capsys):
             run_snippet(code, namespace)
         else:
             for command in code.replace("\\\n", " ").splitlines():
-                assert main(shlex.split(command, comments=True)[1:]) == 0, command
+                program, *words = shlex.split(command, comments=True)
+                assert COMMANDS[program](words) == 0, command
         printed = capsys.readouterr().out
         assert not re.search(r"\bnan\b", printed), code
         assert shown is None or matches(shown, printed), f"{code}\nprinted\n{printed}"
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(examples(page.read_text("utf-8")))], ids=lambda p: p.name
+    "page",
+    [page for page in PAGES if page != EXPERIMENT and any(examples(page.read_text("utf-8")))],
+    ids=lambda p: p.name,
 )
 def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / "results").symlink_to(ROOT / "results")
     monkeypatch.chdir(tmp_path)
     check_examples(page.read_text("utf-8"), capsys)
 
@@ -113,8 +126,58 @@ def test_a_wrong_output_is_caught(page, right, wrong, capsys):
         check_examples(page.format(wrong), capsys)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
+def anchors(page):
+    """The names that GitHub gives a page's headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+def broken_links(page):
     prose = re.sub(r"(`+).*?\1", "", page.read_text("utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            yield link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    assert list(broken_links(page)) == []
+
+
+def test_a_broken_link_is_caught(tmp_path):
+    page = tmp_path / "a.md"
+    page.write_text("## The `play` loop\n[a](#the-play-loop) [b](a.md#play) [c](b.md) [d](#no)\n")
+    assert list(broken_links(page)) == ["a.md#play", "b.md", "#no"]
+
+
+def test_the_readme_lists_every_page():
+    listed = set(
+        re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    )
+    assert listed == {f"docs/{page.name}" for page in PAGES[1:]}
+
+
+def test_the_reference_is_made_from_todays_docstrings():
+    fix = "Run python docs/update_reference.py."
+    assert update_reference.PAGE.read_text("utf-8") == update_reference.page(), fix
+
+
+def test_every_public_function_and_class_has_a_docstring():
+    for module in update_reference.public_modules():
+        for name in set(module.__all__) - {"Policy"}:
+            value = getattr(module, name)
+            # A dataclass without one is given its signature.
+            assert not callable(value) or not (value.__doc__ or name).startswith(f"{name}(")
+            assert not callable(value) or value.__doc__, name
+
+
+def test_the_release_has_one_version(capsys):
+    assert metadata.version("age-env") == age_env.__version__
+    assert f"\nversion: {age_env.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    for program, main in COMMANDS.items():
+        with pytest.raises(SystemExit):
+            main(["--version"])
+        assert capsys.readouterr().out == f"{program} {age_env.__version__}\n"

@@ -4,11 +4,9 @@ Run it on the released code, once. `test_released.py` then holds every later rel
 """
 
 import argparse
-import importlib
 import inspect
 import json
 import pickle
-import pkgutil
 import re
 import shutil
 import subprocess
@@ -26,6 +24,7 @@ from agents.benchmark import read_results
 from agents.benchmark._results import PUBLISHED
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
+from docs.update_reference import public_modules
 from tests.released.objects import rollout, store_objects
 
 PROBLEM = Problem(shape=3, failure_cost=7)
@@ -33,13 +32,6 @@ PROBLEM = Problem(shape=3, failure_cost=7)
 STEPS = {"ppo": 8000, "sac": 8000, "td3": 8000, "ppo_plain": 8000, "ppo_raw": 300_000}
 TRACK_STEPS = 20_000
 BELIEFS = ([0.25, 1.0, 9.0], [0.25, 1.25, 4.25], [0.0, 1.0, 5.0])
-
-
-def public_modules():
-    yield "age_env"
-    for package in ("baselines", "agents"):
-        found = pkgutil.iter_modules(importlib.import_module(package).__path__)
-        yield from (f"{package}.{each.name}" for each in found if not each.name.startswith("_"))
 
 
 def parameters(function):
@@ -56,7 +48,7 @@ def parameters(function):
 def public_names():
     """Every public name, with its parameters if it is a function or a class."""
     found = {}
-    for module in map(importlib.import_module, public_modules()):
+    for module in public_modules():
         for name in module.__all__:
             path, value = f"{module.__name__}.{name}", getattr(module, name)
             is_class = inspect.isclass(value) and not issubclass(value, Warning)
