@@ -4,8 +4,12 @@ import pytest
 
 
 def quick_every(step, cases):
-    """The first case and every `step`th after it stay quick. For a test of one parameter."""
+    """The first case and every `step`th after it stay quick. A tuple holds several parameters."""
     return [
-        pytest.param(case, marks=[pytest.mark.slow] * bool(index % step))
+        pytest.param(*_values(case), marks=[pytest.mark.slow] * bool(index % step))
         for index, case in enumerate(cases)
     ]
+
+
+def _values(case):
+    return case if isinstance(case, tuple) else (case,)

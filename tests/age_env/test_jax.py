@@ -30,6 +30,7 @@ from age_env.jax import beliefs, make
 from baselines.scoring import as_policy, evaluate, step_regret
 from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, RAW, UNIT_BOX_IDS
 from tests.pickling import private_modules
+from tests.tiers import quick_every
 
 ENVS, STEPS = 4096, 256  # a million steps
 KEY = jax.random.key(0)
@@ -114,7 +115,9 @@ def exact(env_id, problem):
 
 @pytest.mark.parametrize(
     ("env_id", "problem"),
-    [(i, p) for i in UNIT_BOX_IDS for p in (SCENARIOS["bold"], SECONDS)] + [(FAMILY, None)],
+    quick_every(
+        3, [(i, p) for i in UNIT_BOX_IDS for p in (SCENARIOS["bold"], SECONDS)] + [(FAMILY, None)]
+    ),
 )
 def test_the_same_lives_give_the_steps_of_the_numpy_form(env_id, problem, monkeypatch):
     _, params = make(env_id, problem=problem)
@@ -149,7 +152,10 @@ def test_the_same_lives_give_the_steps_of_the_numpy_form(env_id, problem, monkey
 @pytest.mark.parametrize(
     ("env_id", "problem"),
     [pytest.param(NORMALIZED, problem, id=name) for name, problem in SCENARIOS.items()]
-    + [(MEMORY, SCENARIOS["vague"]), (MEMORY, HOURS), (NORMALIZED, HOURS), (NORMALIZED, SECONDS)]
+    + quick_every(
+        4,
+        [(MEMORY, HOURS), (MEMORY, SCENARIOS["vague"]), (NORMALIZED, HOURS), (NORMALIZED, SECONDS)],
+    )
     + [(FAMILY, problem) for problem in FAMILY_PROBLEMS["test"][:2]]
     + [pytest.param(FAMILY, x, marks=pytest.mark.slow) for x in FAMILY_PROBLEMS["beyond"][:2]],
 )

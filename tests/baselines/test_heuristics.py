@@ -54,16 +54,19 @@ def test_myopic_minimises_equation_14(row):
 
 @pytest.mark.parametrize(
     ("problem", "percent", "digits"),
-    [
-        (SCENARIOS["default"], 1.17, 2),
-        (SCENARIOS["informed"], 0.001, 3),
-        (SCENARIOS["vague"], 5.65, 2),
-        (SCENARIOS["cheap_failure"], 0.49, 2),
-        (SCENARIOS["costly_failure"], 0.075, 3),
-        (SCENARIOS["patient"], 1.11, 2),
-        (SCENARIOS["explore"], 8.0, 1),
-        (SCENARIOS["bold"], 26.6, 1),
-    ],
+    quick_every(
+        3,
+        [
+            (SCENARIOS["default"], 1.17, 2),
+            (SCENARIOS["informed"], 0.001, 3),
+            (SCENARIOS["vague"], 5.65, 2),
+            (SCENARIOS["cheap_failure"], 0.49, 2),
+            (SCENARIOS["costly_failure"], 0.075, 3),
+            (SCENARIOS["patient"], 1.11, 2),
+            (SCENARIOS["explore"], 8.0, 1),
+            (SCENARIOS["bold"], 26.6, 1),
+        ],
+    ),
 )
 def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, percent, digits):
     score = evaluate(problem, HEURISTICS["best_fixed_ratio"](problem))

@@ -94,6 +94,7 @@ def test_shapes_and_pickling(stages):
             answer(1e-300, 1)
 
 
+@pytest.mark.slow
 def test_the_policy_can_be_scored():
     problem = Problem(min_age=0.01)
     exact = evaluate(problem, solved(problem, 3))

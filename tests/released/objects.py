@@ -7,26 +7,31 @@ from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
+import jax
 import numpy as np
 
 from age_env import Problem
+from age_env.jax import beliefs
+from age_env.jax import make as make_jax
 from agents.benchmark import Results, read_results
-from agents.sb3 import VecEnvAdapter
+from agents.sb3 import VecEnvAdapter, load_agent
 from baselines.adapting import solve_adapting
 from baselines.advice import advise
 from baselines.fleet import FoxRule
 from baselines.heuristics import HEURISTICS
 from baselines.horizon import solve_horizon
 from baselines.known_rate import iterate_known_rate, solve_known_rate
+from baselines.offline import score_estimates, targets
 from baselines.oracle import solve
 from baselines.report import characterize, truncate
-from baselines.scoring import diagnose, evaluate, play, policy_values, simulate
+from baselines.scoring import as_agent, diagnose, evaluate, play, policy_values, simulate
 from baselines.stagewise import solve_stagewise
 
 # A firm prior keeps the tables small.
 PROBLEM = Problem(shape=3, failure_cost=7, prior_b=30, prior_c=30)
 B, C = np.array([30.0, 31.0]), np.array([30.0, 31.0])
 NORMALIZED, MEMORY, FAMILY = (f"AgeReplacement{n}-v0" for n in ("Normalized", "Memory", "Family"))
+SEEN = np.array([[-0.15, 1.7], [-0.1, 1.8]], np.float32)
 COSTS = {"planned_cost": 1, "failure_cost": 7, "discount_rate": 0.1}
 
 
@@ -72,6 +77,15 @@ def objects():
             assigned.unwrapped.problem, assigned.unwrapped.true_shape = PROBLEM, 2.0
             yield f"env-{form}-assigned-{name}", assigned
     yield "unstarted", gym.make(NORMALIZED, problem=PROBLEM)
+    yield "values-noisy", policy_values(PROBLEM, HEURISTICS["myopic"](PROBLEM), noise=0.2)
+    yield "agent", as_agent(HEURISTICS["myopic"](PROBLEM), gym.make(NORMALIZED, problem=PROBLEM))
+    for name in ("ppo", "explore-ppo"):
+        yield f"saved-{name}", load_agent(Path(__file__).parent / "e971114" / name)
+    yield "target", targets()[4]
+    yield "grade", score_estimates(np.linspace(25, 30, 15))
+    env, params = make_jax(MEMORY, problem=PROBLEM)
+    state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], 0.3)[1]
+    yield "jax", (env, params, state)
 
 
 def under_way(env):
@@ -119,6 +133,11 @@ ANSWERS = {
     "truncation": lambda it: [it.age, it.bound],
     "env": lambda it: rollout(it, 60)[::4],
     "unstarted": lambda it: rollout(under_way(it), 3),
+    "agent": lambda it: [it(SEEN).ravel()],
+    "saved": lambda it: [it.policy(B, C, 0 * B), it.description["steps"]],
+    "target": lambda it: [it.log_prob(SEEN, np.full((2, 1), -0.4)), it.noise],
+    "grade": lambda it: [it.error, it.rank_correlation, it.regret_at_1],
+    "jax": lambda it: [*beliefs(it[2], it[1]), it[0].get_obs(it[2], it[1]), it[1].failure_cost],
     "problems": lambda it: [it.shape, it[1].failure_cost, len(it)],
 }
 

@@ -125,6 +125,13 @@ def store_tracks(folder):
         shutil.copytree(PUBLISHED / place, results / place, ignore=other_seeds)
         shutil.copy(PUBLISHED / "benchmark.json", results)
         expected["results"][name] = regrets(results, name)
+    experiment = (
+        "--scenario default --algos ppo --set learning_rate=0.005 --steps 8000 --seeds 0 100"
+    )
+    command("age-rl", "benchmark", "--out", results, *experiment.split())
+    (results / ".lock").unlink(missing_ok=True)
+    shutil.rmtree(results / "weights")
+    expected["results"][CONTROL.name] = regrets(results, CONTROL.name)
     return expected
 
 

@@ -16,6 +16,7 @@ from baselines.horizon import solve_horizon
 from baselines.oracle import AccuracyWarning, solve
 from tests.luck import mean_loss
 from tests.reference import problem_of, rows
+from tests.tiers import quick_every
 
 DEFAULT = Problem()
 UNDISCOUNTED = Problem(shape=3, discount_rate=0, prior_b=2, prior_c=2)
@@ -66,15 +67,18 @@ def test_matches_the_reference(row):
 
 @pytest.mark.parametrize(
     ("problem", "loss"),
-    [
-        (Problem(shape=1.2, failure_cost=3, prior_b=1, prior_c=1), lambda s: 9 * (2 - s)),
-        (Problem(shape=12, failure_cost=200, prior_b=1e4, prior_c=1e4), lambda s: 50 * (2 - s)),
-        (Problem(shape=2, discount_rate=3, prior_b=0.1, prior_c=0.1), lambda s: 4.0),
-        (replace(UNDISCOUNTED, min_age=0.9), lambda s: 15 * (2 - s)),
-        (DEFAULT, lambda s: 30.0 if s < 1.25 else 0.0),
-        (DEFAULT, lambda s: 40 * max(0, 1.25 - s)),
-        (DEFAULT, lambda s: 20 * (2 - s) - 4),
-    ],
+    quick_every(
+        2,
+        [
+            (Problem(shape=1.2, failure_cost=3, prior_b=1, prior_c=1), lambda s: 9 * (2 - s)),
+            (Problem(shape=12, failure_cost=200, prior_b=1e4, prior_c=1e4), lambda s: 50 * (2 - s)),
+            (Problem(shape=2, discount_rate=3, prior_b=0.1, prior_c=0.1), lambda s: 4.0),
+            (replace(UNDISCOUNTED, min_age=0.9), lambda s: 15 * (2 - s)),
+            (DEFAULT, lambda s: 30.0 if s < 1.25 else 0.0),
+            (DEFAULT, lambda s: 40 * max(0, 1.25 - s)),
+            (DEFAULT, lambda s: 20 * (2 - s) - 4),
+        ],
+    ),
     ids=["slow wear", "sharp wear", "steep discount", "min_age", "jump", "kink", "salvage"],
 )
 def test_matches_enumeration_within_its_error(problem, loss):
@@ -129,11 +133,14 @@ def test_a_long_horizon_with_many_spares_approaches_the_oracle():
 
 @pytest.mark.parametrize(
     ("problem", "task"),
-    [
-        (DEFAULT, {"horizon": 2, "spares": 3}),
-        (UNDISCOUNTED, {"horizon": 3, "spares": 5, "downtime_cost": 4}),
-        (DEFAULT, {"horizon": 2, "spares": 2, "terminal_loss": lambda s: 30.0 * (s < 1.25)}),
-    ],
+    quick_every(
+        3,
+        [
+            (DEFAULT, {"horizon": 2, "spares": 3}),
+            (UNDISCOUNTED, {"horizon": 3, "spares": 5, "downtime_cost": 4}),
+            (DEFAULT, {"horizon": 2, "spares": 2, "terminal_loss": lambda s: 30.0 * (s < 1.25)}),
+        ],
+    ),
 )
 def test_its_mean_loss_in_the_environment_is_its_risk(problem, task):
     found = solve_horizon(problem, **task)

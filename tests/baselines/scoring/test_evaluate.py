@@ -96,6 +96,7 @@ def test_tables_of_age_by_failures_match_quadrature(shape, discount_rate, c, spr
     assert_matches_quadrature(Problem(shape, 1, 10, discount_rate, c, c), ages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "failures", "age"),
     [
@@ -185,6 +186,7 @@ def test_as_policy_refuses_mistakes(act, env_id, message):
         evaluate(Problem(), as_policy(act, gym.make(env_id)))
 
 
+@pytest.mark.slow
 def test_a_policy_that_swings_between_the_nodes_of_the_first_grid():
     def policy(b, c, t):
         return (b / c) ** (1 / 8.91) * (0.6 + 0.4 * np.sin(3 * np.log(b)))

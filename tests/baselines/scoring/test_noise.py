@@ -24,7 +24,9 @@ def jumping(b, c, t):
     return np.where(c < 1, np.inf, rising(b, c, t))
 
 
-@pytest.mark.parametrize("row", rows("noisy"), ids=lambda row: f"{row['age']}-{row['noise']}")
+@pytest.mark.parametrize(
+    "row", quick_every(2, rows("noisy")), ids=lambda row: f"{row['age']}-{row['noise']}"
+)
 def test_a_noisy_fixed_age_has_the_reference_risk_within_the_stated_error(row):
     score = evaluate(problem_of(row), lambda b, c, t: row["age"], noise=row["noise"])
     assert abs(score.risk / row["risk"] - 1) < score.error + REFERENCE_ERROR < 1e-5
