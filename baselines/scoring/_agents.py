@@ -3,6 +3,7 @@
 import inspect
 import math
 import sys
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -27,7 +28,13 @@ class Actor:
         self._act = for_arrays(getattr(agent, "predict", agent))
         self._keywords = _keywords_of(agent)
         self.state: Any = None
-        if not deterministic and hasattr(agent, "predict") and _KEYWORDS[2] not in self._keywords:
+        if not deterministic and not hasattr(agent, "predict"):
+            warnings.warn(
+                "deterministic=False changes nothing for a function, which is scored as it acts. "
+                "Pass a model with predict, such as a saved agent's .model, or leave it out.",
+                stacklevel=2,
+            )
+        elif not deterministic and _KEYWORDS[2] not in self._keywords:
             raise ValueError(
                 "deterministic=False is passed on to predict, and this agent's does not take it. "
                 "Pass a function that samples, such as d3rlpy's model.sample_action."

@@ -79,14 +79,16 @@ class Patches:
         column, row = across.astype(np.intp), up.astype(np.intp)
         patch = column * self._u_cells + row
         failures = (c - (scaled.prior_c - 0.5)).astype(np.intp)
-        late = np.flatnonzero(failures >= self._own)
-        if len(late) == len(c):
-            terms = self._late_terms(patch, c)
-        else:
-            terms = self._early.take(failures * len(self._late) + patch, -1, mode="clip")
-            if len(late):
-                terms[..., late] = self._late_terms(patch[late], c[late])
-        return _horner(_horner(terms, across - column), up - row)
+        across, up, shares = across - column, up - row, np.empty(len(c))
+        # Each kind is summed apart, since merging their terms would take longer than the sums.
+        early, late = np.flatnonzero(failures < self._own), np.flatnonzero(failures >= self._own)
+        if len(early):
+            terms = self._early.take((failures * len(self._late) + patch)[early], -1, mode="clip")
+            shares[early] = _horner(_horner(terms, across[early]), up[early])
+        if len(late):
+            terms = self._late_terms(patch[late], c[late])
+            shares[late] = _horner(_horner(terms, across[late]), up[late])
+        return shares
 
     def _along(self, c: Any) -> Any:
         return (c ** (-1 / 3) - self._last_root) / self._root_width

@@ -71,6 +71,8 @@ def test_an_agent_can_be_scored_as_it_samples():
     sampled = regret(Samples(), deterministic=False)
     assert sampled == regret(noisy) > 2 * regret(Samples())
     assert diagnose(Samples(), env, 16, deterministic=False).regret == sampled
+    with pytest.warns(UserWarning, match="changes nothing for a function"):
+        regret(noisy, deterministic=False)
     with pytest.raises(ValueError, match="does not take it"):
         regret(Pipeline(), deterministic=False)
     with pytest.raises(ValueError, match="True or False"):
