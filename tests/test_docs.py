@@ -26,6 +26,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = {"age-dp": age_dp, "age-rl": age_rl}
 # Its commands need the files that it shows, and it has a test of its own.
 EXPERIMENT = ROOT / "docs/experiment.md"
+SLOW_PAGES = ("diagnosis.md", "extensions.md", "report.md")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 TOKEN = re.compile(rf"{NUMBER}|\.\.\.|-+|[^\W\d]+|\S")
@@ -99,8 +100,11 @@ def check_examples(text, capsys):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page != EXPERIMENT and any(examples(page.read_text("utf-8")))],
-    ids=lambda p: p.name,
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+        for page in PAGES
+        if page != EXPERIMENT and any(examples(page.read_text("utf-8")))
+    ],
 )
 def test_examples_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -70,6 +70,7 @@ def mean_risk_over_visits(policy):
     return risks / visits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "track"),
     [("ppo", "control"), ("sac", "control"), ("td3", "explore"), ("ppo", "raw"), ("ppo", "family")],

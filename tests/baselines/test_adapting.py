@@ -6,7 +6,6 @@ from baselines.adapting import solve_adapting
 from baselines.heuristics import HEURISTICS
 from tests.luck import mean_loss
 from tests.reference import problem_of, rows
-from tests.tiers import quick_every
 
 HEURISTIC_ROWS = {row["name"]: row for row in rows("heuristics")}
 
@@ -38,7 +37,8 @@ def test_a_high_cap_is_no_cap_and_used_stages_count_against_it():
     assert capped.freezes(0.25, 0.25, stages=[39, 40]).tolist() == [False, True]
 
 
-@pytest.mark.parametrize("max_stages", quick_every(2, [None, 2]))
+@pytest.mark.slow
+@pytest.mark.parametrize("max_stages", [None, 2])
 def test_its_simulated_loss_is_the_risk_that_it_predicts(max_stages):
     problem = Problem(5, 2, 20, 0.3, prior_b=0.1, prior_c=0.1)
     settings = {"adapting_cost": 0.15, "max_stages": max_stages}

@@ -57,6 +57,7 @@ def test_the_estimate_and_its_error_are_right_where_the_risk_is_known():
     assert 0.7 < scores.std() < 1.4
 
 
+@pytest.mark.slow
 def test_the_rule_loses_in_its_environment_what_it_predicts():
     rule = FoxRule(SHORT)
     loss, error = mean_loss("AgeReplacementFleet-v0", rule.act, 600, problem=SHORT, items=3)

@@ -55,6 +55,7 @@ def test_units_change_nothing(problem, time, money):
     assert scaled_age == pytest.approx(age * time, rel=2e-3, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(problems, st.floats(1.001, 3))
 def test_a_dearer_failure_raises_the_risk_by_at_most_its_factor(problem, factor):

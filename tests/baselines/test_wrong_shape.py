@@ -26,6 +26,7 @@ def by_name(result):
     return {extra.policy: extra for extra in result.policies}
 
 
+@pytest.mark.slow
 def test_the_right_shape_costs_the_oracle_nothing_and_a_wrong_one_does(results):
     wrong, right = (by_name(result) for result in results)
     assert list(right) == ["oracle", *HEURISTICS]

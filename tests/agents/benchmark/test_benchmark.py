@@ -95,6 +95,7 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
     assert not list(out.rglob("*.log"))
 
 
+@pytest.mark.slow
 def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, unscored, tmp_path, capsys):
     out, stall = started_folder(tmp_path / "out"), tmp_path / "stall"
     stall.touch()
@@ -248,6 +249,7 @@ def test_each_run_has_its_own_modules(tmp_path):
     assert [run["ages"][0][0] for run in read_results(out).runs] == [0.5, 0.5, 0.7, 0.7]
 
 
+@pytest.mark.slow
 def test_the_example_agent_learns(own_run):
     (record,) = own_run((ROOT / "examples/own_agent.py").read_text(), steps=2_000_000)
     assert 2_000_000 <= record["steps"] < 2_000_250  # the step of the batch that gets there

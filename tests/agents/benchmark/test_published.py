@@ -95,6 +95,7 @@ def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
         assert here[rule]["risk"] == pytest.approx(there[rule]["risk"], rel=2e-5), rule
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("track", "scenario"), [("memory", "vague"), ("offline", "medium")])
 def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     (problem,) = TRACKS[track].problems(scenario)

@@ -91,6 +91,7 @@ def test_an_agent_with_a_memory_joins_a_released_folder(in_process, tmp_path, ca
     assert titles == ["control", "memory"]
 
 
+@pytest.mark.slow
 def test_a_family_run_scores_its_mean_over_each_group(own_run, monkeypatch):
     few = {"test": FAMILY_PROBLEMS["test"][:2], "beyond": FAMILY_PROBLEMS["beyond"][:1]}
     monkeypatch.setattr(tracks, "FAMILY_PROBLEMS", few)

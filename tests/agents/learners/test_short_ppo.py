@@ -54,6 +54,7 @@ def test_a_short_run_comes_near_the_optimum(track, algo, steps):
     assert regret(learn.agent_of(model)) < 0.05 < 0.2 < regrets[0]
 
 
+@pytest.mark.slow
 def test_the_critic_learns_the_risk_in_the_problems_units():
     chosen = replace(settings_for("ppo", 150_000, "explore"), num_envs=128, noise=0.05)
     model = learn.train(BRISK, replace(chosen, last_noise=0.05), 100)

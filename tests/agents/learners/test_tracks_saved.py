@@ -139,6 +139,7 @@ def test_an_agent_with_a_memory_samples_when_asked(algo, tmp_path):
     assert noisy.std() == pytest.approx(expected, rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_offline_agent_learns_from_its_seeds_dataset_and_is_ranked_with_its_floors(
     tmp_path, capsys
 ):
@@ -178,6 +179,7 @@ def test_a_family_agent_is_scored_by_its_mean_over_a_group(small_family, tmp_pat
     assert "myopic" in {row["name"] for row in ranked["policies"]}
 
 
+@pytest.mark.slow
 def test_compare_ranks_agents_of_all_tracks_on_one_problem(tmp_path, capsys):
     tracks = "explore", "memory", "family", "raw"
     folders = [folder_of(t, next(iter(TRACK_AGENTS[t])), tmp_path) for t in tracks]
@@ -230,6 +232,7 @@ def test_an_agent_that_replaces_another_leaves_no_model_of_it(tmp_path):
     assert {path.name for path in folder.iterdir()} == {"agent.json", "weights.pt"}
 
 
+@pytest.mark.slow
 def test_the_recurrent_example_learns_within_its_budget():
     example, problem = runpy.run_path(ROOT / "examples/recurrent_agent.py"), Problem()
     task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(MEMORY_ID, 1000)

@@ -21,6 +21,7 @@ def test_every_default_passes_its_check_and_a_change_leaves_the_original_alone(t
     assert tunable(settings) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("track", "algo"), [("memory", "ppo_stack"), ("long", "ppo_gru")])
 def test_every_setting_that_the_short_ppo_offers_changes_what_it_learns(track, algo):
     def weights(**changes):

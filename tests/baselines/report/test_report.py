@@ -149,6 +149,7 @@ def test_truncate_refuses_bad_input(b, epsilon, stages, message):
         truncate(Problem(), b, 1, epsilon=epsilon, stages=stages)
 
 
+@pytest.mark.slow
 def test_the_command_draws_four_figures(tmp_path, capsys):
     flags = ["report", "--out", str(tmp_path / "new"), "--scenario", "informed", "--stages", "2"]
     assert main([*flags, "--json"]) == 0

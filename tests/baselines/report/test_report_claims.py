@@ -135,6 +135,7 @@ def test_lemma_5_fails_at_the_first_stage(heavy_tail):
     assert [*risks, optimum] == pytest.approx([7.99, 8.98, 17.01], abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_ages_do_not_fall_from_the_second_stage(heavy_tail):
     ages = [heavy_tail.confirmed(stages)[1] for stages in (2, 3)]
     assert ages == pytest.approx([0.031, 0.035], abs=5e-4)

@@ -79,6 +79,7 @@ def assert_matches_quadrature(problem, ages):
     assert score.error <= 2e-5 * (1 + score.regret)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(
     st.sampled_from([1.5, 4.0, 8.0]),

@@ -73,6 +73,7 @@ def test_noise_that_moves_no_age_changes_nothing(age, noise):
     assert noisy.risk == pytest.approx(plain.risk, rel=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     shape=st.floats(1.1, 10),
