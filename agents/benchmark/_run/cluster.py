@@ -1,5 +1,6 @@
 """Run jobs on a Dask cluster. Jobs, outcomes and files travel over its connections."""
 
+import logging
 import shutil
 import tempfile
 import threading
@@ -49,8 +50,13 @@ def connect(address: str, timeout: float | None) -> Iterator["Cluster"]:
             f"no Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler` "
             "and pass the address that it prints."
         ) from None
-    with client:
-        yield Cluster(client, address, timeout)
+    # Dask logs a traceback for a lost scheduler, which gets an error of our own.
+    logging.disable(logging.ERROR)
+    try:
+        with client:
+            yield Cluster(client, address, timeout)
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,12 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
 
 @pytest.mark.parametrize(
     ("algo", "steps"),
-    [("ppo", 100_000), *(pytest.param(a, 30_000, marks=pytest.mark.slow) for a in ("sac", "td3"))],
+    [
+        ("ppo", 100_000),
+        pytest.param("sac", 30_000, marks=pytest.mark.slow),
+        # Its benchmark budget: with a tenth of that, most seeds are still far from the optimum.
+        pytest.param("td3", 300_000, marks=pytest.mark.slow),
+    ],
 )
 def test_a_short_run_improves_on_its_starting_policy(algo, steps):
     def played(agent):
