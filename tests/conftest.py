@@ -11,5 +11,5 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """A process that has run JAX cannot safely fork, so its tests go last."""
+    """JAX's tests go last, so that its threads, which importing gymnax starts, idle at a fork."""
     items.sort(key=lambda item: "jax" in item.nodeid.lower())

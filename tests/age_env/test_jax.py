@@ -33,8 +33,7 @@ from tests.pickling import private_modules
 from tests.tiers import quick_every
 
 ENVS, STEPS = 4096, 256  # a million steps
-# The data of jax.random.key(0). Calling JAX during collection would make every later fork unsafe.
-KEY = np.zeros(2, np.uint32)
+KEY = jax.random.key(0)
 ACTION = -0.25  # that of the policy whose risk is known
 HOURS = Problem(8, 200, 3000, discount_rate=1e-5, prior_b=0.5 * 5000.0**8, prior_c=0.5)
 SECONDS = replace(HOURS, discount_rate=1e-5 / 3600, prior_b=HOURS.prior_b * 3600.0**8)
