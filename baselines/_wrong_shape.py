@@ -18,7 +18,7 @@ from age_env._shared import AgeReplacementVectorEnv, Floats, RawCodec, finite_nu
 from baselines._bellman.scaled import LIMITS, ScaledProblem
 from baselines._effort import check_effort
 from baselines._output.figures import new_figure, save_figure
-from baselines._policies import Policy, shared_oracle
+from baselines._policies import Policy, optimum, shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.scoring._sampled.simulation import tail_for
 from baselines.scoring._tabulated import Tabulated
@@ -76,8 +76,7 @@ def compare_shapes(
             _extra_loss(name, _losses(assumed, truth.shape, policy, episodes, seed), best)
             for name, policy in policies.items()
         ]
-        risk = float(oracle.risk(truth.prior_b, truth.prior_c))
-        results.append(ShapeResult(truth.shape, risk, extras))
+        results.append(ShapeResult(truth.shape, optimum(truth), extras))
     return results
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from age_env._shared import positive_number, whole_number
 from agents._cli.report import document
-from agents._runs.records import require_writable
+from agents._runs.records import require_tensorboard, require_writable
 from agents._runs.settings import Settings, require_training
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
@@ -22,7 +22,7 @@ from agents.benchmark._run.grid import MOST_COMBINATIONS
 from agents.benchmark._run.jobs import Failed, Job, RunJob
 from agents.benchmark._run.plan import plan
 from agents.benchmark._run.processes import ThisMachine
-from agents.benchmark._run.store import claim, fresh_folder, keep, log_curve, require_tensorboard
+from agents.benchmark._run.store import claim, fresh_folder, keep, log_curve
 from baselines._cli.arguments import add_command
 from baselines._shared import percent, print_json, printable
 

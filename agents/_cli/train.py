@@ -5,7 +5,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,12 +16,12 @@ from age_env import Problem
 from age_env._shared import choose_problem
 from agents import _learners as learn
 from agents._runs.measure import Curve, mean_score, measure, numbers_of
-from agents._runs.records import require_writable, visible_files
+from agents._runs.records import require_tensorboard, require_writable, visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
 from agents._runs.settings import checked_seed, learner_of, require_training, settings_for
 from agents._runs.tracks import TRACKS, Track, track_named
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
-from baselines._shared import percent, print_json, printable, shared_oracle
+from baselines._shared import optimum, percent, print_json, printable
 
 _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 
@@ -63,7 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
     if _taken(out) and not arguments.overwrite:
         raise ValueError(f"{out} is not empty. Pass another folder as --out, or add --overwrite.")
     # Whatever would stop us from scoring or saving should show before the training.
-    optimum = fmean(shared_oracle(each).risk(each.prior_b, each.prior_c) for each in problems)
+    least = fmean(map(optimum, problems))
     gym.make(settings.env_id, problem=problem)
     dataset = track.dataset(scenario, seed, settings.steps)
     with _regret_log(arguments.tensorboard) as log:
@@ -89,13 +88,13 @@ def run(arguments: argparse.Namespace) -> None:
         about["learner"] = learner_of(settings.algorithm)
         named = problem is None or track.is_offline
         scored_on = {"problem": problem} | ({"scenario": scenario} if named else {})
-        print_json({**about, **numbers_of(result), "optimal_risk": optimum, **scored_on})
+        print_json({**about, **numbers_of(result), "optimal_risk": least, **scored_on})
     else:
         print(f"Trained {algo} for {steps:,} steps, and saved it in {printable(str(out))}")
         print(f"On the {track.name} track, {algo} is {learner_of(settings.algorithm)}")
         if problem is None:
             print(f"These are means over the {len(problems)} {scenario} problems")
-        print(f"Risk    {result.risk:.6g} (optimal: {optimum:.6g})")
+        print(f"Risk    {result.risk:.6g} (optimal: {least:.6g})")
         print(f"Regret  {percent(result.regret)} (error {result.error:.0e}, from {result.method})")
 
 
@@ -133,8 +132,7 @@ def _regret_log(folder: Path | None) -> Iterator[Callable[[int, float], None]]:
     if folder is None:
         yield lambda steps, regret: None
         return
-    if find_spec("tensorboard") is None:
-        raise ValueError("--tensorboard needs TensorBoard. Install it: pip install tensorboard.")
+    require_tensorboard()
     require_training()
     require_writable(folder, "--tensorboard")
     from torch.utils.tensorboard import SummaryWriter

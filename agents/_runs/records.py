@@ -7,6 +7,7 @@ import platform
 import tempfile
 from collections.abc import Iterable, Mapping
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +65,13 @@ def require_writable(folder: Path, flag: str) -> None:
         raise ValueError(
             f"{folder} cannot be written: {error.strerror}. Pass another folder as {flag}."
         ) from None
+
+
+def require_tensorboard() -> None:
+    if find_spec("tensorboard") is None:
+        raise ValueError(
+            "--tensorboard needs TensorBoard, which is not installed. Run pip install tensorboard."
+        )
 
 
 def visible_files(folder: Path) -> Iterable[Path]:

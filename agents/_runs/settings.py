@@ -6,12 +6,9 @@ from importlib.util import find_spec
 from typing import Any
 
 from age_env import Problem
-from age_env._shared import whole_number
+from age_env._shared import core, whole_number
 
-NORMALIZED_ID = "AgeReplacementNormalized-v0"
-RAW_ID = "AgeReplacement-v0"
-MEMORY_ID = "AgeReplacementMemory-v0"
-FAMILY_ID = "AgeReplacementFamily-v0"
+NORMALIZED_ID, RAW_ID, MEMORY_ID, FAMILY_ID = core.NORMALIZED, core.RAW, core.MEMORY, core.FAMILY
 SHORT_PPO = "ShortPPO"
 FITTED_Q = "FittedQ"
 MOST_WIDTH = 1024  # or a damaged file could ask for all the memory there is

@@ -32,6 +32,7 @@ from baselines.scoring import Policy
 MANIFEST = "benchmark.json"
 PUBLISHED = Path(__file__).with_name("_published")
 FIRST_TUNING_SEED = 100
+LONGEST_ROW = 1000  # characters in a name
 TUNING = " (tuning)"
 _FIX = "Restore it, or delete it and run age-rl benchmark again to make it anew."
 
@@ -52,7 +53,7 @@ def is_name(name: object) -> bool:
 
 def is_row(name: object) -> bool:
     """An agent's name, perhaps with its settings in brackets, which may hold any text."""
-    if not isinstance(name, str) or not name.isprintable() or len(name) > 1000:
+    if not isinstance(name, str) or not name.isprintable() or len(name) > LONGEST_ROW:
         return False
     agent, bracket, settings = name.partition("[")
     return is_name(agent) and (not bracket or settings.endswith("]"))
@@ -229,7 +230,7 @@ def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) 
         if not seed.isdecimal() or path.with_suffix(".json").exists():
             continue
         with path.open(encoding="utf-8", errors="replace") as log:
-            named = log.readline(1001).rstrip("\n")
+            named = log.readline(LONGEST_ROW + 1).rstrip("\n")
         if is_row(named) and run_name(named, int(seed)) == path.stem:
             agent = named
         if is_row(agent):

@@ -10,7 +10,7 @@ from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
-from baselines._policies import Policy, shared_oracle
+from baselines._policies import Policy, optimum
 from baselines.scoring._exact.evaluation import evaluate
 from baselines.stagewise._one_stage import OneStage
 from baselines.stagewise._sequences import (
@@ -60,8 +60,7 @@ def convergence(problem: Problem, stages: int) -> Convergence:
         lowers.append(scaled.money * float(lower_future.risk(*scaled.prior)[0]))
         if len(risks) in (*_SCORED, stages):
             rows.append(scored(partial(_ages, future)))
-    optimum = float(shared_oracle(problem).risk(*prior))
-    return Convergence(optimum, np.array(risks), np.array(lowers), rows)
+    return Convergence(optimum(problem), np.array(risks), np.array(lowers), rows)
 
 
 def _ages(future: Table, b: Floats, c: Floats, t: Floats) -> Floats:

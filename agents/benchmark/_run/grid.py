@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.benchmark._results import LONGEST_ROW
+
 MOST_COMBINATIONS = 256
-_LONGEST_ROW = 1000
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 
 Grid = Mapping[str, Sequence[str]]
@@ -75,9 +76,9 @@ def combinations(
 
 def row_name(agent: str, labels: Sequence[str]) -> str:
     row = f"{agent}[{','.join(labels)}]" if labels else agent
-    if len(row) > _LONGEST_ROW:
+    if len(row) > LONGEST_ROW:
         raise ValueError(
-            f"the name {row:.40}... is longer than {_LONGEST_ROW:,} characters. "
+            f"the name {row:.40}... is longer than {LONGEST_ROW:,} characters. "
             "Give shorter values to --set."
         )
     return row

@@ -6,7 +6,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -141,13 +140,6 @@ def keep(out: Path, job: Job, outcome: Outcome) -> None:
         for path, record in zip(job.paths, outcome.records, strict=True):
             write_record(out / f"{path}.json", record)
             (out / f"{path}.log").unlink(missing_ok=True)
-
-
-def require_tensorboard() -> None:
-    if find_spec("tensorboard") is None:
-        raise ValueError(
-            "--tensorboard needs TensorBoard, which is not installed. Run pip install tensorboard."
-        )
 
 
 def log_curve(folder: Path, run: Record) -> None:

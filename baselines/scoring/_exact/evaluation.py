@@ -7,7 +7,7 @@ from functools import partial
 from age_env import Problem
 from age_env._shared import ByValue
 from baselines._bellman.table import Table
-from baselines._policies import Policy, shared_oracle
+from baselines._policies import Policy, optimum, shared_oracle
 from baselines.scoring._exact.flow import FirstStages, grid_error
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
@@ -56,7 +56,7 @@ def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluat
     """
     at_prior, oracle = AtPrior(problem, policy, noise), shared_oracle(problem)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)
-    ratio = risk / float(oracle.risk(problem.prior_b, problem.prior_c))
+    ratio = risk / optimum(problem)
     error = (at_prior.error + oracle.error) * max(ratio, 1)
     warn_past_tolerance(error)
     return Evaluation(risk, ratio - 1, error)

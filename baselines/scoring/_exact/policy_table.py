@@ -75,6 +75,7 @@ class PolicyTable(Refinement):
         self._usable = own < USELESS_ERROR * 10
         if self._usable:
             self.solved, self.error = self.table, left.change + own
+            self.solved_log_ages = self.log_ages
         return {"the error": (self.error, AIM)}
 
     def finer(self) -> Grid | None:

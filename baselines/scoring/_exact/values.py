@@ -61,9 +61,8 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
         self.error = 0.0
         solution = self._everywhere(Reach.visited)
         self._visited, self._reach = solution.solved, solution.probe.reach
-        z, c = self._visited.grid.beliefs
-        self._log_ages = solution.probe.log_ages(z, c)
-        nodes = np.flatnonzero(self._reach.visited(z, c))
+        self._log_ages = solution.solved_log_ages
+        nodes = np.flatnonzero(self._reach.visited(*self._visited.grid.beliefs))
         self._witnesses = self._solved_ages(
             np.random.default_rng(0).permutation(nodes)[:_WITNESSES]
         )
