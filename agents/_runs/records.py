@@ -16,7 +16,8 @@ from baselines._shared import plain_data
 # A file gets the least version that can hold it, so that earlier releases read all that they can.
 # Version 2 adds the tracks other than control, scores from `play`, and marked runs.
 # Version 3 adds the tracks long and offline, and runs with settings of their own.
-FORMAT_VERSION = 3
+# Version 4 adds the track scale, and the scenarios that --env makes.
+FORMAT_VERSION = 4
 
 _PACKAGES = (
     *("age-env", "gymnasium", "numpy", "scipy"),
