@@ -19,7 +19,7 @@ import pytest
 import age_env
 from agents._cli.main import main as age_rl
 from baselines._cli.main import main as age_dp
-from docs import update_reference
+from docs.public_api import public_modules
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -164,13 +164,8 @@ def test_the_readme_lists_every_page():
     assert listed == {f"docs/{page.name}" for page in PAGES[1:]}
 
 
-def test_the_reference_is_made_from_todays_docstrings():
-    fix = "Run python docs/update_reference.py."
-    assert update_reference.PAGE.read_text("utf-8") == update_reference.page(), fix
-
-
 def test_every_public_function_and_class_has_a_docstring():
-    for module in update_reference.public_modules():
+    for module in public_modules():
         for name in set(module.__all__) - {"Policy"}:
             value = getattr(module, name)
             # A dataclass without one is given its signature.
