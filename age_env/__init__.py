@@ -19,7 +19,7 @@ which the family id is scored, inside its ranges and outside them.
 
 import gymnasium as _gym
 
-from age_env import _adapting, _family, _fleet, _horizon, _memory, _single, _vector, _watch
+from age_env import _adapting, _family, _fleet, _horizon, _memory, _single, _vector
 from age_env._family import FAMILY_PROBLEMS
 from age_env._problem import SCENARIOS, Problem
 
@@ -46,4 +46,3 @@ _register("Family", _family.FamilyEnv, _family.FamilyVectorEnv)
 _register("Fleet", _fleet.FleetEnv)
 _register("Adapting", _adapting.AdaptingEnv)
 _register("Horizon", _horizon.HorizonEnv)
-_watch.follow_variable()

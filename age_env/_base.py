@@ -18,6 +18,7 @@ from age_env._pickles import ByValue
 from age_env._problem import PROBLEM_FIELDS, Problem, choose_problem, require_problem
 from age_env._rendering import check_render_mode
 from age_env._tape import Decision
+from age_env._watch import Counted
 
 Observation: TypeAlias = NDArray[Any]
 DrawStart: TypeAlias = Callable[[np.random.Generator, Params, int | None], tuple[Values, Values]]
@@ -51,7 +52,7 @@ class Fixed(Setting):
         raise AttributeError(f"{self._name} cannot be assigned. {fix}")
 
 
-class BaseEnv(ByValue):
+class BaseEnv(Counted, ByValue):
     """`_arguments` and `_codec` are for the episodes to come, and `_params` for those that run."""
 
     problem, true_rate, true_shape = Setting(), Setting(), Setting()

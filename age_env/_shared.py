@@ -25,4 +25,4 @@ from age_env._problem import (
 from age_env._single import CodecEnv
 from age_env._tape import Decision, Taped
 from age_env._vector import AgeReplacementVectorEnv, CodecVectorEnv
-from age_env._watch import excused, notice, watching
+from age_env._watch import Counted, excused, notice, noticed, watching

@@ -18,6 +18,7 @@ from age_env._ops import FLOATS
 from age_env._problem import Problem
 from age_env._rendering import RENDER_METADATA, Replacement, draw_frame
 from age_env._tape import Taped, decision
+from age_env._watch import notice
 
 Step: TypeAlias = tuple[Observation, float, bool, bool, dict[str, Any]]
 
@@ -57,6 +58,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         if self.render_mode is None:
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to gym.make.')
             return None
+        notice("render")
         return draw_frame(self._problem, self._history, self._state.b, self._state.c)
 
     def _begin(self) -> None:
@@ -88,6 +90,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
             info |= more
         if self._numpy_info:
             info = _with_dtypes(self._BLANK_INFO | info if self._uniform_info else info)
+        self._report_steps(1)
         return self._observe(), reward, over, False, info
 
     def _step_outside_episode(self) -> Step:

@@ -18,6 +18,7 @@ from age_env._ops import ARRAYS, Floats, Indices, Mask, put_rows, spread
 from age_env._problem import PROBLEM_FIELDS, Problem, Problems
 from age_env._rendering import RENDER_METADATA, Replacement, draw_frame
 from age_env._tape import Taped, decision
+from age_env._watch import notice
 
 
 class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
@@ -140,6 +141,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
             final |= {key: info[key] for key in ("rate", "_rate") if key in info}
             info |= _with_masks({"final_obs": self._observe(), "final_info": final}, over)
             self._restart(over.nonzero()[0], self._restarts)
+        self._report_steps(self.num_envs - resetting.size)
         return self._observe(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
@@ -147,6 +149,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to make_vec.')
             return None
         self._require_reset()
+        notice("render")
         problems = self._each_row(self._problems_in_force())
         return tuple(map(draw_frame, problems, self._histories, self._state.b, self._state.c))
 

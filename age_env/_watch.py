@@ -1,86 +1,101 @@
-"""Lets the benchmark see what an agent uses while it trains, in every process that it starts.
+"""Lets the benchmark count an agent's steps, and see its departures from the protocol.
 
-An event is a line appended to one file. An environment variable names that file, since a process
-inherits those however it is started. Outside a benchmark run, nothing here has any effect.
+Steps are counted by a hook on each environment. A departure is a line appended to one file. An
+environment variable names that file, since a process inherits those however it is started.
 """
 
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, wraps
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
+from typing import Any, TypeAlias
 
-import gymnasium as gym
+StepHook: TypeAlias = Callable[[Any, int], None]  # takes the environment and a number of steps
 
-_VARIABLE = "AGE_ENV_EVENTS"
+_VARIABLE = "AGE_ENV_DEPARTURES"
 _EXCUSED = ContextVar("excused", default=False)
-_path: str | None = None
+_path = os.environ.get(_VARIABLE) or None  # None outside a run
+_written: set[str] = set()
 
 
-def notice(event: str) -> None:
-    if _path is not None and not _EXCUSED.get():
-        _write_once(_path, event)
+class Counted:
+    """An environment that reports its steps. Its `step` calls `_report_steps` once."""
+
+    _step_hook: StepHook | None = None
+
+    def _count_steps_with(self, hook: StepHook | None) -> None:
+        """Have `hook(env, steps)` called after every step, except inside `excused`.
+
+        In a batch, `steps` leaves out the environments that only reset. The hook is copied and
+        pickled with the environment.
+        """
+        self._step_hook = hook
+
+    def _report_steps(self, steps: int) -> None:
+        if self._step_hook is not None:
+            if not _EXCUSED.get():
+                self._step_hook(self, steps)
+        elif _path is not None and "step" not in vars(self):
+            notice("uncounted_steps")
 
 
-@cache
-def _write_once(path: str, event: str) -> None:
-    # A process may outlive its run.
-    with suppress(FileNotFoundError), open(path, "ab", buffering=0) as file:
-        file.write(f"{event}\n".encode())
+def notice(departure: str) -> None:
+    """Record a departure, if a run is being watched."""
+    if _path is None or departure in _written or _EXCUSED.get():
+        return
+    _written.add(departure)
+    # A process may outlive its run, and must not make the file again.
+    with suppress(FileNotFoundError):
+        file = os.open(_path, os.O_WRONLY | os.O_APPEND)
+        try:
+            os.write(file, f"{departure}\n".encode())
+        finally:
+            os.close(file)
+
+
+def noticed() -> set[str]:
+    """The departures so far of the run that is being watched."""
+    return set() if _path is None else set(Path(_path).read_text().split())
 
 
 @contextmanager
 def watching(path: Path) -> Iterator[set[str]]:
-    """Yield a set, which holds the block's events once it is over. `path` is a new file."""
-    events: set[str] = set()
-    path.touch()
-    os.environ[_VARIABLE] = str(path)
-    follow_variable()
+    """Watch this process, and those that it starts, for the length of the block.
+
+    The set holds the departures once the block is over. Until then they are kept at `path`.
+    """
+    departures: set[str] = set()
+    path, outer = path.absolute(), _path
+    path.write_text("")
+    _write_to(str(path))
     try:
-        yield events
+        yield departures
     finally:
-        os.environ.pop(_VARIABLE, None)
-        follow_variable()
-    events.update(path.read_text().split())
+        _write_to(outer)
+        with suppress(FileNotFoundError):  # which must not hide the block's own error
+            departures.update(path.read_text().split())
+            path.unlink()
 
 
 @contextmanager
-def excused() -> Iterator[None]:
-    """For what the benchmark itself does on an agent's behalf."""
-    token = _EXCUSED.set(True)
+def excused(applies: bool = True) -> Iterator[None]:
+    """In this block and this thread, no step is counted and no departure is recorded.
+
+    Inside such a block, `excused(False)` watches again, for a call back into the agent.
+    """
+    token = _EXCUSED.set(applies)
     try:
         yield
     finally:
         _EXCUSED.reset(token)
 
 
-def follow_variable() -> None:
+def _write_to(path: str | None) -> None:
     global _path
-    _path = os.environ.get(_VARIABLE) or None
-    if _path is not None:
-        _watch_every_id()
-
-
-@cache
-def _watch_every_id() -> None:
-    """By wrapping methods, so that a step costs nothing more where nobody watches."""
-    for spec in list(gym.registry.values()):
-        for entry in (spec.entry_point, spec.vector_entry_point):
-            if isinstance(entry, str) and entry.startswith("age_env."):
-                kind = resolve_name(entry)
-                # `Task.make_env` gives an environment a `step` of its own, which counts.
-                kind.step = _noticed(kind.step, "uncounted_steps", lambda e: "step" not in vars(e))
-                kind.render = _noticed(kind.render, "render", lambda e: e.render_mode is not None)
-
-
-def _noticed(method: Any, event: str, counts: Callable[[Any], bool]) -> Any:
-    @wraps(method)
-    def noticed(env: Any, *arguments: Any, **options: Any) -> Any:
-        if _path is not None and counts(env):
-            notice(event)
-        return method(env, *arguments, **options)
-
-    return noticed
+    _path = path
+    _written.clear()
+    if path is None:
+        os.environ.pop(_VARIABLE, None)
+    else:
+        os.environ[_VARIABLE] = path
