@@ -1,20 +1,23 @@
 """What a policy is, how to call a user's with care, and the refusals that name another tool."""
 
-from collections.abc import Callable
-from contextvars import ContextVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import Context, ContextVar, copy_context
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import Floats, excused
 from baselines.oracle import Oracle, solve
 
 Policy = Callable[..., Any]
+_Answer = TypeVar("_Answer")
 
 # Set while a policy is checked, so that an agent inside it can see what it is scored on.
 SCORED_ON: ContextVar[Problem | None] = ContextVar("scored_on", default=None)
+_OUTSIDE_SCORING: ContextVar[Context | None] = ContextVar("outside_scoring", default=None)
 
 
 class NeedsSimulate(ValueError):
@@ -39,6 +42,29 @@ def optimum(problem: Problem) -> float:
     return float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
 
 
+@contextmanager
+def excused_scoring() -> Iterator[None]:
+    """Scoring in this block is no departure from the benchmark's protocol.
+
+    The agent that is scored gets no such excuse: it is called as if from outside the block.
+    """
+    outside = _OUTSIDE_SCORING.get()
+    token = _OUTSIDE_SCORING.set(copy_context() if outside is None else outside)
+    try:
+        with excused():
+            yield
+    finally:
+        _OUTSIDE_SCORING.reset(token)
+
+
+def call_agent(act: Callable[..., _Answer], *arguments: object, **keywords: object) -> _Answer:
+    """Every call of an agent or a policy that is being scored goes through here."""
+    outside = _OUTSIDE_SCORING.get()
+    if outside is None:
+        return act(*arguments, **keywords)
+    return outside.run(act, *arguments, **keywords)
+
+
 def ages_of(policy: Policy, b: Floats, c: Floats, t: Floats) -> Floats:
     """The policy's ages at flat arrays of states."""
     if not callable(policy):
@@ -47,7 +73,7 @@ def ages_of(policy: Policy, b: Floats, c: Floats, t: Floats) -> Floats:
             "For an agent that maps observations to actions, use as_policy."
         )
     try:
-        answer = policy(b.copy(), c.copy(), t.copy())  # a policy may work in place
+        answer = call_agent(policy, b.copy(), c.copy(), t.copy())  # a policy may work in place
     except (TypeError, ValueError, IndexError) as error:
         error.add_note(
             "A policy gets flat arrays, whose size changes from call to call. Wrap code for one "

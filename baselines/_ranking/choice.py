@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,15 +12,20 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
+from age_env._shared import CodecVectorEnv, core
 from baselines._policies import NeedsPlay, NeedsSimulate, Policy, optimum
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
+from baselines.scoring._inside import Bases
 from baselines.scoring._sampled.play import play
 from baselines.scoring._sampled.simulation import simulate
 from baselines.scoring._sampled.tally import RoughSample, Simulation
 
-_MOST_ROWS = 4096
+MakeBatch = Callable[[int], gym.vector.VectorEnv]
+
+# Environments that have finished keep running, so wide observations are quicker in a small batch.
+_LEAST_ENVS, _MOST_ENVS, _MOST_NUMBERS = 16, 4096, 24_576
 _FIRST_EPISODES, _MOST_EPISODES = 4000, 100_000
 _WANTED_ERROR, _SMALL_ERROR = 0.03, 1e-5  # as a share of the regret, and of the risk
 _GROWTH_IF_ROUGH = 5.0
@@ -54,18 +59,35 @@ def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int |
     return _sampled(name, problem, partial(simulate, problem, policy), episodes, "simulate")
 
 
-def score_agent(
-    name: str, problem: Problem, agent: Any, env_id: str, episodes: int | None = None
+def score_agent(name: str, *arguments: Any, **keywords: Any) -> Score:
+    if isinstance(arguments[0], Problem):  # until the last caller passes make_batch
+        problem, agent, env_id, *rest = arguments
+        arguments = agent, partial(gym.make_vec, env_id, problem=problem), *rest
+    return _score_agent(name, *arguments, **keywords)
+
+
+def _score_agent(
+    name: str, agent: Any, make_batch: MakeBatch, episodes: int | None = None
 ) -> Score:
-    """As `score`, for an agent that `play` takes and that acts in the bare `env_id`."""
-    env = gym.make_vec(env_id, min(episodes or _FIRST_EPISODES, _MOST_ROWS), problem=problem)
-    with suppress(NeedsPlay, NeedsSimulate):
-        policy = policy_of(agent, env)
-        # `simulate` runs the raw id, so there a plain function gets the score of its policy.
-        if not hasattr(agent, "predict") and env_id.endswith("AgeReplacement-v0"):
-            return score(name, problem, policy, episodes)
-        return _exact(name, problem, policy)
-    return _sampled(name, problem, partial(play, agent, env), episodes, "play")
+    """As `score`, for an agent that `play` takes, in the batch that `make_batch(num_envs)` gives.
+
+    The batch may have wrappers, and must keep one problem.
+    """
+    with closing(make_batch(1)) as smallest:
+        (codec,) = Bases(smallest).ask("_codec")
+    problem, (width,) = codec.problem, codec.spaces()[0].shape
+    size = min(episodes or _FIRST_EPISODES, _MOST_ENVS, max(_MOST_NUMBERS // width, _LEAST_ENVS))
+    with closing(make_batch(size)) as batch:
+        if Bases(batch).problems() != {problem}:
+            raise ValueError("a score is for one problem. Make the batch with problem=...")
+        if isinstance(batch, CodecVectorEnv):  # only `play` sees what a wrapper does
+            with suppress(NeedsPlay, NeedsSimulate):
+                policy = policy_of(agent, batch)
+                # `simulate` runs the raw id, so there a plain function gets its policy's score.
+                if not hasattr(agent, "predict") and codec.env_id == core.RAW:
+                    return score(name, problem, policy, episodes)
+                return _exact(name, problem, policy)
+        return _sampled(name, problem, partial(play, agent, batch), episodes, "play")
 
 
 def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:

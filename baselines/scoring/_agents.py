@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env._shared import Mask
+from baselines._policies import call_agent
 
 _KEYWORDS = ("state", "episode_start", "deterministic")  # of stable-baselines3's predict
 
@@ -51,7 +52,7 @@ class Actor:
         if self._keywords:
             values = None if starts.all() else self.state, starts, self._deterministic
             keywords = {name: values[_KEYWORDS.index(name)] for name in self._keywords}
-        answer = self._act(observations, **keywords)
+        answer = call_agent(self._act, observations, **keywords)
         if keywords and isinstance(answer, tuple) and len(answer) == 2:
             answer, self.state = answer
         elif "state" in self._keywords:

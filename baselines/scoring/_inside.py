@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
+from age_env import Problem
 from age_env._shared import CodecEnv, CodecVectorEnv, Decision, Taped
 
 IDS = "AgeReplacement-v0 or its Normalized, Memory or Family form"
@@ -67,6 +68,13 @@ class Bases:
         if isinstance(self._workers, gym.vector.AsyncVectorEnv):
             return list(self._workers.call(name, *args))
         return self._workers.env_method(name, *args) if args else self._workers.get_attr(name)
+
+    def problems(self) -> set[Problem]:
+        """Those that the environments keep, or none if they draw them. Refuses a fixed truth."""
+        for name in ("true_rate", "true_shape"):
+            for value in self.ask(name):
+                require_drawn_truth("play", name, value)
+        return set() if any(self.ask("_draws_problems")) else set(self.ask("problem"))
 
     def read(self) -> list[list[Decision]]:
         return self.ask("_read_tape", self._token)

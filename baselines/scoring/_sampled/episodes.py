@@ -15,7 +15,7 @@ import numpy as np
 from age_env import Problem
 from age_env._shared import Decision, Indices, Mask, RawCodec, whole_number
 from baselines._bellman.scaled import ScaledProblem
-from baselines.scoring._inside import Bases, require_drawn_truth
+from baselines.scoring._inside import Bases
 from baselines.scoring._sampled import rare
 from baselines.scoring._sampled.meter import Meter, Steps, stacked
 from baselines.scoring._sampled.stepping import Move, actor_in, moves
@@ -68,13 +68,9 @@ class Setup:
             )
 
     def checked_problems(self) -> set[Problem]:
-        for name in ("true_rate", "true_shape"):
-            for value in self.bases.ask(name):
-                require_drawn_truth("play", name, value)
-        if any(self.bases.ask("_draws_problems")):
+        problems = self.bases.problems()
+        if not problems:
             require_few_problems(self.episodes)
-            return set()
-        problems = set(self.bases.ask("problem"))
         for problem in problems:
             ScaledProblem.of(problem)
         return problems
