@@ -11,12 +11,15 @@ in its name, such as `mine[lr=0.001]`, see `run_name`; the first line of its log
 """
 
 import hashlib
+import math
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -26,7 +29,8 @@ from age_env._shared import ByValue, Floats
 from agents._runs.records import Record, damaged, is_number, read_record, require_layout
 from agents._runs.saved import problem_in
 from agents._runs.tracks import CONTROL, TRACKS, Track, track_named
-from baselines._shared import ages_of
+from agents.benchmark._likeness import require_alike
+from baselines._shared import ages_of, shared_oracle
 from baselines.scoring import Policy
 
 MANIFEST = "benchmark.json"
@@ -34,6 +38,7 @@ PUBLISHED = Path(__file__).with_name("_published")
 FIRST_TUNING_SEED = 100
 LONGEST_ROW = 1000  # characters in a name
 TUNING = " (tuning)"
+REGRET = "regret"  # the metric of a learning curve
 _FIX = "Restore it, or delete it and run age-rl benchmark again to make it anew."
 
 # The beliefs at which a run stores its policy.
@@ -69,7 +74,25 @@ def run_name(row: str, seed: int) -> str:
 
 def row_of(run: Record) -> str:
     """The row of a table that a run belongs to. Tuning runs never share one with the others."""
-    return str(run["agent"]) + TUNING * (run["seed"] >= FIRST_TUNING_SEED)
+    return f"{run['agent']}{TUNING}" if is_tuning(run) else str(run["agent"])
+
+
+def is_tuning(run: Record) -> bool:
+    return bool(run["seed"] >= FIRST_TUNING_SEED)
+
+
+def agent_of(row: str) -> str:
+    """A row's name without its settings."""
+    return row.removesuffix(TUNING).partition("[")[0]
+
+
+def curve_of(run: Record) -> list[Record]:
+    """A run's regret by step, ending in its final score. Releases before 0.4 stored no errors."""
+    earlier = sorted(run["curve"], key=lambda point: point["steps"])
+    return [
+        {"steps": point["steps"], "regret": point["regret"], "error": point.get("error")}
+        for point in [*(point for point in earlier if point["steps"] < run["steps"]), run]
+    ]
 
 
 def typical_lives(problem: Problem) -> Floats:
@@ -94,25 +117,71 @@ def _are_ages(rows: Any) -> bool:
     )
 
 
-_METHODS = {"evaluate", "simulate", "play", "solve", "bound"}
-_SCORE = {"risk": float, "regret": float, "error": float, "method": _METHODS}
+def _is_size(value: object) -> bool:
+    return isinstance(value, int | float) and is_number(value) and value >= 0
+
+
+def _is_point(point: object) -> bool:
+    match point:
+        case {"steps": steps, "regret": regret, **others}:
+            return _is_size(steps) and is_number(regret) and _is_size(others.get("error") or 0)
+    return False
+
+
+def _are_hashes(files: object) -> bool:
+    return isinstance(files, dict) and all(isinstance(each, str) for each in files.values())
+
+
+def _are_metrics(metrics: object) -> bool:
+    return isinstance(metrics, dict) and all(
+        isinstance(points, list) and all(map(_is_logged, points)) for points in metrics.values()
+    )
+
+
+def _is_logged(point: object) -> bool:
+    match point:
+        case [steps, value]:
+            return _is_size(steps) and (value is None or type(value) in (int, float))
+    return False
+
+
+_RUN_METHODS = {"evaluate", "simulate", "play"}
+_SCORE = {"risk": float, "regret": float, "error": _is_size}
 _COMMON = {
     "scenario": str,
     "problem": lambda fields: fields is None or isinstance(fields, dict),
     "ages": lambda rows: rows is None or _are_ages(rows),
     "versions": dict,
 }
-_BASELINES = {**_COMMON, "scores": [{"name": is_name, **_SCORE}]}
+_BASELINES = {
+    **_COMMON,
+    "scores": [{"name": is_name, **_SCORE, "method": {*_RUN_METHODS, "solve", "bound"}}],
+}
 _RUN = {
     **_COMMON,
     **_SCORE,
+    "method": _RUN_METHODS,
     "agent": is_row,
     "seed": int,
-    "steps": lambda steps: is_number(steps) and steps >= 0,
-    "curve": [{"steps": float, "regret": float}],
-    "settings": dict,
+    "steps": _is_size,
+    "curve": [_is_point],
+    "settings": lambda held: isinstance(held, dict) and _are_hashes(held.get("modules", {})),
 }
-_OPTIONAL = {"departures": [is_name], "regrets": [float], "warnings": [str], "declared": bool}
+_OPTIONAL = {
+    "departures": [is_name],
+    "regrets": [float],
+    "warnings": [str],
+    "declared": bool,
+    "measuring": bool,
+    "metrics": _are_metrics,
+    "files": _are_hashes,
+    "imported": _are_hashes,
+    "curve": [_is_point],
+}
+# How far a stored regret may be from what its risk gives: twenty times the solver's tolerance.
+_ROUNDING = 2e-5
+# No agent beats the optimum. A regret may be below zero by this much, and by four of its errors.
+_BELOW_ZERO = 1e-3
 
 
 @dataclass(frozen=True)
@@ -141,8 +210,8 @@ class Results(ByValue, kind="agents.benchmark:Results"):
         Regrets are fractions, and lower is better. Runs are in the order of their seeds.
 
         Args:
-            agent: A row of the table, such as "ppo", "mine[lr=0.001]" or "mine (tuning)". A simple
-                rule counts as one run.
+            agent: A row of the table, such as "ppo", "mine[lr=0.001]" or "mine (tuning)". A
+                heuristic counts as one run.
             scenarios: The columns. By default, those that the agent ran, in the table's order.
         """
         rows = rows_of(self)
@@ -160,18 +229,75 @@ class Results(ByValue, kind="agents.benchmark:Results"):
             )
         return np.array([[each["regret"] for each in row[name]] for name in scenarios], float).T
 
+    def curves(self) -> list[Record]:
+        """Every point of every run's curves, as a list of dicts that `pandas.DataFrame` takes.
+
+        Each dict has `agent`, `scenario`, `seed`, `steps`, `metric`, `value` and `error`. The
+        metric "regret" is the learning curve, which ends in the run's final score. The other
+        metrics are those that the run passed to `task.log`. Their `error` is None, and so is a
+        `value` that was not finite. Tuning runs are included: their seeds are 100 and up.
+        """
+        return [
+            {key: run[key] for key in ("agent", "scenario", "seed")}
+            | {"steps": steps, "metric": metric, "value": value, "error": error}
+            for run in self.runs
+            for metric in dict.fromkeys([REGRET, *run.get("metrics", ())])
+            for steps, value, error in points_of(run, metric)
+        ]
+
     def _load(self, data: dict[str, Any], version: int) -> None:
         vars(self).update({"failed": [], **data})  # The first release's pickles lack it.
 
 
-def read_results(folder: str | Path, track: str | None = None) -> Results:
-    """Read a folder that `age-rl benchmark` wrote. Only JSON is opened: nothing is unpickled.
+def points_of(run: Record, metric: str) -> list[tuple[float, float | None, float | None]]:
+    """The steps, the value and the error of each point of a metric."""
+    if metric == REGRET:
+        return [(point["steps"], point["regret"], point["error"]) for point in curve_of(run)]
+    logged = run.get("metrics", {}).get(metric, ())
+    return [(steps, value if is_number(value) else None, None) for steps, value in logged]
+
+
+def read_results(
+    folder: str | Path, track: str | None = None, ignore: Collection[str] = ()
+) -> Results:
+    """Read a folder that `age-rl benchmark` or `open_run` wrote. Nothing is unpickled.
+
+    The runs of one row must have the same settings (but for the seed), source and files. If they
+    do not, a `ValueError` says what differs.
 
     Args:
         folder: The folder, or the word "published" for the runs that ship with age-env.
         track: By default control, or else the folder's only track.
+        ignore: The names of settings or files in which the runs of one row may differ, such as
+            `["log_dir"]`.
     """
     folder = folder_named(folder)
+    results = read_folder(folder, track)
+    ignore = [ignore] if isinstance(ignore, str) else ignore
+    require_like_rows(results, lambda run: str(folder / file_of(results.track, run)), ignore)
+    return results
+
+
+def require_like_rows(
+    results: Results, path_of: Callable[[Record], str], ignore: Collection[str]
+) -> None:
+    for row, runs in runs_by_row(results.runs).items():
+        require_alike(row, runs, path_of, ignore)
+
+
+def runs_by_row(runs: Iterable[Record]) -> dict[str, list[Record]]:
+    rows = defaultdict(list)
+    for run in runs:
+        rows[row_of(run)].append(run)
+    return dict(rows)
+
+
+def file_of(track: str, run: Record) -> str:
+    return f"{place(TRACKS[track], run['scenario'])}/{run_name(run['agent'], run['seed'])}.json"
+
+
+def read_folder(folder: Path, track: str | None = None) -> Results:
+    """Each file is checked by itself. Whether the runs of a row are alike is left open."""
     if not (folder / MANIFEST).is_file():
         raise ValueError(
             f"{folder} has no {MANIFEST}. Pass a folder that age-rl benchmark wrote, "
@@ -212,19 +338,64 @@ def tracks_in(folder: Path) -> list[str]:
 
 
 def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) -> None:
-    for path in sorted(folder.glob("[!.]*.json")):
+    problems = track.problems(scenario)
+    scores: list[tuple[Path, Record]] = []
+    # The heuristics come first, so that damage to their optimum is not blamed on a run.
+    for path in sorted(folder.glob("[!.]*.json"), key=lambda p: (p.stem != "baselines", p.name)):
         if path.stem == "baselines":
             record = results.baselines[scenario] = read_record(path, "baselines", _BASELINES, _FIX)
+            scores += [(path, score) for score in record["scores"]]
         else:
-            record = _read_run(path, results.runs)
+            record = read_record(path, "run", _RUN, _FIX)
+            if path.stem != run_name(record["agent"], record["seed"]):
+                raise damaged(path, "it holds another run than its name says", _FIX)
             results.runs.append(record)
+            scores.append((path, record))
         problem = None if record["problem"] is None else problem_in(record, path, _FIX)
         if (record["scenario"], problem) != (scenario, track.training_problem(scenario)):
             raise damaged(path, f"its problem is not the scenario {scenario}", _FIX)
         if record.get("track", CONTROL.name) != track.name:
             raise damaged(path, f"it is not from the {track.name} track", _FIX)
-        for score in record["scores"] if path.stem == "baselines" else [record]:
-            _check_additions(score, len(track.problems(scenario)), path)
+    if scores:
+        least_risk = _least_risk(track, scenario, [score for _, score in scores])
+    for path, score in scores:
+        require_layout(score, {k: _OPTIONAL[k] for k in _OPTIONAL if k in score}, path, _FIX)
+        if fault := _contradiction(score, least_risk, len(problems)):
+            raise damaged(path, fault, _FIX)
+    results.failed.extend(_failed_runs(folder, scenario))
+
+
+def _least_risk(track: Track, scenario: str, scores: list[Record]) -> float:
+    """The optimal risk, as a mean over the scenario's problems. Solving is the last resort."""
+    for score in [*scores, *_published_heuristics(track.name, scenario).values()]:
+        if score["method"] == "solve" and score["risk"] > 0:
+            return float(score["risk"])
+    problems = track.problems(scenario)
+    return fmean(float(shared_oracle(p).risk(p.prior_b, p.prior_c)) for p in problems)
+
+
+def _contradiction(score: Record, least_risk: float, problems: int) -> str | None:
+    """How a score's numbers contradict each other or the optimum, if they do."""
+    regret, regrets = score["regret"], score.get("regrets", [score["regret"]])
+    if "regrets" in score and len(regrets) != problems:
+        return "regrets does not have one number a problem"
+    # Over many problems, this is a mean of their regrets with weights that are not stored.
+    implied = score["risk"] / least_risk - 1
+    slack = _ROUNDING * (1 + abs(regret))
+    lowest, highest = (regret, regret) if problems == 1 else (min(regrets), max(regrets))
+    if len(regrets) == problems and not lowest - slack <= implied <= highest + slack:
+        return f"its regret of {regret:.4%} contradicts its risk, which gives {implied:.4%}"
+    if not math.isclose(fmean(regrets), regret, abs_tol=slack):
+        return f"its regret of {regret:.4%} is not the mean of its regrets, {fmean(regrets):.4%}"
+    if score["method"] != "bound":
+        each_problem = [{"regret": each, "error": score["error"]} for each in regrets]
+        for point in [*each_problem, *score.get("curve", ())]:
+            if point["regret"] < -_BELOW_ZERO - 4 * (point.get("error") or 0):
+                return f"it has a regret of {point['regret']:.4%}, and nothing beats the optimum"
+    return None
+
+
+def _failed_runs(folder: Path, scenario: str) -> Iterator[Record]:
     for path in sorted(folder.glob("*-*.log")):
         agent, _, seed = path.stem.rpartition("-")
         if not seed.isdecimal() or path.with_suffix(".json").exists():
@@ -234,28 +405,7 @@ def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) 
         if is_row(named) and run_name(named, int(seed)) == path.stem:
             agent = named
         if is_row(agent):
-            results.failed.append({"scenario": scenario, "agent": agent, "seed": int(seed)})
-
-
-def _read_run(path: Path, earlier: list[Record]) -> Record:
-    run = read_record(path, "run", _RUN, _FIX)
-    if path.stem != run_name(run["agent"], run["seed"]):
-        raise damaged(path, "it holds another run than its name says", _FIX)
-    # An older release stored fewer settings, and its folders can be resumed.
-    row, settings = row_of(run), run["settings"]
-    others = (other["settings"] for other in earlier if row_of(other) == row)
-    if any(other.get(key, settings[key]) != settings[key] for other in others for key in settings):
-        raise ValueError(
-            f"{path} has other settings than the other runs of {row}. "
-            "Keep each set of settings in a folder of its own."
-        )
-    return run
-
-
-def _check_additions(score: Record, problems: int, path: Path) -> None:
-    require_layout(score, {key: _OPTIONAL[key] for key in _OPTIONAL if key in score}, path, _FIX)
-    if "regrets" in score and len(score["regrets"]) != problems:
-        raise damaged(path, "regrets does not have one number a problem", _FIX)
+            yield {"scenario": scenario, "agent": agent, "seed": int(seed)}
 
 
 # A row's scores on each scenario: an agent's runs by seed, or a simple rule's one score.
@@ -303,7 +453,7 @@ def rules_on(results: Results, scenario: str) -> list[Record]:
     rules = {score["name"]: score for score in results.baselines[scenario]["scores"]}
     # Older folders lack control's floor, and the rules' regrets on each of the family's problems.
     if track.floor not in rules or (track.draws_problems and "regrets" not in rules[track.floor]):
-        for name, rule in _published_rules(track.name, scenario).items():
+        for name, rule in _published_heuristics(track.name, scenario).items():
             if name in rules or name == track.floor:
                 rules[name] = rule | rules.get(name, {})
     simple = (rule for rule in rules.values() if rule["method"] not in ("solve", "bound"))
@@ -311,8 +461,10 @@ def rules_on(results: Results, scenario: str) -> list[Record]:
 
 
 @cache
-def _published_rules(track: str, scenario: str) -> dict[str, Record]:
+def _published_heuristics(track: str, scenario: str) -> dict[str, Record]:
     path = PUBLISHED / place(TRACKS[track], scenario) / "baselines.json"
+    if not path.is_file():
+        return {}
     scores = read_record(path, "baselines", _BASELINES, "Reinstall age-env.")["scores"]
     return {score["name"]: score for score in scores}
 

@@ -8,7 +8,8 @@ from agents.benchmark._results import PUBLISHED, place, run_name
 
 
 def runs_of(agent, first_seed=0, **regrets):
-    score = {"agent": agent, "error": 0.0, "steps": 1, "method": "evaluate"}
+    score = {"agent": agent, "error": 0.0, "steps": 1, "method": "evaluate", "curve": []}
+    score["settings"] = {}
     return [
         {**score, "scenario": scenario, "seed": seed, "regret": float(regret)}
         for scenario, values in regrets.items()
@@ -30,5 +31,7 @@ def write(folder, *runs, track="control", **changes):
             (folder / name).write_bytes((PUBLISHED / name).read_bytes())
         template = json.loads(min((PUBLISHED / where).glob("*-0.json")).read_text())
         path = folder / where / f"{run_name(run['agent'], run['seed'])}.json"
-        path.write_text(json.dumps(template | run | changes))
+        least_risk = template["risk"] / (1 + template["regret"])
+        agreeing = {"risk": least_risk * (1 + run["regret"]), "regrets": [run["regret"]]}
+        path.write_text(json.dumps(template | agreeing | run | changes))
     return folder

@@ -1,0 +1,121 @@
+"""Whether two runs are alike: the same settings but for the seed, the same source, the same files.
+
+Only like runs share a row of a table.
+"""
+
+import json
+import shlex
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+
+from agents._runs.records import Record
+from baselines._shared import printable
+
+# These say which of a row's runs this is. A script's own settings often include them.
+_COORDINATES = ("seed", "scenario")
+_SOURCE = "source_sha256"
+# The releases before 0.3 all had this number, and recorded fewer settings.
+_EARLY_RELEASE = "0.1.0"
+_MOST_LISTED = 8
+
+
+def differences(one: Record, other: Record, ignore: Collection[str] = ()) -> list[str]:
+    """How two runs differ, as phrases such as "lr (0.1 and 0.3)" or "config.json"."""
+    found = _differences(one, other)
+    return [phrase for name, phrase in found.items() if not _is_ignored(name, ignore)]
+
+
+def changed_source(one: Record, other: Record) -> list[str]:
+    """The part of `differences` that is not about settings."""
+    sources = {run["settings"].get(_SOURCE) for run in (one, other)} - {None}
+    changed = _changed_files(one, other)
+    return ["the source", *changed] if len(sources) > 1 else changed
+
+
+def files_of(run: Record) -> Record:
+    """The hash of each file that a run imported or read, other than the agent's own."""
+    return {**run["settings"].get("modules", {}), **run.get("imported", {}), **run.get("files", {})}
+
+
+def require_alike(
+    row: str, runs: Sequence[Record], path_of: Callable[[Record], str], ignore: Collection[str] = ()
+) -> None:
+    """Refuse a row's runs unless all are alike, and say which differ, how, and what to do."""
+    for first, second in unlike_pairs(runs, ignore):
+        odd = [path_of(run) for run in runs if differences(first, run, ignore)]
+        names = [name for name in _differences(first, second) if not _is_ignored(name, ignore)]
+        raise ValueError(
+            printable(
+                f"{path_of(first)} and {path_of(second)} cannot share the row {row}, since one has "
+                f"other settings, source or files: {listed(differences(first, second, ignore))}. "
+                f"Move the runs that differ from the first out of their folder ({listed(odd)}). "
+                "If the difference is harmless, pass "
+                f"--ignore {shlex.join(names[:_MOST_LISTED])} to report or versus instead."
+            )
+        )
+
+
+def unlike_pairs(
+    runs: Sequence[Record], ignore: Collection[str] = ()
+) -> Iterator[tuple[Record, Record]]:
+    """Every pair is tried, since two runs can differ in a file that a third never read."""
+    kinds: dict[str, Record] = {}
+    for run in runs:
+        kept = {k: v for k, v in _settings_of(run).items() if not _is_ignored(k, ignore)}
+        kind = json.dumps([kept, files_of(run), _is_early(run)], sort_keys=True)
+        if kind not in kinds:
+            yield from ((each, run) for each in kinds.values() if differences(each, run, ignore))
+            kinds[kind] = run
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(names[:_MOST_LISTED])
+    return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED} more"
+
+
+def _differences(one: Record, other: Record) -> dict[str, str]:
+    """A phrase for each setting or file that differs, by its name."""
+    these, those = _settings_of(one), _settings_of(other)
+    found = {}
+    for name in these | those:
+        if (name not in these and _is_early(one)) or (name not in those and _is_early(other)):
+            continue
+        if name not in these or name not in those or these[name] != those[name]:
+            values = f"{name} ({_shown(these, name)} and {_shown(those, name)})"
+            found[name] = "the source" if name == _SOURCE else values
+    return found | {name: name for name in _changed_files(one, other)}
+
+
+def _changed_files(one: Record, other: Record) -> list[str]:
+    """A file that only one run read is no conflict: it may be that seed's or that scenario's."""
+    these, those = files_of(one), files_of(other)
+    return [name for name in these if name in those and these[name] != those[name]]
+
+
+def _settings_of(run: Record) -> dict[str, object]:
+    return dict(_flat({key: value for key, value in run["settings"].items() if key != "modules"}))
+
+
+def _flat(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Nested settings get dotted names, such as optimizer.lr."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif key not in _COORDINATES:
+            yield prefix + key, value
+
+
+def _shown(settings: Mapping[str, object], name: str) -> str:
+    text = json.dumps(settings[name], ensure_ascii=False) if name in settings else "not set"
+    return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
+
+
+def _is_early(run: Record) -> bool:
+    return bool(run.get("versions", {}).get("age-env") == _EARLY_RELEASE)
+
+
+def _is_ignored(name: str, patterns: Collection[str]) -> bool:
+    """A pattern is a name, the name of a group of nested settings, or has wildcards."""
+    return any(
+        name == each or name.startswith(f"{each}.") or fnmatchcase(name, each) for each in patterns
+    )
