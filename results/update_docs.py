@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS
 from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
 from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.statistics import Cell, summarize

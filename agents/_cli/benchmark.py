@@ -11,8 +11,8 @@ from typing import Any
 
 from age_env._shared import positive_number, whole_number
 from agents._cli.report import document
+from agents._learners import Learner
 from agents._runs.records import require_tensorboard, require_writable
-from agents._runs.settings import Settings, require_training
 from agents._runs.tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
 from agents.benchmark._report.tables import as_terminal
@@ -100,8 +100,8 @@ def run(arguments: argparse.Namespace) -> int:
         jobs = plan(*chosen, arguments.quick, track, *varied, place.run_one)
         recipes = (job.recipe for job in jobs if isinstance(job, RunJob))
         if isinstance(place, ThisMachine):
-            for algorithm in {each.algorithm for each in recipes if isinstance(each, Settings)}:
-                require_training(algorithm)
+            for learner in (each for each in recipes if isinstance(each, Learner)):
+                learner.require_installed()
         with claim(out, jobs, arguments.quick) as to_do:
             if board is not None:
                 require_writable(board, "--tensorboard")

@@ -8,11 +8,10 @@ from typing import Any
 
 from age_env import Problem
 from age_env._shared import choose_problem
-from agents._learners import load_agent
-from agents._runs.measure import belief_policy, floor_scores, mean_score, measure, own_floors
-from agents._runs.saved import SavedAgent
-from agents._runs.settings import learner_of
-from agents._runs.tracks import CONTROL, TRACKS
+from agents._runs.measure import belief_policy, measure
+from agents._runs.saved import SavedAgent, load_agent, origin_of
+from agents._tracks import CONTROL, TRACKS, Scenario, mean_score
+from agents._tracks.track import VeiledTrack
 from agents.benchmark._report.plots import draw_policies
 from agents.benchmark._results import sample_ages
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
@@ -53,18 +52,23 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     agents = {folder: load_agent(folder) for folder in arguments.folders}
     group = _group(arguments, agents)
-    problems = _FAMILY.problems(group) if group else (_problem(arguments, agents),)
+    problems = _FAMILY.scenario(group).problems if group else (_problem(arguments, agents),)
     policies, rows, trained = {}, [], []
     for folder, saved in agents.items():
-        about, env_id = saved.description, saved.description["settings"]["env_id"]
+        about = saved.description
+        track, _, learner = origin_of(about, None)
+        env_id = learner.env_id
         name = f"{about['algo']} ({folder.resolve().name if len(agents) == 1 else folder})"
         rows.append(mean_score([measure(name, each, saved.agent, env_id) for each in problems]))
         facts = {key: about[key] for key in ("algo", "seed", "steps")}
-        facts["learner"] = learner_of(about["settings"]["algorithm"])
+        facts["learner"] = learner.title
         trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
-        if not group and not TRACKS[saved.track].hides_belief:
+        if not group and not isinstance(track, VeiledTrack):
             policies[name] = belief_policy(problems[0], saved.agent, env_id)
-    floors = _floors(list(agents.values()), problems, group)
+    if group:
+        floors = _FAMILY.floors(_FAMILY.scenario(group))
+    else:
+        floors = _floors(list(agents.values()), problems[0])
     scores = floors[:2] + sorted(floors[2:] + rows, key=lambda row: row.regret)
     if arguments.json:
         scored_on = {"problem": None, "scenario": group} if group else {"problem": problems[0]}
@@ -79,20 +83,18 @@ def run(arguments: argparse.Namespace) -> None:
         _plot(problems[0], policies, scores[2:], rows, arguments.plot)
 
 
-def _floors(
-    agents: list[SavedAgent], problems: tuple[Problem, ...], group: str | None
-) -> list[Score]:
+def _floors(agents: list[SavedAgent], problem: Problem) -> list[Score]:
     """The heuristics, and the floors of the agents' own tracks."""
-    floors = floor_scores(_FAMILY if group else CONTROL, problems)
-    if hidden := [TRACKS[each.track] for each in agents if TRACKS[each.track].hides_belief]:
-        floors += own_floors(hidden[0], problems[0], None)
-    offline = (
-        each for each in agents if TRACKS[each.track].is_offline and each.problem in problems
-    )
-    datasets = dict.fromkeys(each.description["dataset"] for each in offline)
-    for name in datasets:
-        for floor in own_floors(TRACKS["offline"], problems[0], name):
-            floors.append(replace(floor, name=floor.name + f" ({name})" * (len(datasets) > 1)))
+    floors, homes = CONTROL.floors(Scenario("", problem)), {}
+    for saved in agents:
+        track, scenario, _ = origin_of(saved.description, problem)
+        # A dataset's floors say nothing about another problem than its own.
+        if scenario.dataset is None or saved.problem == problem:
+            homes[track.floor, scenario.dataset] = track, scenario
+    several_datasets = sum(dataset is not None for _, dataset in homes) > 1
+    for track, scenario in homes.values():
+        suffix = f" ({scenario.dataset})" if several_datasets and scenario.dataset else ""
+        floors += [replace(each, name=each.name + suffix) for each in track.own_floors(scenario)]
     return floors
 
 

@@ -8,8 +8,7 @@ from typing import Any
 from age_env._shared import choose_problem
 from agents._diagnosis import examine
 from agents._diagnosis.words import report, summary
-from agents._learners import load_agent
-from agents._runs.settings import learner_of
+from agents._runs.saved import load_agent, origin_of
 from baselines._cli.arguments import (
     add_command,
     add_number_flag,
@@ -43,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         warnings.warn("the agent was trained on another problem than this one.", stacklevel=1)
     findings = examine(saved, problem, arguments.episodes, arguments.seed)
     found, algo = findings.diagnosis, saved.description["algo"]
-    learner = learner_of(saved.description["settings"]["algorithm"])
+    learner = origin_of(saved.description, problem)[2].title
     if arguments.json:
         facts = {"algo": algo, "learner": learner, "track": saved.track, "problem": problem}
         facts["summary"] = summary(found)

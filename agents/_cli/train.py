@@ -9,17 +9,13 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import gymnasium as gym
 from tqdm import tqdm
 
-from age_env import Problem
-from age_env._shared import choose_problem
-from agents import _learners as learn
-from agents._runs.measure import Curve, mean_score, measure, numbers_of
+from agents._learners import checked_seed
+from agents._runs.measure import Curve, measure, numbers_of
 from agents._runs.records import require_tensorboard, require_writable, visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
-from agents._runs.settings import checked_seed, learner_of, require_training, settings_for
-from agents._runs.tracks import TRACKS, Track, track_named
+from agents._tracks import CONTROL, TRACKS, Scenario, learner_named, mean_score, track_named
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
 from baselines._shared import optimum, percent, print_json, printable
 
@@ -54,61 +50,47 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     track, out = track_named(arguments.track), arguments.out
     algo = next(iter(track.agents)) if arguments.algo is None else arguments.algo
-    settings, seed = settings_for(algo, arguments.steps, track.name), checked_seed(arguments.seed)
-    scenario = track.scenarios[0] if arguments.scenario is None else arguments.scenario
-    problems = _scored_problems(track, scenario, given_fields(arguments))
-    problem = None if track.draws_problems else problems[0]
-    require_training(settings.algorithm)
+    learner, seed = learner_named(algo, arguments.steps, track.name), checked_seed(arguments.seed)
+    name = track.scenarios[0] if arguments.scenario is None else arguments.scenario
+    scenario = track.custom(name, given_fields(arguments))
+    problem, problems = scenario.problem, scenario.problems
+    learner.require_installed()
     if _taken(out) and not arguments.overwrite:
         raise ValueError(f"{out} is not empty. Pass another folder as --out, or add --overwrite.")
     # Whatever would stop us from scoring or saving should show before the training.
     least = fmean(map(optimum, problems))
-    gym.make(settings.env_id, problem=problem)
-    dataset = track.dataset(scenario, seed, settings.steps)
+    track.make_env(scenario, env_id=learner.env_id)
     with _regret_log(arguments.tensorboard) as log:
         require_writable(out, "--out")
         shares = _LOGGED_SHARES if arguments.tensorboard else ()
-        curve = Curve(problems, settings.steps, shares, log)
+        curve = Curve(problems, learner.steps, shares, log)
         pause = 0.2 if sys.stderr.isatty() else 5
-        with tqdm(total=settings.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
+        with tqdm(total=learner.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
-            def watch(steps: int, agent: Any) -> None:
+            def offer(steps: int, agent: Any) -> None:
                 bar.update(steps - bar.n)
-                curve.offer(steps, agent, settings.env_id)
+                curve.offer(steps, agent, learner.env_id)
 
-            model = learn.train(problem, settings, seed, watch, dataset)
-            bar.update(settings.steps - bar.n)
-        packed = pack(model, algo, problem, settings, seed, track.name, scenario)
-        _save(packed, out, arguments.overwrite)
-        agent, steps = learn.agent_of(model), model.num_timesteps
-        result = mean_score([measure(algo, each, agent, settings.env_id) for each in problems])
+            model = learner.train(track.training(scenario, learner, seed, offer=offer))
+            bar.update(learner.steps - bar.n)
+        _save(pack(model, algo, learner, seed, track, scenario), out, arguments.overwrite)
+        agent, steps = learner.agent_of(model), model.num_timesteps
+        result = mean_score([measure(algo, each, agent, learner.env_id) for each in problems])
         log(steps, result.regret)
     if arguments.json:
         about = {"algo": algo, "track": track.name, "seed": seed, "steps": steps, "out": str(out)}
-        about["learner"] = learner_of(settings.algorithm)
-        named = problem is None or track.is_offline
-        scored_on = {"problem": problem} | ({"scenario": scenario} if named else {})
+        about["learner"] = learner.title
+        scored_on: dict[str, object] = {"problem": problem}
+        if scenario != Scenario(name, problem):  # the problem does not say it all
+            scored_on["scenario"] = name
         print_json({**about, **numbers_of(result), "optimal_risk": least, **scored_on})
     else:
         print(f"Trained {algo} for {steps:,} steps, and saved it in {printable(str(out))}")
-        print(f"On the {track.name} track, {algo} is {learner_of(settings.algorithm)}")
+        print(f"On the {track.name} track, {algo} is {learner.title}")
         if problem is None:
-            print(f"These are means over the {len(problems)} {scenario} problems")
+            print(f"These are means over the {len(problems)} {name} problems")
         print(f"Risk    {result.risk:.6g} (optimal: {least:.6g})")
         print(f"Regret  {percent(result.regret)} (error {result.error:.0e}, from {result.method})")
-
-
-def _scored_problems(track: Track, scenario: str, fields: dict[str, float]) -> tuple[Problem, ...]:
-    if not (track.draws_problems or track.is_offline):
-        return (choose_problem(None, scenario, **fields),)
-    if fields or scenario not in track.scenarios:
-        own = "has its own datasets" if track.is_offline else "draws its own problems"
-        raise ValueError(
-            f"the {track.name} track {own}, and its --scenario is "
-            f"{' or '.join(track.scenarios)}. To score the agent on another problem, train without "
-            "the problem's flags and pass them to age-rl compare."
-        )
-    return track.problems(scenario)
 
 
 def _taken(out: Path) -> bool:
@@ -133,7 +115,7 @@ def _regret_log(folder: Path | None) -> Iterator[Callable[[int, float], None]]:
         yield lambda steps, regret: None
         return
     require_tensorboard()
-    require_training()
+    CONTROL.agents["ppo"].require_installed()  # the writer is PyTorch's
     require_writable(folder, "--tensorboard")
     from torch.utils.tensorboard import SummaryWriter
 

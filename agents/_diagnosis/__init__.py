@@ -8,12 +8,10 @@ import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
-
 from age_env import Problem
 from age_env._shared import whole_number
-from agents._runs.saved import SavedAgent
-from agents._runs.settings import MEMORY_ID
+from agents._runs.saved import SavedAgent, origin_of
+from agents._tracks.track import VeiledTrack
 from baselines._shared import AccuracyWarning, NeedsPlay, NeedsSimulate, visits_of
 from baselines.scoring import Diagnosis, as_policy, diagnose
 
@@ -37,12 +35,12 @@ def examine(saved: SavedAgent, problem: Problem, episodes: int, seed: int) -> Fi
     from agents._diagnosis.critics import critic_of
     from agents._diagnosis.gap import critic_gap
 
-    env_id = saved.description["settings"]["env_id"]
+    track, scenario, learner = origin_of(saved.description, problem)
     rows = min(whole_number("episodes", episodes, least=2, most=10**6), _MOST_ROWS)
-    env: Any = gym.make_vec(env_id, rows, problem=problem)
+    env: Any = track.make_env(scenario, rows, learner.env_id)
     found = diagnose(saved.agent, env, episodes, seed)
-    if env_id == MEMORY_ID:
-        why = "this agent never sees the belief, so its true values depend on its whole memory"
+    if isinstance(track, VeiledTrack):
+        why = "this agent does not see just one belief, so its true values are not known"
         return Findings(found, no_critic=why)
     if saved.problem not in (None, problem):
         return Findings(found, no_critic="it estimates the risks of the problem it was trained on")

@@ -11,9 +11,10 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import Floats, positive_number
+from age_env._shared import Floats, core, positive_number
+from agents._learners import FittedQLearner, ShortPPO
+from agents._learners.neural import risk_unit
 from agents._runs.saved import SavedAgent
-from agents._runs.settings import FITTED_Q, RAW_ID, SHORT_PPO, risk_unit
 
 _PPO = "the risk of PPO's policy with its action noise"
 
@@ -49,16 +50,16 @@ def critic_of(saved: SavedAgent, problem: Problem) -> Critic:
     def setting(name: str) -> float:
         return positive_number(f"{name} in the agent's settings", settings.get(name))
 
-    if settings["algorithm"] == FITTED_Q:
+    if settings["algorithm"] == FittedQLearner.algorithm:
         estimates = "the risk of its greedy policy"
         return Critic(
             estimates, "noise", model.risks, lambda seen, _: (model(seen), 0.0), log_noise_from=0
         )
-    if settings["algorithm"] == SHORT_PPO:
+    if settings["algorithm"] == ShortPPO.algorithm:
         # The family's planned cost is always 1, and its agents see only the ratio of the costs.
         unit = model.view.reward_unit * (problem.planned_cost if saved.problem is None else 1)
         critic = _short_ppo(model, unit, noise := setting("last_noise"))
-        if settings["env_id"] == RAW_ID:  # there the noise scales the least age too
+        if settings["env_id"] == core.RAW:  # there the noise scales the least age too
             return critic
         seen, _ = gym.make(settings["env_id"], problem=problem).reset(seed=0)
         seen[1] = 0  # c = 1, from where the noise has one size

@@ -6,8 +6,8 @@ from typing import Any
 import stable_baselines3
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
-from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
+from agents._learners.network import WeightAverage
 from agents._learners.vec_env import VecEnvAdapter
 
 
@@ -24,24 +24,18 @@ class BeforeRollout(BaseCallback):
 
 
 class AverageWeights(BaseCallback):
-    """End on the mean of the late weights. The last ones alone follow the last few failures."""
+    """End on the mean of the policy's weights from the step `since` on."""
 
-    def __init__(self, since: float) -> None:
+    def __init__(self, policy: torch.nn.Module, since: float) -> None:
         super().__init__()
-        self._since = since
-        self._total = torch.zeros((), dtype=torch.float64)
-        self._count = 0
+        self._average, self._since = WeightAverage(policy), since
 
     def _on_rollout_start(self) -> None:
         if self.model.num_timesteps >= self._since:
-            weights = parameters_to_vector(self.model.policy.parameters())
-            self._total = self._total + weights.detach().double()
-            self._count += 1
+            self._average.add()
 
     def _on_training_end(self) -> None:
-        if self._count:
-            mean = (self._total / self._count).float()
-            vector_to_parameters(mean, self.model.policy.parameters())
+        self._average.apply()
 
     def _on_step(self) -> bool:
         return True

@@ -8,14 +8,17 @@ twice as much. Each round solves by least squares for the Q of the last round's 
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyval, polyvander
 from numpy.typing import ArrayLike, NDArray
 
-from age_env._shared import ByValue, Floats
+from age_env import Problem
+from age_env._shared import ByValue, Floats, non_negative_number, positive_number, whole_number
+from agents._learners.interface import Check, Learner, Training
 
 _POWERS = 4  # of the action
 
@@ -95,9 +98,37 @@ def fit(
     return agent
 
 
-def load(content: bytes) -> FittedQ:
-    held = np.load(io.BytesIO(content), allow_pickle=False)
-    return FittedQ(held["weights"], held["seen"], held["allowed"], int(held["num_timesteps"]))
+@dataclass(frozen=True, kw_only=True)
+class FittedQLearner(Learner[FittedQ]):
+    """`options` are the arguments of `fit`, and `steps` is the size of the dataset."""
+
+    algorithm: str = "FittedQ"
+
+    model_file = "weights.npz"
+    checks: ClassVar[Mapping[str, Check]] = {
+        "degree": partial(whole_number, least=0, most=6),
+        "reach": positive_number,
+        "ridge": non_negative_number,
+        "rounds": partial(whole_number, most=100),
+    }
+
+    def train(self, training: Training) -> FittedQ:
+        assert training.dataset is not None
+        return fit(training.dataset, **self.options)
+
+    def save(self, model: FittedQ) -> bytes:
+        np.savez(buffer := io.BytesIO(), **vars(model))
+        return buffer.getvalue()
+
+    def load(
+        self, content: bytes, description: Mapping[str, Any], problem: Problem | None
+    ) -> FittedQ:
+        held = np.load(io.BytesIO(content), allow_pickle=False)
+        return FittedQ(held["weights"], held["seen"], held["allowed"], int(held["num_timesteps"]))
+
+    @property
+    def title(self) -> str:
+        return "age-env's fitted Q iteration"
 
 
 def _products(left: NDArray[Any], right: NDArray[Any]) -> Floats:

@@ -2,60 +2,56 @@
 
 import io
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import stable_baselines3
 import torch
-from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
-from age_env import Problem
 from age_env._shared import ByValue
 from agents._learners.callbacks import AverageWeights, BeforeRollout, ExpectedStop
+from agents._learners.interface import Training
+from agents._learners.neural import Library, risk_unit
 from agents._learners.vec_env import VecEnvAdapter
-from agents._runs.saved import zipped
-from agents._runs.settings import AveragedSettings, NetworkSettings, ReplaySettings, risk_unit
 
 _MOST_REPLAY = 1_000_000
 
 
-def train(
-    problem: Problem, settings: NetworkSettings, seed: int, watch: Callable[[int, Any], object]
-) -> BaseAlgorithm:
-    batch = gym.make_vec(
-        settings.env_id, settings.num_envs, problem=problem, autoreset_mode=AutoresetMode.SAME_STEP
-    )
-    env = VecEnvAdapter(batch, settings.reward_scale * risk_unit(problem))
+def train(settings: Library, training: Training, **arguments: object) -> BaseAlgorithm:
+    """`arguments` go to the library's class, in place of those that the settings give."""
+    assert training.problem is not None
+    # The networks are too small to gain from threads, whose number would change the rounding.
+    torch.set_num_threads(1)
+    batch = training.make_env(settings.num_envs)
+    env = VecEnvAdapter(batch, settings.reward_scale * risk_unit(training.problem))
     model = class_named(settings.algorithm)(
         "MlpLstmPolicy" if settings.algorithm == "RecurrentPPO" else "MlpPolicy",
         env,
         gamma=1.0,
         learning_rate=partial(_falling, settings.learning_rate),
-        seed=seed,
+        seed=training.seed,
         device="cpu",
-        **_arguments(settings),
+        **_arguments(settings) | arguments,
     )
     # The default logger leaves an empty folder behind for each run.
     model.set_logger(Logger(None, []))
     agent = agent_of(model)
-    callbacks: list[BaseCallback] = [BeforeRollout(lambda: watch(model.num_timesteps, agent))]
+    callbacks: list[BaseCallback] = [
+        BeforeRollout(lambda: training.offer(model.num_timesteps, agent))
+    ]
     if settings.last_noise is not None:
         callbacks.append(BeforeRollout(partial(_set_ppo_noise, model, settings)))
     if settings.expected_stop:
         callbacks.append(ExpectedStop(env))
-    if isinstance(settings, AveragedSettings):
-        callbacks.append(AverageWeights(since=(1 - settings.averaged_share) * settings.steps))
-    model.learn(settings.steps, callbacks, log_interval=None)
-    if isinstance(settings, ReplaySettings):
-        model.action_noise = None  # or saving would pickle a reference to our private class
-    return model
+    if settings.averaged_share is not None:
+        since = (1 - settings.averaged_share) * settings.steps
+        callbacks.append(AverageWeights(model.policy, since))
+    return model.learn(settings.steps, callbacks, log_interval=None)
 
 
 def class_named(algorithm: str) -> Any:
@@ -64,6 +60,12 @@ def class_named(algorithm: str) -> Any:
 
         return RecurrentPPO
     return getattr(stable_baselines3, algorithm)
+
+
+def save(model: BaseAlgorithm) -> bytes:
+    # The schedules would pickle a reference to our private code, and acting does not need them.
+    model.save(buffer := io.BytesIO(), exclude=["lr_schedule", "learning_rate"])
+    return buffer.getvalue()
 
 
 def load(algorithm: str, content: bytes, seed: int | None) -> BaseAlgorithm:
@@ -87,7 +89,7 @@ class _Agent(ByValue):
 
     def _data(self) -> dict[str, Any]:
         model = self._model
-        return vars(self) | {"_model": (type(model).__name__, zipped(model), model.seed)}
+        return vars(self) | {"_model": (type(model).__name__, save(model), model.seed)}
 
     def _load(self, data: dict[str, Any], version: int) -> None:
         vars(self).update(data if version == 1 else data | {"_model": load(*data["_model"])})
@@ -109,7 +111,7 @@ class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
         return self._model.predict(observation, state, episode_start, deterministic)
 
 
-def _arguments(settings: NetworkSettings) -> dict[str, Any]:
+def _arguments(settings: Library) -> dict[str, Any]:
     on_policy = settings.algorithm.endswith("PPO")
     networks: dict[str, Any] = {
         "net_arch": {
@@ -126,19 +128,19 @@ def _arguments(settings: NetworkSettings) -> dict[str, Any]:
     if settings.noise is not None and on_policy:
         networks["log_std_init"] = math.log(settings.noise)
     elif settings.noise is not None:
-        noise = NormalActionNoise(np.zeros(1), np.full(1, settings.noise))
-        wide = isinstance(settings, ReplaySettings)
-        arguments["action_noise"] = _BatchNoise(noise, settings.num_envs) if wide else noise
+        arguments["action_noise"] = NormalActionNoise(np.zeros(1), np.full(1, settings.noise))
     return arguments
 
 
-class _BatchNoise(VectorizedActionNoise):
-    """One draw for the whole batch. The library's loop over environments takes most of a run."""
+class BatchNoise(VectorizedActionNoise):
+    """Normal noise, in one draw for the whole batch."""
 
-    base_noise: Any
+    def __init__(self, noise: float, num_envs: int) -> None:
+        self._sigma = np.full(1, noise)
+        super().__init__(NormalActionNoise(np.zeros(1), self._sigma), num_envs)
 
     def __call__(self) -> np.ndarray:
-        return self.base_noise._sigma * torch.randn(self.n_envs, 1).numpy()
+        return self._sigma * torch.randn(self.n_envs, 1).numpy()
 
     def reset(self, indices: Any = None) -> None:
         pass
@@ -149,7 +151,7 @@ def _falling(first: float, share_left: float) -> float:
     return first * max(share_left, 0.0)
 
 
-def _set_ppo_noise(model: Any, settings: NetworkSettings) -> None:
+def _set_ppo_noise(model: Any, settings: Library) -> None:
     """Left to learn its own noise, PPO shrinks it until the gradient drowns in the failures."""
     first, last = settings.noise, settings.last_noise
     assert first is not None

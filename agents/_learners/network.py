@@ -1,17 +1,17 @@
 """The actor and the critic of our PPO, and the memory from which both read."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from age_env import Problem
 from age_env._shared import ByValue
 from agents._learners.views import view_of
-from agents._runs.saved import SIZES, PackedAgent
 
 _START = slice(2, 3)  # the memory id's flag on an episode's first observation
 
@@ -103,12 +103,36 @@ class _Reactive(ByValue, kind="agents.sb3:NetworkAgent"):
         return self.network.predict(observations)[0]
 
 
-def load(problem: Problem | None, packed: PackedAgent) -> Network:
-    settings = packed.description["settings"]
+class WeightAverage:
+    """The mean of a network's late weights. The last ones alone follow the last few failures."""
+
+    def __init__(self, network: nn.Module) -> None:
+        self._network = network
+        self._total = torch.zeros((), dtype=torch.float64)
+        self._count = 0
+
+    def add(self) -> None:
+        weights = parameters_to_vector(self._network.parameters())
+        self._total = self._total + weights.detach().double()
+        self._count += 1
+
+    def apply(self) -> None:
+        if self._count:
+            vector_to_parameters((self._total / self._count).float(), self._network.parameters())
+
+
+def save(network: Network) -> bytes:
+    torch.save(dict(network.state_dict()), buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def load(content: bytes, description: Mapping[str, Any], problem: Problem | None) -> Network:
+    settings = description["settings"]
+    sizes = (settings[key] for key in ("actor", "critic", "stacked", "recurrent"))
     with torch.random.fork_rng(devices=[]):  # new layers draw their first weights
-        network = Network(problem, settings["env_id"], **{key: settings[key] for key in SIZES})
-    network.load_state_dict(torch.load(io.BytesIO(packed.model), weights_only=True))
-    network.num_timesteps, network.noise = packed.description["steps"], settings["last_noise"]
+        network = Network(problem, settings["env_id"], *sizes)
+    network.load_state_dict(torch.load(io.BytesIO(content), weights_only=True))
+    network.num_timesteps, network.noise = description["steps"], settings["last_noise"]
     return network
 
 

@@ -1,117 +1,162 @@
 """PPO, with or without a memory, from top to bottom. gamma is 1, and the oracle takes no part.
 
 At these sizes stable-baselines3 spends most of its time on bookkeeping for each environment.
+An action here is the log of an age, which the network's `view` turns into the environment's action.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import gymnasium as gym
 import numpy as np
 import torch
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
+from numpy.typing import NDArray
 from torch import Tensor
-from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_parameters
+from torch.nn.utils import clip_grad_norm_
 
-from age_env import Problem
-from agents._learners.network import Network
-from agents._runs.settings import LongSettings, ShortSettings
+from agents._learners.interface import Training
+from agents._learners.network import Network, WeightAverage
+from agents._learners.neural import ShortPPO
 
-_CLIP = 0.2
+CLIP_RANGE = 0.2
+MAX_GRAD_NORM = 1.0
 
 
 class Rollout(NamedTuple):
     """Each field is indexed by step, then by environment."""
 
-    memories: Tensor
-    means: Tensor
-    outputs: Tensor  # with noise
-    reached: Tensor  # the features after the step, before any reset
+    memories: Tensor  # what the actor and the critic read: the observation, and any memory
+    action_means: Tensor
+    actions: Tensor
+    next_features: Tensor  # after the step, before any reset
     rewards: Tensor
-    discounts: Tensor
-    going_on: Tensor
-    weights: Tensor
+    discounts: Tensor  # the chance that the episode goes on
+    not_done: Tensor  # whether it did
+    weights: Tensor  # of a step in the losses. They are 1 but on the raw id, where late steps fade
 
 
-def train(
-    problem: Problem | None, settings: ShortSettings, seed: int, watch: Callable[[int, Any], object]
-) -> Network:
-    assert settings.noise is not None
-    assert settings.last_noise is not None
-    torch.manual_seed(seed)
+def train(settings: ShortPPO, training: Training) -> Network:
+    # The networks are too small to gain from threads, whose number would change the rounding.
+    torch.set_num_threads(1)
+    torch.manual_seed(training.seed)
     sizes = settings.actor, settings.critic, settings.stacked, settings.recurrent
-    network = Network(problem, settings.env_id, *sizes)
+    network = Network(training.problem, settings.env_id, *sizes)
+    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
+    average = WeightAverage(network)
+    assert settings.last_noise is not None
     network.noise = settings.last_noise
-    weights = list(network.parameters())
-    optimizer = torch.optim.Adam(weights, betas=(0.9, 0.99), fused=True)
-    env = gym.make_vec(
-        settings.env_id, settings.num_envs, problem=problem, autoreset_mode=AutoresetMode.SAME_STEP
-    )
-    observations, _ = env.reset(seed=seed)
+
+    envs = training.make_env(settings.num_envs)
+    observations, _ = envs.reset(seed=training.seed)
     memory = torch.zeros(settings.num_envs, network.width)
-    late_total, late_count = torch.zeros_like(parameters_to_vector(weights)).double(), 0
 
     while (progress := network.num_timesteps / settings.steps) < 1:
-        watch(network.num_timesteps, network.agent())
-        noise = settings.noise * (settings.last_noise / settings.noise) ** progress
+        training.offer(network.num_timesteps, network.agent())
+        noise = settings.noise_at(progress)
         optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - progress)
-        rollout, observations = _play(network, env, observations, memory, noise, settings.rollout)
-        advantages, values = _advantages(network, rollout, settings.gae_lambda)
-        risks = -(values + advantages)
-        if isinstance(settings, LongSettings):
-            risks = -(values + _advantages(network, rollout, settings.critic_lambda)[0])
-        variances = (noise * network.view.spread(rollout.memories)) ** 2
-        gains = advantages * rollout.weights / (-values) ** settings.risk_power
-        gains /= gains.std() + 1e-12
-        for _ in range(settings.epochs):
-            for rows in torch.randperm(settings.num_envs).chunk(settings.minibatches):
-                memories = network.recall(memory[rows], rollout.memories[:, rows])
-                taken, gain = rollout.outputs[:, rows], gains[:, rows]
-                old, new = taken - rollout.means[:, rows], taken - network.output(memories)
-                ratio = ((old**2 - new**2) / (2 * variances[:, rows])).exp()
-                actor_loss = -torch.min(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain)
-                # This is least at the mean risk, as a square is, but counts relative errors.
-                log_risk = network.log_risk(memories)
-                critic_loss = (log_risk.exp() - risks[:, rows] * log_risk) / -values[:, rows]
-                optimizer.zero_grad()
-                critic_loss *= settings.critic_weight * rollout.weights[:, rows]
-                (actor_loss + critic_loss).mean().backward()
-                clip_grad_norm_(weights, 1.0, foreach=True)
-                optimizer.step()
+
+        rollout, observations = collect(
+            network, envs, observations, memory, noise, settings.rollout
+        )
+        losses = update(network, optimizer, rollout, memory, noise, settings)
+
         memory = rollout.memories[-1]
         network.num_timesteps += settings.rollout * settings.num_envs
-        if progress >= 1 - settings.averaged_share:
-            late_total += parameters_to_vector(weights).detach()
-            late_count += 1
+        training.log(network.num_timesteps, **losses)
+        if progress >= 1 - (settings.averaged_share or 0):
+            average.add()
 
-    if late_count:
-        # The last weights alone follow the last few failures.
-        vector_to_parameters((late_total / late_count).float(), weights)
+    average.apply()
     return network
 
 
 @torch.no_grad()
-def _play(
-    network: Network, env: VectorEnv, observations: Any, memory: Tensor, noise: float, steps: int
-) -> tuple[Rollout, Any]:
+def collect(
+    network: Network,
+    envs: VectorEnv,
+    observations: NDArray[np.floating],
+    memory: Tensor,
+    noise: float,
+    steps: int,
+) -> tuple[Rollout, NDArray[np.floating]]:
+    """Take `steps` steps in every environment. Return them, and the observations that follow."""
     view, tensors, arrays = network.view, [], []
-    for shifts in noise * torch.randn(steps, env.num_envs):
+    for shifts in noise * torch.randn(steps, envs.num_envs):
         memory = network.remember(memory, view.features(observations))
-        means, so_far = network.output(memory), view.discount_so_far(observations)
-        outputs = means + shifts * view.spread(memory)
-        observations, rewards, ended, _, info = env.step(view.actions(outputs, observations))
-        tensors.append((memory, means, outputs, view.features(info.get("final_obs", observations))))
-        arrays.append((rewards / so_far / view.reward_unit, info["discount"], ~ended, so_far**0.5))
+        means = network.output(memory)
+        actions = means + shifts * view.spread(memory)
+        faded = view.discount_so_far(observations)
+        observations, rewards, done, _, info = envs.step(view.actions(actions, observations))
+        tensors.append((memory, means, actions, view.features(info.get("final_obs", observations))))
+        arrays.append((rewards / faded / view.reward_unit, info["discount"], ~done, faded**0.5))
     stacked = [torch.stack(column) for column in zip(*tensors, strict=True)]
     return Rollout(*stacked, *torch.tensor(np.array(arrays, np.float32)).unbind(1)), observations
 
 
 @torch.no_grad()
-def _advantages(network: Network, rollout: Rollout, gae_lambda: float) -> tuple[Tensor, Tensor]:
-    """GAE with the expected stop: the next value counts by the chance that the episode goes on."""
+def gae(network: Network, rollout: Rollout, gae_lambda: float) -> tuple[Tensor, Tensor]:
+    """The advantages and the values. A next value counts by the chance that the episode goes on."""
     values = network.value(rollout.memories)
-    after = network.remember(rollout.memories.flatten(0, 1), rollout.reached.flatten(0, 1))
-    advantages = rollout.rewards + rollout.discounts * network.value(after).view_as(values) - values
+    after = network.remember(rollout.memories.flatten(0, 1), rollout.next_features.flatten(0, 1))
+    next_values = network.value(after).view_as(values)
+    advantages = rollout.rewards + rollout.discounts * next_values - values
     for step in reversed(range(len(values) - 1)):
-        advantages[step] += gae_lambda * rollout.going_on[step] * advantages[step + 1]
+        advantages[step] += gae_lambda * rollout.not_done[step] * advantages[step + 1]
     return advantages, values
+
+
+def update(
+    network: Network,
+    optimizer: torch.optim.Optimizer,
+    rollout: Rollout,
+    first_memory: Tensor,
+    noise: float,
+    settings: ShortPPO,
+) -> dict[str, float]:
+    """Learn from one rollout. Return the losses of its last minibatch."""
+    advantages, values = gae(network, rollout, settings.gae_lambda)
+    returns = values + advantages
+    if settings.critic_lambda is not None:
+        returns = values + gae(network, rollout, settings.critic_lambda)[0]
+    advantages = advantages * rollout.weights / (-values) ** settings.risk_power
+    advantages /= advantages.std() + 1e-12
+    variances = (noise * network.view.spread(rollout.memories)) ** 2
+
+    for _ in range(settings.epochs):
+        # A minibatch holds whole environments, so that a memory can be made again step by step.
+        for envs in torch.randperm(settings.num_envs).chunk(settings.minibatches):
+            memories = network.recall(first_memory[envs], rollout.memories[:, envs])
+            actions, old_means = rollout.actions[:, envs], rollout.action_means[:, envs]
+            ratio = ratio_of(actions, old_means, network.output(memories), variances[:, envs])
+            policy_loss = clipped_loss(ratio, advantages[:, envs])
+
+            # This is least at the mean return, as a square is, but counts relative errors.
+            log_risk = network.log_risk(memories)
+            value_loss = (log_risk.exp() + returns[:, envs] * log_risk) / -values[:, envs]
+            value_weight = settings.critic_weight * rollout.weights[:, envs]
+
+            optimizer.zero_grad()
+            (policy_loss + value_loss * value_weight).mean().backward()
+            clip_grad_norm_(network.parameters(), MAX_GRAD_NORM, foreach=True)
+            optimizer.step()
+
+    relative_errors = (log_risk.exp() + returns[:, envs]) / values[:, envs]
+    return losses_of(policy_loss, relative_errors**2, ratio)
+
+
+def ratio_of(actions: Tensor, old_means: Tensor, means: Tensor, variances: Tensor) -> Tensor:
+    """An action's Gaussian density under the new policy, over that under the old one."""
+    return (((actions - old_means) ** 2 - (actions - means) ** 2) / (2 * variances)).exp()
+
+
+def clipped_loss(ratio: Tensor, advantages: Tensor) -> Tensor:
+    return -torch.min(ratio * advantages, ratio.clamp(1 - CLIP_RANGE, 1 + CLIP_RANGE) * advantages)
+
+
+@torch.no_grad()
+def losses_of(policy_loss: Tensor, value_loss: Tensor, ratio: Tensor) -> dict[str, float]:
+    return {
+        "policy_loss": policy_loss.mean().item(),
+        "value_loss": value_loss.mean().item(),
+        "approx_kl": (ratio - 1 - ratio.log()).mean().item(),
+        "clip_fraction": ((ratio - 1).abs() > CLIP_RANGE).float().mean().item(),
+    }

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import FAMILY_RANGES, ByValue, Floats
-from agents._runs.settings import FAMILY_ID, MEMORY_ID, NORMALIZED_ID, RAW_ID, risk_unit
+from age_env._shared import FAMILY_RANGES, ByValue, Floats, core
+from agents._learners.neural import risk_unit
 
-_WIDTHS = {NORMALIZED_ID: 2, RAW_ID: 2, MEMORY_ID: 3, FAMILY_ID: 5}
+_WIDTHS = {core.NORMALIZED: 2, core.RAW: 2, core.MEMORY: 3, core.FAMILY: 5}
 _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
 
 
@@ -19,7 +19,7 @@ class View(ByValue, kind="agents.sb3:View"):
 
     def __init__(self, env_id: str, problem: Problem | None) -> None:
         self.width = _WIDTHS[env_id]
-        self._hides_belief = env_id == MEMORY_ID
+        self._hides_belief = env_id == core.MEMORY
         self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
 
     def features(self, observations: Any) -> Tensor:
@@ -73,6 +73,6 @@ class FamilyView(View, kind="agents.sb3:FamilyView"):
 
 
 def view_of(env_id: str, problem: Problem | None) -> View:
-    if env_id == FAMILY_ID:
+    if env_id == core.FAMILY:
         return FamilyView(env_id, problem)
-    return RawView(env_id, problem) if env_id == RAW_ID and problem else View(env_id, problem)
+    return RawView(env_id, problem) if env_id == core.RAW and problem else View(env_id, problem)

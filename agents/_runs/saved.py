@@ -1,15 +1,13 @@
 """A saved agent: a folder with agent.json, which is plain data, and a model, which may not be."""
 
 import hashlib
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from age_env import Problem
 from age_env._shared import PROBLEM_FIELDS, ByValue
+from agents._learners import Learner, Model
 from agents._runs.records import (
     Record,
     damaged,
@@ -20,83 +18,58 @@ from agents._runs.records import (
     write_record,
     write_whole,
 )
-from agents._runs.settings import FAMILY_ID, FITTED_Q, MOST_WIDTH, SHORT_PPO, TRACK_AGENTS, Settings
-from agents._runs.tracks import TRACKS
-from baselines.scoring import Policy
+from agents._tracks import CONTROL, TRACKS, Scenario, Track
+from baselines.scoring import Policy, as_policy
 
 DESCRIPTION = "agent.json"
 FIX = "Restore it, or train the agent again."
 
-_LIBRARY_FILE, _OWN_FILES = "model.zip", {SHORT_PPO: "weights.pt", FITTED_Q: "weights.npz"}
 _LAYOUT = {"algo": str, "seed": int, "steps": int, "model_sha256": str}
-_SIZE = set(range(MOST_WIDTH + 1))
-SIZES = {"actor": [_SIZE], "critic": [_SIZE], "stacked": _SIZE, "recurrent": _SIZE}
 
 
 @dataclass(frozen=True)
 class PackedAgent:
-    """The content of the two files, which can travel from a worker that shares no disk."""
+    """The content of the two files."""
 
     description: Record
+    model_file: str
     model: bytes
 
     def save(self, folder: Path) -> None:
-        name, path = model_file(self.description), folder / DESCRIPTION
+        path = folder / DESCRIPTION
         earlier = path.read_bytes() if path.is_file() else b""
-        write_whole(folder / name, self.model)
+        write_whole(folder / self.model_file, self.model)
         write_record(path, self.description)
         # The replaced agent's model may have had another name.
-        for other in {folder / each for each in (_LIBRARY_FILE, *_OWN_FILES.values())}:
-            replaced = other.is_file() and _digest(other.read_bytes()).encode() in earlier
-            if replaced and other.name != name:
+        names = {each.model_file for track in TRACKS.values() for each in track.agents.values()}
+        for other in (folder / name for name in names - {self.model_file}):
+            if other.is_file() and _digest(other.read_bytes()).encode() in earlier:
                 other.unlink()
 
 
 def pack(
-    model: Any,
-    algo: str,
-    problem: Problem | None,
-    settings: Settings,
-    seed: int,
-    track: str = "control",
-    scenario: str | None = None,
+    model: Model, algo: str, learner: Learner, seed: int, track: Track, scenario: Scenario
 ) -> PackedAgent:
-    """`scenario` is stored where it names a dataset, which the problem does not tell."""
-    content = {SHORT_PPO: _tensors, FITTED_Q: _arrays}.get(settings.algorithm, zipped)(model)
-    since_tracks: Record = {} if track == "control" else {"track": track}
-    if TRACKS[track].is_offline:
-        since_tracks["dataset"] = scenario
+    content = learner.save(model)
+    # Each is stored only where it says something, so that older releases read all that they can.
+    place = {
+        "track": None if track == CONTROL else track.name,
+        "dataset": scenario.dataset,
+        "options": dict(scenario.options),
+    }
     description = new_record(
         "agent",
-        TRACKS[track].format_version,
-        **since_tracks,
+        track.format_version,
+        **{key: value for key, value in place.items() if value},
         algo=algo,
-        problem=problem,
+        problem=scenario.problem,
         seed=seed,
         steps=model.num_timesteps,
-        settings=settings,
+        settings=learner,
         versions=package_versions(),
         model_sha256=_digest(content),
     )
-    return PackedAgent(description, content)
-
-
-def _tensors(network: Any) -> bytes:
-    import torch
-
-    torch.save(dict(network.state_dict()), buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def _arrays(model: Any) -> bytes:
-    np.savez(buffer := io.BytesIO(), **vars(model))
-    return buffer.getvalue()
-
-
-def zipped(model: Any) -> bytes:
-    # The schedules would pickle a reference to our private code, and acting does not need them.
-    model.save(buffer := io.BytesIO(), exclude=["lr_schedule", "learning_rate"])
-    return buffer.getvalue()
+    return PackedAgent(description, learner.model_file, content)
 
 
 @dataclass(frozen=True)
@@ -105,10 +78,12 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
 
     Attributes:
         problem: The problem that it was trained on. None on the family track.
-        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on `memory` and `long`,
-            where it is no function of the belief, and on `family`, where it takes a problem.
+        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on `memory`, `long` and
+            `scale`, where it is no function of one belief, and on `family`, where it also takes
+            a problem.
         model: The stable-baselines3 model, the PyTorch module of our own PPO, or the fitted Q.
-        description: The content of agent.json: algo, seed, steps, settings and versions.
+        description: The content of agent.json: algo, seed, steps, settings and versions. On
+            `scale`, its `options` are the dials of the plant that the agent was trained in.
         agent: What `play` takes. It is deterministic, and acts in the id without any wrapper.
         track: The track that it was trained on.
     """
@@ -129,35 +104,58 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
         vars(self).update({"model": getattr(data.get("agent"), "_model", None)} | data)
 
 
-def read_agent(folder: str | Path) -> tuple[PackedAgent, Problem | None]:
-    """A folder's checked content, and the problem that the agent was trained on."""
+def origin_of(description: Record, problem: Problem | None) -> tuple[Track, Scenario, Learner]:
+    """A saved agent's track, what it meets there on this problem, and the learner that loads it."""
+    track, settings = TRACKS[description.get("track", CONTROL.name)], description["settings"]
+    options, dataset = description.get("options", {}), description.get("dataset")
+    learners = {(each.algorithm, each.env_id): each for each in track.agents.values()}
+    learner = learners[settings["algorithm"], settings["env_id"]]
+    return track, Scenario("", problem, options=options, dataset=dataset), learner
+
+
+def load_agent(folder: str | Path) -> SavedAgent:
+    """Load a folder that `age-rl train` wrote. This unpickles: load only agents that you trust."""
     path = Path(folder, DESCRIPTION)
     if not path.is_file():
         raise ValueError(f"{folder} has no {DESCRIPTION}. Pass a folder that age-rl train wrote.")
-    description = read_record(path, "agent", _LAYOUT, FIX)
-    track = description.get("track", "control")
-    require_layout({"track": track}, {"track": set(TRACK_AGENTS)}, path, FIX)
-    agents = TRACK_AGENTS[track].values()
-    known = {key: {getattr(each, key) for each in agents} for key in ("algorithm", "env_id")}
-    require_layout(description, {"settings": known}, path, FIX)
-    if description["settings"]["algorithm"] == SHORT_PPO:
-        require_layout(description, {"settings": SIZES | {"last_noise": float}}, path, FIX)
-    if TRACKS[track].is_offline:
-        require_layout(description, {"dataset": set(TRACKS[track].scenarios)}, path, FIX)
-    draws = description["settings"]["env_id"] == FAMILY_ID
-    problem = None if draws else problem_in(description, path, FIX)
-    content = (model := path.with_name(model_file(description))).read_bytes()
+    description, problem = _read_description(path)
+    track, scenario, learner = origin_of(description, problem)
+    require_layout(description, {"settings": dict(learner.stored_layout)}, path, FIX)
+    content = (model_path := path.with_name(learner.model_file)).read_bytes()
     if _digest(content) != description["model_sha256"]:
-        raise damaged(model, f"it is not the model that {DESCRIPTION} names", FIX)
-    return PackedAgent(description, content), problem
+        raise damaged(model_path, f"it is not the model that {DESCRIPTION} names", FIX)
+    learner.require_installed()
+    try:
+        model = learner.load(content, description, problem)
+    except (RuntimeError, TypeError) as error:
+        raise damaged(path, f"it does not fit {learner.model_file}", FIX) from error
+    agent: Any = learner.agent_of(model)
+    policy = None
+    if track.why_no_policy is None:
+        policy = as_policy(agent, track.make_env(scenario, env_id=learner.env_id))
+    return SavedAgent(problem, policy, model, description, agent, track.name)
+
+
+def _read_description(path: Path) -> tuple[Record, Problem | None]:
+    """The checked content of agent.json, and the problem that the agent was trained on."""
+    description = read_record(path, "agent", _LAYOUT, FIX)
+    name = description.get("track", CONTROL.name)
+    require_layout({"track": name}, {"track": set(TRACKS)}, path, FIX)
+    learners, columns = TRACKS[name].agents.values(), TRACKS[name].columns
+    algorithms = {each.algorithm for each in learners}
+    require_layout(description, {"settings": {"algorithm": algorithms}}, path, FIX)
+    algorithm = description["settings"]["algorithm"]
+    layout = {
+        "settings": {"env_id": {each.env_id for each in learners if each.algorithm == algorithm}},
+        "dataset": {each.dataset for each in columns},
+        "options": dict.fromkeys(columns[0].options, float),
+    }
+    require_layout({"dataset": None, "options": {}} | description, layout, path, FIX)
+    return description, None if columns[0].problem is None else problem_in(description, path, FIX)
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def model_file(description: Record) -> str:
-    return _OWN_FILES.get(description["settings"]["algorithm"], _LIBRARY_FILE)
 
 
 def problem_in(record: Record, path: Path, fix: str) -> Problem:

@@ -2,7 +2,7 @@
 
 from types import MappingProxyType
 
-from agents._runs.tracks import CONTROL
+from agents._tracks import CONTROL
 
 PROTOCOL_VERSION = 1
 SEEDS = (0, 1, 2, 3, 4)

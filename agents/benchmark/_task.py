@@ -77,7 +77,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
     def dataset(self) -> dict[str, np.ndarray] | None:
         """On the offline track, `steps` rows that are made from the run's seed. None on others."""
         with excused():
-            return self._rules.dataset(self._scenario, self.seed, self.steps)
+            return self._rules.dataset(self._rules.scenario(self._scenario), self.seed, self.steps)
 
     @property
     def steps_taken(self) -> int:

@@ -1,8 +1,7 @@
 """For users of stable-baselines3: train on the batched environment, and load saved agents."""
 
 import agents._aliases  # noqa: F401
-from agents._learners import load_agent
-from agents._runs.saved import SavedAgent
+from agents._runs.saved import SavedAgent, load_agent
 
 try:
     # These two define what the pickle of a saved agent holds.

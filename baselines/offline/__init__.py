@@ -5,7 +5,7 @@
 off-policy estimator is to find from such data, and `score_estimates` grades its answers.
 """
 
-from baselines.offline._datasets import BEHAVIOURS, dataset
+from baselines.offline._datasets import BEHAVIOURS, MAX_STEPS, dataset  # noqa: F401
 from baselines.offline._estimates import EstimateScore, score_estimates, targets
 from baselines.offline._policy import NoisyPolicy
 

@@ -13,4 +13,5 @@ def _one_heuristic(problem):
 @pytest.fixture
 def one_heuristic(monkeypatch):
     """Tables get `myopic` alone, since scoring every heuristic takes seconds for each problem."""
-    monkeypatch.setattr("agents._runs.measure.baseline_scores", lambda it, _: _one_heuristic(it))
+    for module in ("agents._tracks.track", "agents._tracks.family"):
+        monkeypatch.setattr(f"{module}.baseline_scores", lambda it, _: _one_heuristic(it))

@@ -9,15 +9,14 @@ import torch
 from matplotlib.image import imread
 
 from age_env import Problem
-from agents import _learners
 from agents._diagnosis import examine
 from agents._diagnosis.critics import Critic, critic_of
 from agents._diagnosis.gap import critic_gap
-from agents._runs.saved import pack
-from agents._runs.settings import settings_for
+from agents._tracks import learner_named
 from agents.sb3 import load_agent
 from baselines.offline import dataset
 from baselines.scoring import Diagnosis, as_policy, diagnose, evaluate, play
+from tests.agents.learners.support import packed, train
 from tests.agents.support import ROOT, age_rl, edit, refusal, strict_json
 
 RELEASED = ROOT / "tests/released/ab7e7c8"
@@ -27,12 +26,12 @@ UNIT = 3 * 16 ** (1 / 4) / 0.5  # of its rewards in training
 
 
 def untrained(folder, algo, track="control"):
-    settings = replace(settings_for(algo, 1, track), num_envs=128)
+    settings = replace(learner_named(algo, 1, track), num_envs=128)
     problem = None if track == "family" else BRIEF
-    model = _learners.train(problem, settings, 0)
+    model = train(problem, settings, 0)
     if track == "family":
         set_output(model.actor, -0.8)  # with noise, ages that run to failure are slow to solve
-    pack(model, algo, problem, settings, 0, track).save(folder)
+    packed(model, algo, problem, settings, 0, track).save(folder)
     return load_agent(folder)
 
 
@@ -136,9 +135,9 @@ def test_the_exact_cost_of_noise_is_what_rollouts_find(track, prior_c, tmp_path)
 
 
 def test_the_fitted_q_is_near_its_policys_true_risk(tmp_path):
-    settings = settings_for("fitted_q", track="offline")
-    model = _learners.train(None, settings, 100, dataset=dataset("medium", seed=100))
-    pack(model, "fitted_q", Problem(), settings, 100, "offline", "medium").save(tmp_path)
+    settings = learner_named("fitted_q", track="offline")
+    model = train(None, settings, 100, dataset=dataset("medium", seed=100))
+    packed(model, "fitted_q", Problem(), settings, 100, "offline", "medium").save(tmp_path)
     gap = examine(load_agent(tmp_path), Problem(), 200, 0).critic
     assert gap.by_design == 0
     assert 0 < abs(gap.bias) < 0.1 * gap.true_risk

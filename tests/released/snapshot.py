@@ -19,12 +19,12 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from agents._runs.tracks import CONTROL, TRACKS
+from agents._tracks import CONTROL, TRACKS
 from agents.benchmark import read_results
 from agents.benchmark._results import PUBLISHED
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
-from docs.update_reference import public_modules
+from docs.public_api import public_modules
 from tests.released.objects import rollout, store_objects
 
 PROBLEM = Problem(shape=3, failure_cost=7)

@@ -8,7 +8,6 @@ import numpy as np
 
 from age_env._shared import Floats
 from agents._runs.records import Record
-from agents._runs.settings import learner_of
 from agents._runs.tracks import TRACKS
 from agents.benchmark._results import TUNING, Results, Row, is_rule, row_of, rows_of, scenarios_in
 
@@ -89,7 +88,7 @@ def implementation_of(track: str, row: str) -> str | None:
     ours = TRACKS[track].agents
     if row.removesuffix(TUNING).partition("[")[0] != "ppo" or "ppo" not in ours:
         return None
-    return learner_of(ours["ppo"].algorithm)
+    return ours["ppo"].title
 
 
 def regrets_of(scores: list[Record]) -> Floats:

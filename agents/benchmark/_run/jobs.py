@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from age_env._shared import watching
-from agents import _learners as learn
-from agents._runs.measure import Curve, belief_policy, floor_scores, mean_score, measure, numbers_of
+from agents._learners import Learner
+from agents._runs.measure import Curve, belief_policy, measure, numbers_of
 from agents._runs.records import Record, new_record, package_versions
 from agents._runs.saved import pack
-from agents._runs.settings import Settings, require_training
 from agents._runs.tracks import Track
+from agents._tracks import mean_score
 from agents.benchmark._journal import Journal
 from agents.benchmark._results import is_name, place, run_name, sample_ages
 from agents.benchmark._run.own import ROOT, OwnAgent
@@ -60,7 +60,7 @@ class BaselinesJob:
             {},
             scenario=self.scenario,
             problem=problem,
-            scores=floor_scores(self.track, self.track.problems(self.scenario), self.scenario),
+            scores=self.track.floors(self.track.scenario(self.scenario)),
             ages=problem and sample_ages(problem, shared_oracle(problem)),
             versions=package_versions(),
         )
@@ -101,7 +101,7 @@ class RunJob:
     scenarios: tuple[str, ...]
     agent: str
     seed: int
-    recipe: Settings | OwnAgent
+    recipe: Learner | OwnAgent
     departures: tuple[str, ...] = ()
 
     @property
@@ -149,18 +149,14 @@ class RunJob:
         steps = recipe.steps if track.is_offline else task.steps_taken
         return _Trained(actor, task._id_for(actor), steps, task._curve, notes)
 
-    def _ours(self, settings: Settings, folder: Path) -> _Trained:
-        require_training(settings.algorithm)
-        track, scenario, env_id = self.track, self.scenarios[0], settings.env_id
-        problem = track.training_problem(scenario)
-        curve = Curve(track.problems(scenario), settings.steps)
-        dataset = track.dataset(scenario, self.seed, settings.steps)
-        model = learn.train(
-            problem, settings, self.seed, partial(curve.offer, env_id=env_id), dataset
-        )
-        algo = self.agent.partition("[")[0]
-        pack(model, algo, problem, settings, self.seed, track.name, scenario).save(folder)
-        return _Trained(learn.agent_of(model), env_id, model.num_timesteps, curve)
+    def _ours(self, learner: Learner, folder: Path) -> _Trained:
+        learner.require_installed()
+        track, scenario, env_id = self.track, self.track.scenario(self.scenarios[0]), learner.env_id
+        curve = Curve(scenario.problems, learner.steps)
+        offer = partial(curve.offer, env_id=env_id)
+        model = learner.train(track.training(scenario, learner, self.seed, offer=offer))
+        pack(model, self.agent.partition("[")[0], learner, self.seed, track, scenario).save(folder)
+        return _Trained(learner.agent_of(model), env_id, model.num_timesteps, curve)
 
     def _scored(self, trained: _Trained, scenario: str) -> Record:
         actor, env_id, notes = trained.actor, trained.env_id, dict(trained.notes)

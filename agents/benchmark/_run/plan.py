@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from agents._runs.settings import Settings, checked_seed, checked_steps, settings_for
+from agents._learners import Learner, checked_seed, checked_steps
 from agents._runs.tracks import CONTROL, TRACKS, Track
-from agents._runs.tuning import tunable, tuned
+from agents._tracks import learner_named
 from agents.benchmark import _protocol as protocol
 from agents.benchmark._run import grid as grids
 from agents.benchmark._run.grid import Grid, Signature
@@ -14,7 +14,7 @@ from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, RunJo
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import ThisMachine
 
-Recipe = Settings | OwnAgent
+Recipe = Learner | OwnAgent
 RunOne = Callable[[SignatureJob], Outcome]
 
 _HERE = ThisMachine()
@@ -51,7 +51,7 @@ def plan(
     grids.require_small(grid, len(budgets) or 1)
     divisor = protocol.QUICK_DIVISOR if quick else 1
     recipes: dict[str, Recipe] = {
-        algo: settings_for(algo, track.agents[algo].steps // divisor, track.name) for algo in algos
+        algo: learner_named(algo, track.agents[algo].steps // divisor, track.name) for algo in algos
     }
     for path in agent_files:
         if path.stem in recipes and path.stem not in track.agents:
@@ -85,7 +85,7 @@ def _rows(
         if isinstance(recipe, OwnAgent):
             changed = replace(recipe, given=values, defaults=signature.defaults)
         else:
-            changed = tuned(recipe, values)
+            changed = recipe.tuned(values)
         for steps in budgets or [recipe.steps]:
             if steps == recipe.steps:
                 yield grids.row_name(agent, labels), changed, ()
@@ -96,7 +96,7 @@ def _rows(
 
 def _signature(recipe: Recipe, run_one: RunOne) -> Signature:
     if not isinstance(recipe, OwnAgent):
-        return Signature(grids.recorded(tunable(recipe)))
+        return Signature(grids.recorded(recipe.tunable()))
     if recipe.takes_task_alone:
         return Signature({})
     outcome = run_one(job := SignatureJob(recipe))

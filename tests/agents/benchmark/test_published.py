@@ -6,9 +6,8 @@ from statistics import fmean, median
 import pytest
 from scipy.stats import trim_mean
 
-from agents._runs.measure import floor_scores, own_floors
 from agents._runs.records import new_record
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS
 from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.statistics import interquartile_mean
 from agents.benchmark._report.tables import as_markdown
@@ -26,19 +25,27 @@ PUBLISHED = {results.track: results for results in read_together(["published"])}
 CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in track.scenarios]
 
 
+def problem_name(track, scenario):
+    return {"offline": "default", "scale": "vague"}.get(track, scenario)
+
+
+def in_use(settings):
+    return {name: value for name, value in settings.items() if value is not None}
+
+
 @pytest.mark.parametrize("track", TRACKS)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
     jobs = plan(track=TRACKS[track])
     if track in ("control", "explore"):
         jobs += plan(agent_files=[ROOT / "examples/linear.py"], track=TRACKS[track])
     wanted = {
-        (scenario, job.agent, job.seed): new_record("run", of=job.settings)["of"]
+        (scenario, job.agent, job.seed): in_use(new_record("run", of=job.settings)["of"])
         for job in jobs
         if isinstance(job, RunJob)
         for scenario in job.scenarios
     }
     runs = PUBLISHED[track].runs
-    assert {(r["scenario"], r["agent"], r["seed"]): r["settings"] for r in runs} == wanted
+    assert {(r["scenario"], r["agent"], r["seed"]): in_use(r["settings"]) for r in runs} == wanted
     assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
     assert not any(run.get("departures") for run in runs)
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
@@ -46,7 +53,7 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
 
 @pytest.mark.parametrize(("track", "scenario"), CELLS)
 def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
-    name = "default" if TRACKS[track].is_offline else scenario
+    name = problem_name(track, scenario)
     optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == name]
     runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
     for score in runs + rules_on(PUBLISHED[track], scenario):
@@ -68,7 +75,7 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
     ],
 )
 def test_todays_code_gives_the_published_rows_of_the_heuristics(track, scenario):
-    scores = floor_scores(TRACKS[track], TRACKS[track].problems(scenario))
+    scores = TRACKS[track].floors(TRACKS[track].scenario(scenario))
     assert set(stored_rules(track, scenario)) == {score.name for score in scores}
     assert_published(track, scenario, scores)
 
@@ -88,7 +95,7 @@ def assert_published(track, scenario, scores):
     ("track", "scenario"), [c for c in CELLS if c[0] not in ("control", "explore", "family")]
 )
 def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
-    name = "default" if TRACKS[track].is_offline else scenario
+    name = problem_name(track, scenario)
     there = stored_rules("explore" if name == "explore" else "control", name)
     here = stored_rules(track, scenario)
     for rule in there:
@@ -98,8 +105,7 @@ def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
 @pytest.mark.slow
 @pytest.mark.parametrize(("track", "scenario"), [("memory", "vague"), ("offline", "medium")])
 def test_todays_code_gives_a_tracks_own_floors(track, scenario):
-    (problem,) = TRACKS[track].problems(scenario)
-    assert_published(track, scenario, own_floors(TRACKS[track], problem, scenario))
+    assert_published(track, scenario, TRACKS[track].own_floors(TRACKS[track].scenario(scenario)))
 
 
 @pytest.mark.parametrize(
@@ -108,7 +114,7 @@ def test_todays_code_gives_a_tracks_own_floors(track, scenario):
 def test_todays_code_gives_the_familys_published_floor(indices):
     stored = stored_rules("family", "test")["myopic"]["regrets"]
     for index in indices:
-        problem = TRACKS["family"].problems("test")[index]
+        problem = TRACKS["family"].scenario("test").problems[index]
         found = evaluate(problem, HEURISTICS["myopic"](problem))
         assert stored[index] == pytest.approx(found.regret, abs=2e-5)
 

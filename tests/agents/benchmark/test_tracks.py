@@ -11,8 +11,8 @@ import pytest
 from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem
 from age_env._shared import FAMILY_RANGES
 from agents._runs import tracks
-from agents._runs.memoryless import MemorylessRule
 from agents._runs.tracks import TRACKS
+from agents._tracks.memoryless import MemorylessRule
 from agents.benchmark import Task, read_results
 from agents.benchmark._results import PUBLISHED
 from agents.benchmark._run.jobs import RunJob

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents._learners.fitted_q import FittedQ, fit
-from agents._runs.settings import settings_for
+from agents._tracks import learner_named
 from baselines.offline import dataset
 from baselines.scoring import play
 
-SETTINGS = settings_for("fitted_q", track="offline").options
+SETTINGS = learner_named("fitted_q", track="offline").options
 made = cache(dataset)
 
 

@@ -19,15 +19,15 @@ import torch
 from matplotlib.image import imread
 
 from age_env import SCENARIOS, Problem
-from agents import _learners as learn
+from age_env._shared import core
 from agents._learners.fitted_q import fit
 from agents._runs.saved import pack
-from agents._runs.settings import MEMORY_ID, TRACK_AGENTS, settings_for
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS, Scenario, learner_named
 from agents.benchmark import Task
 from agents.sb3 import load_agent
 from baselines.offline import dataset
 from baselines.scoring import as_policy, evaluate, play
+from tests.agents.learners.support import AGENTS
 from tests.agents.support import ROOT, edit, refusal, strict_json
 from tests.pickling import private_modules
 from tests.released.snapshot import actions
@@ -35,17 +35,21 @@ from tests.released.snapshot import actions
 pytestmark = [pytest.mark.xdist_group("tracks_saved"), pytest.mark.usefixtures("one_heuristic")]
 
 BRISK = Problem(discount_rate=2)
-AGENTS = [(track, algo) for track in TRACK_AGENTS for algo in TRACK_AGENTS[track]]
-VERSIONS = {"control": 1, "long": 3, "offline": 3}
+VERSIONS = {"control": 1, "long": 3, "offline": 3, "scale": 4}
 
 
 @cache
 def trained(track, algo):
-    problem, settings = None if track == "family" else BRISK, settings_for(algo, 500, track)
+    home, settings = TRACKS[track], learner_named(algo, 500, track)
+    scenario = home.scenario(
+        {"offline": "timid", "scale": "machines_4"}.get(track, home.scenarios[0])
+    )
+    if track != "family":
+        scenario = scenario.on(BRISK)
     if track != "offline":
         settings = replace(settings, num_envs=128, steps=1)
-    model = learn.train(problem, settings, 100, dataset=TRACKS[track].dataset("timid", 100, 500))
-    return learn.agent_of(model), pack(model, algo, problem, settings, 100, track, "timid")
+    model = settings.train(home.training(scenario, settings, 100))
+    return settings.agent_of(model), pack(model, algo, settings, 100, home, scenario)
 
 
 def folder_of(track, algo, parent):
@@ -57,7 +61,8 @@ def folder_of(track, algo, parent):
 def small_family(monkeypatch):
     problems = (BRISK, Problem(shape=3, discount_rate=3))
     groups = {"test": problems, "beyond": problems[1:]}
-    monkeypatch.setattr("agents._runs.tracks.FAMILY_PROBLEMS", groups)
+    columns = tuple(Scenario(name, None, group) for name, group in groups.items())
+    monkeypatch.setitem(vars(TRACKS["family"]), "columns", columns)
     return problems
 
 
@@ -70,7 +75,8 @@ def test_a_loaded_agent_acts_as_the_trained_one_and_names_no_private_code(track,
     assert saved.problem == (None if track == "family" else BRISK)
     assert (saved.policy is None) == (track in ("memory", "long", "family"))
     assert hasattr(saved.agent, "predict") == (track in ("memory", "long"))
-    env = gym.make_vec(TRACK_AGENTS[track][algo].env_id, 200, problem=BRISK)
+    options = saved.description.get("options", {})
+    env = gym.make_vec(TRACKS[track].agents[algo].env_id, 200, problem=BRISK, **options)
     first, again = (
         play(each, env, episodes=200) for each in (trained(track, algo)[0], saved.agent)
     )
@@ -146,7 +152,7 @@ def test_an_offline_agent_learns_from_its_seeds_dataset_and_is_ranked_with_its_f
     flags = ("--track", "offline", "--scenario", "timid", "--steps", 20_000, "--seed", 100)
     printed = strict_json(capsys, "train", *flags, "--out", tmp_path)
     assert (printed["algo"], printed["scenario"], printed["steps"]) == ("fitted_q", "timid", 20_000)
-    options = settings_for("fitted_q", track="offline").options
+    options = learner_named("fitted_q", track="offline").options
     expected = fit(dataset("timid", 20_000, 100), **options)
     np.testing.assert_array_equal(load_agent(tmp_path).model.weights, expected.weights)
     ranked = strict_json(capsys, "compare", tmp_path)
@@ -182,7 +188,7 @@ def test_a_family_agent_is_scored_by_its_mean_over_a_group(small_family, tmp_pat
 @pytest.mark.slow
 def test_compare_ranks_agents_of_all_tracks_on_one_problem(tmp_path, capsys):
     tracks = "explore", "memory", "family", "raw"
-    folders = [folder_of(t, next(iter(TRACK_AGENTS[t])), tmp_path) for t in tracks]
+    folders = [folder_of(t, next(iter(TRACKS[t].agents)), tmp_path) for t in tracks]
     printed = strict_json(capsys, "compare", *folders, "--plot", tmp_path / "ages.png")
     methods = {row["track"]: row["method"] for row in printed["agents"]}
     assert methods == dict.fromkeys(tracks, "evaluate") | {"memory": "play"}
@@ -235,7 +241,7 @@ def test_an_agent_that_replaces_another_leaves_no_model_of_it(tmp_path):
 @pytest.mark.slow
 def test_the_recurrent_example_learns_within_its_budget():
     example, problem = runpy.run_path(ROOT / "examples/recurrent_agent.py"), Problem()
-    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(MEMORY_ID, 1000)
+    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(core.MEMORY, 1000)
     task.checkpoint = lambda agent: None
     agent = example["train"](task)
     assert 190_000 < task.steps_taken <= 200_000

@@ -4,33 +4,30 @@ import pytest
 import torch
 
 from age_env import Problem
-from agents import _learners as learn
-from agents._runs.settings import TRACK_AGENTS, settings_for
-from agents._runs.tuning import tunable, tuned
-
-AGENTS = [(track, algo) for track in TRACK_AGENTS for algo in TRACK_AGENTS[track]]
+from agents._tracks import learner_named
+from tests.agents.learners.support import AGENTS, train
 
 
 @pytest.mark.parametrize(("track", "algo"), AGENTS)
 def test_every_default_passes_its_check_and_a_change_leaves_the_original_alone(track, algo):
-    settings = settings_for(algo, track=track)
-    before = tunable(settings)
-    assert tuned(settings, before) == settings
+    settings = learner_named(algo, track=track)
+    before = settings.tunable()
+    assert settings.tuned(before) == settings
     for name in (name for name, value in before.items() if isinstance(value, float)):
-        assert tunable(tuned(settings, {name: 0.123})) == before | {name: 0.123}
-    assert tunable(settings) == before
+        assert settings.tuned({name: 0.123}).tunable() == before | {name: 0.123}
+    assert settings.tunable() == before
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("track", "algo"), [("memory", "ppo_stack"), ("long", "ppo_gru")])
 def test_every_setting_that_the_short_ppo_offers_changes_what_it_learns(track, algo):
     def weights(**changes):
-        model = learn.train(Problem(), tuned(small, changes), 100)
+        model = train(Problem(), small.tuned(changes), 100)
         return torch.nn.utils.parameters_to_vector(model.parameters()).tolist()
 
-    small = tuned(settings_for(algo, 240, track), {"num_envs": 8, "rollout": 3})
+    small = learner_named(algo, 240, track).tuned({"num_envs": 8, "rollout": 3})
     plain = weights()
-    for name, value in tunable(small).items():
+    for name, value in small.tunable().items():
         other = (value / 2 or 0.5) if isinstance(value, float) else 1 if value == 4 else 4
         assert weights(**{name: other}) != plain, name
 
@@ -51,4 +48,4 @@ def test_every_setting_that_the_short_ppo_offers_changes_what_it_learns(track, a
 )
 def test_a_wrong_name_or_value_is_refused(algo, changes, words):
     with pytest.raises(ValueError, match=words):
-        tuned(settings_for(algo), changes)
+        learner_named(algo).tuned(changes)

@@ -18,13 +18,12 @@ from scipy.special import expit
 from scipy.stats import sem
 
 from age_env import SCENARIOS
-from age_env._shared import RawCodec
-from agents import _learners as learn
-from agents._runs.settings import NORMALIZED_ID, settings_for
-from agents._runs.tuning import tuned
+from age_env._shared import RawCodec, core
+from agents._tracks import learner_named
 from baselines.oracle import solve
 from baselines.scoring import as_policy
 from baselines.scoring._tabulated import Tabulated
+from tests.agents.learners.support import train
 from tests.luck import TERMS, mean_and_error, surprises
 
 pytestmark = pytest.mark.xdist_group("dp_against_agents")
@@ -43,7 +42,7 @@ TRAINING = {
 def store_actors():
     actors = {}
     for algo, (track, changes) in TRAINING.items():
-        policy = learn.train(PROBLEM, tuned(settings_for(algo, None, track), changes), 100).policy
+        policy = train(PROBLEM, learner_named(algo, None, track).tuned(changes), 100).policy
         parts = [policy.mlp_extractor.policy_net, policy.action_net] if algo == "ppo" else []
         parts = parts or [getattr(policy.actor, "latent_pi", None), policy.actor.mu]
         layers = (m for m in torch.nn.ModuleList(parts).modules() if isinstance(m, torch.nn.Linear))
@@ -61,7 +60,7 @@ def stored_policy(algo):
             inputs = outputs * expit(outputs)
         return outputs if algo == "ppo" else np.tanh(outputs)
 
-    return as_policy(act, gym.make(NORMALIZED_ID, problem=PROBLEM))
+    return as_policy(act, gym.make(core.NORMALIZED, problem=PROBLEM))
 
 
 def played(policy, problem=PROBLEM):

@@ -7,18 +7,19 @@ import torch
 from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
-from agents import _learners as learn
+from age_env._shared import core
+from agents._learners.neural import risk_unit
 from agents._runs.measure import Curve, score
-from agents._runs.settings import NORMALIZED_ID, RAW_ID, risk_unit, settings_for
-from agents._runs.tuning import tuned
+from agents._tracks import learner_named
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import shared_oracle
 from baselines.scoring import play
+from tests.agents.learners.support import train
 
 BRISK = Problem(discount_rate=1.0)
 
 
-@pytest.mark.parametrize("env_id", [NORMALIZED_ID, RAW_ID])
+@pytest.mark.parametrize("env_id", [core.NORMALIZED, core.RAW])
 def test_the_adapter_plays_the_single_environments_episode(env_id):
     batch = gym.make_vec(env_id, 1, problem=BRISK, autoreset_mode=AutoresetMode.SAME_STEP)
     adapter, single = VecEnvAdapter(batch, reward_scale=4), gym.make(env_id, problem=BRISK)
@@ -37,11 +38,11 @@ def test_the_adapter_plays_the_single_environments_episode(env_id):
 
 def test_the_adapter_refuses_a_batch_that_resets_a_step_late():
     with pytest.raises(ValueError, match="SAME_STEP"):
-        VecEnvAdapter(gym.make_vec(NORMALIZED_ID, 2))
+        VecEnvAdapter(gym.make_vec(core.NORMALIZED, 2))
 
 
 def test_the_replay_holds_the_chance_of_stopping():
-    replay = learn.train(BRISK, settings_for("td3", 1024), 0).replay_buffer
+    replay = train(BRISK, learner_named("td3", 1024), 0).replay_buffer
     discounts = 1 - replay.dones[: replay.pos]
     # The reward is -cost * discount, so the stored chance gives the cost back.
     costs = -replay.rewards[: replay.pos] * 0.5 * risk_unit(BRISK) / np.maximum(discounts, 1e-9)
@@ -54,10 +55,10 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
         torch.nn.init.constant_(model.policy.value_net.bias, -5.0)
 
     monkeypatch.setattr("stable_baselines3.PPO.train", hold_values_fixed)
-    settings = settings_for("ppo", 16_384)
+    settings = learner_named("ppo", 16_384)
     settings = replace(settings, options=settings.options | {"gae_lambda": 0.0})
     expected, drawn = (
-        learn.train(BRISK, replace(settings, expected_stop=flag), 0).rollout_buffer.returns
+        train(BRISK, replace(settings, expected_stop=flag), 0).rollout_buffer.returns
         for flag in (True, False)
     )
     change = expected - drawn
@@ -76,27 +77,27 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
 )
 def test_a_short_run_improves_on_its_starting_policy(algo, steps):
     def played(agent):
-        return play(agent, gym.make_vec(NORMALIZED_ID, 400), episodes=400)
+        return play(agent, gym.make_vec(core.NORMALIZED, 400), episodes=400)
 
-    runs, settings = [], settings_for(algo, steps)
-    model = learn.train(Problem(), settings, 0, lambda done, a: done or runs.append(played(a)))
-    before, after = runs[0], played(learn.agent_of(model))
+    runs, settings = [], learner_named(algo, steps)
+    model = train(Problem(), settings, 0, lambda done, a: done or runs.append(played(a)))
+    before, after = runs[0], played(settings.agent_of(model))
     assert before.regret - after.regret > 4 * np.hypot(before.stderr, after.stderr)
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
 def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
     small = {"n_steps": 2, "batch_size": 512} if algo == "ppo" else {"learning_starts": 256}
-    settings = tuned(settings_for(algo, 1024), small)
+    settings = learner_named(algo, 1024).tuned(small)
     curve = Curve([BRISK], settings.steps, shares=[0.5])
 
     def weights(seed, *watch):
-        model = learn.train(BRISK, settings, seed, *watch)
+        model = train(BRISK, settings, seed, *watch)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters())
 
     plain = weights(1)
     assert torch.equal(
-        plain, weights(1, lambda steps, agent: curve.offer(steps, agent, NORMALIZED_ID))
+        plain, weights(1, lambda steps, agent: curve.offer(steps, agent, core.NORMALIZED))
     )
     assert len(curve.points) == 1
     assert not torch.equal(plain, weights(2))
@@ -107,7 +108,7 @@ def test_ppo_ends_on_the_mean_of_its_late_weights(monkeypatch):
         model.policy.action_net.bias.data += 1
 
     monkeypatch.setattr("stable_baselines3.PPO.train", count_updates)
-    model = learn.train(BRISK, replace(settings_for("ppo", 4 * 4096), averaged_share=0.5), 0)
+    model = train(BRISK, replace(learner_named("ppo", 4 * 4096), averaged_share=0.5), 0)
     # The third and fourth rollouts start after two and three updates.
     assert model.policy.action_net.bias.item() == 2.5
 

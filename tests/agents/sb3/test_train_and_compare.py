@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from age_env import Problem
-from agents import _learners as learn
+from agents._learners import Library
 from agents.sb3 import load_agent
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
@@ -63,13 +63,13 @@ def test_an_earlier_run_is_replaced_only_when_asked(saved, capsys):
 
 
 def test_a_run_that_arrives_meanwhile_is_kept_too(saved, tmp_path, monkeypatch):
-    out, train = tmp_path / "out", learn.train
+    out, train = tmp_path / "out", Library.train
 
     def train_beside_another(*arguments):
         shutil.copytree(saved, out, dirs_exist_ok=True)
         return train(*arguments)
 
-    monkeypatch.setattr(learn, "train", train_beside_another)
+    monkeypatch.setattr(Library, "train", train_beside_another)
     assert age_rl("train", *BRISK, "--seed", 1, "--out", out) == 2
     (spare,) = out.glob("agent-*")
     assert [load_agent(folder).description["seed"] for folder in (out, spare)] == [0, 1]
@@ -102,7 +102,7 @@ def test_train_refuses_mistakes_before_it_writes(flags, words, tmp_path, capsys)
 def test_a_folder_that_cannot_be_written_is_found_before_training(
     flag, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(learn, "train", pytest.fail)
+    monkeypatch.setattr(Library, "train", pytest.fail)
     (tmp_path / "file").touch()
     flags = "--out", tmp_path / "out", flag, tmp_path / "file" / "below"
     assert re.search(f"cannot be written.*as {flag}", refusal(capsys, "train", *BRISK, *flags))
@@ -173,6 +173,7 @@ class BaseInstall(PathFinder):
 
 sys.meta_path[sys.meta_path.index(PathFinder)] = BaseInstall
 import agents.benchmark
+from agents._learners import Library
 from agents._cli.main import main
 assert main(["report", {str(EXAMPLE)!r}]) == 0
 assert main(["train", "--track", "offline", "--steps", "2000", "--out", "fitted"]) == 0

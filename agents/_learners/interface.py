@@ -1,0 +1,129 @@
+"""What every built-in learner offers, and what it is given to learn from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+from gymnasium.vector import VectorEnv
+from numpy.typing import NDArray
+
+from age_env import Problem
+from age_env._shared import core, whole_number
+
+# From a setting's name and a user's value to the value to use. It raises ValueError on a bad one.
+Check = Callable[[str, Any], object]
+
+
+class Model(Protocol):
+    """Whatever a learner trains."""
+
+    @property
+    def num_timesteps(self) -> int: ...
+
+
+M = TypeVar("M", bound=Model)
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a track hands to a learner for one run. The oracle is not among it.
+
+    Attributes:
+        problem: None if every episode draws its own.
+        make_env: From a size to a batch, which resets in the step that ends an episode.
+        dataset: The logged steps, on a track that offers no environment.
+        offer: Takes the steps so far and the current agent, for the learning curve.
+        log: Takes the steps so far, and the run's own numbers by name.
+    """
+
+    problem: Problem | None
+    seed: int
+    make_env: Callable[[int], VectorEnv]
+    dataset: Mapping[str, NDArray[Any]] | None = None
+    offer: Callable[[int, object], object] = lambda steps, agent: None
+    log: Callable[..., object] = lambda steps, **metrics: None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learner(ABC, Generic[M]):
+    """An algorithm with its settings. The fields are stored as a run's `settings`. gamma is 1.
+
+    Attributes:
+        algorithm: The name by which a saved agent finds the learner that loads it.
+        steps: The budget of environment steps. Training ends with the rollout that reaches it.
+        env_id: The id in which it trains and is scored.
+        options: Further arguments, which are passed on by name.
+        model_file: The name of the saved model, beside agent.json.
+        checks: The fields and options that `--set` may change, each with its check.
+        stored_layout: The stored settings that `load` reads, as `require_layout` takes them.
+    """
+
+    algorithm: str
+    steps: int
+    env_id: str = core.NORMALIZED
+    options: dict[str, Any] = field(default_factory=dict)
+
+    model_file: ClassVar[str]
+    checks: ClassVar[Mapping[str, Check]] = {}
+    stored_layout: ClassVar[Mapping[str, object]] = {}
+
+    @abstractmethod
+    def train(self, training: Training) -> M: ...
+
+    @abstractmethod
+    def save(self, model: M) -> bytes: ...
+
+    @abstractmethod
+    def load(self, content: bytes, description: Mapping[str, Any], problem: Problem | None) -> M:
+        """`description` is the content of agent.json, whose settings may differ from these."""
+
+    def agent_of(self, model: M) -> object:
+        """The deterministic agent, as `play` takes it."""
+        return model
+
+    @property
+    def title(self) -> str:
+        """Whose code this is, in words. The name `ppo` alone stands for two learners."""
+        return self.algorithm
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The modules that it needs beyond the base install."""
+        return ()
+
+    def require_installed(self) -> None:
+        for module in self.needs:
+            if find_spec(module) is None:
+                raise ValueError(
+                    f"this needs {module.replace('_', '-')}, which is not installed. "
+                    "Install the train extra, from a clone: pip install '.[train]'."
+                )
+
+    def tunable(self) -> dict[str, Any]:
+        """The settings that may be changed, with their values. One that is None is not in use."""
+        values = vars(self) | self.options
+        return {name: it for name, it in values.items() if name in self.checks and it is not None}
+
+    def tuned(self, changes: Mapping[str, object]) -> Self:
+        """A copy with these changes, which name `steps` or what is `tunable`."""
+        offered, options = self.tunable(), dict(self.options)
+        fields: dict[str, Any] = {"options": options}
+        for name, value in changes.items():
+            if name == "steps":
+                fields[name] = checked_steps(value)
+            elif name in offered:
+                (options if name in options else fields)[name] = self.checks[name](name, value)
+            else:
+                raise ValueError(f"there is no setting {name!r}. Choose from {', '.join(offered)}.")
+        return replace(self, **fields)
+
+
+def checked_steps(steps: object) -> int:
+    return whole_number("steps", steps, most=10**9)
+
+
+def checked_seed(seed: object) -> int:
+    # NumPy's global generator, which stable-baselines3 seeds, takes no more.
+    return whole_number("seed", seed, least=0, most=2**32 - 1)

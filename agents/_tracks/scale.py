@@ -1,0 +1,71 @@
+"""The `scale` track: one problem in the plant, with a ladder for each of its three dials."""
+
+from collections.abc import Mapping, Sequence
+
+from age_env import SCENARIOS
+from age_env._shared import choose_problem
+from agents._learners import Library
+from agents._tracks.scenario import Ladder, Scenario
+from agents._tracks.track import VeiledTrack
+
+PLANT = "AgeReplacementPlant-v0"
+STEPS = 4_000_000
+BASE = Scenario(
+    "base", SCENARIOS["vague"], options={"machines": 1, "distractors": 0, "pay_every": 1}
+)
+RUNGS = {"machines": (4, 16, 64), "distractors": (16, 64, 256), "pay_every": (4, 16, 64)}
+
+
+def _rung(dial: str, value: int) -> Scenario:
+    return Scenario(f"{dial}_{value}", BASE.problem, options={**BASE.options, dial: value})
+
+
+class ScaleTrack(VeiledTrack):
+    pools_scenarios = False
+
+    @property
+    def why_no_policy(self) -> str | None:
+        return "tests finding the belief in the plant's observation"
+
+    def custom(self, name: str, fields: Mapping[str, float]) -> Scenario:
+        scenario = self.scenario(name)
+        return scenario.on(choose_problem(scenario.problem, None, **fields))
+
+    def ladders(self, names: Sequence[str]) -> list[Ladder]:
+        ours = [
+            Ladder(dial, {BASE.options[dial]: BASE.name} | {n: f"{dial}_{n}" for n in values})
+            for dial, values in RUNGS.items()
+        ]
+        if set(names).isdisjoint(self.scenarios):
+            ours = []
+        return ours + super().ladders(names)
+
+
+PPO = Library(
+    algorithm="PPO",
+    steps=STEPS,
+    num_envs=256,
+    learning_rate=5e-3,
+    actor=(32, 32),
+    critic=(32, 32),
+    env_id=PLANT,
+    noise=0.135,
+    last_noise=0.135,
+    expected_stop=False,
+    options={"n_steps": 64, "batch_size": 2048, "n_epochs": 2, "gae_lambda": 0.95},
+)
+
+TRACK = ScaleTrack(
+    name="scale",
+    tests="Many machines, distractors and late rewards",
+    env_id=PLANT,
+    columns=(BASE, *(_rung(dial, value) for dial, values in RUNGS.items() for value in values)),
+    steps=STEPS,
+    agents={"ppo": PPO},
+    floor="myopic",
+    notes=(
+        "A heuristic is told each machine's belief and does not learn, so the dials do not change "
+        "its regret.",
+    ),
+    format_version=4,
+)
