@@ -8,8 +8,10 @@ from gymnasium.wrappers import NumpyToTorch
 from torchrl.envs import GymEnv, GymWrapper, check_env_specs, default_info_dict_reader
 
 from age_env import Problem
+from age_env._codecs import NormalizedCodec
 from baselines.offline import dataset
-from tests.age_env.episodes import BATCHED_IDS, IDS
+from baselines.oracle import solve
+from tests.age_env.episodes import BATCHED_IDS, IDS, NORMALIZED, first_returns, standard_error
 
 KEYS = ["failed", "duration", "cost", "discount"]
 
@@ -79,8 +81,22 @@ def check_stored_dataset():
         np.testing.assert_array_equal(read, column, key, strict=True)
 
 
+def check_reference_scores():
+    """Against plain returns: random actions score 0, and the oracle scores 1."""
+    stored, random = minari.load_dataset("age/medium-v0"), np.random.default_rng(1)
+    oracle, codec = solve(Problem()), NormalizedCodec(Problem())
+    for expected, action in (
+        (0, lambda b, c, t: random.uniform(-1, 1, len(b))),
+        (1, lambda b, c, t: codec.actions(oracle(b, c, t), b, c)),
+    ):
+        returns = first_returns(gym.make_vec(NORMALIZED, 2000), action)
+        scores = minari.get_normalized_score(stored, returns)
+        assert abs(scores.mean() - expected) < 4 * standard_error(scores) < 0.2
+
+
 if __name__ == "__main__":
     check_stored_dataset()
+    check_reference_scores()
     print("a dataset comes back whole from Minari")
     for env_id in IDS:
         check_torchrl(env_id)

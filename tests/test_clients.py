@@ -12,4 +12,4 @@ def test_the_page_holds_each_script_whole():
     scripts = {path: path.read_text("utf-8") for path in ROOT.glob("examples/clients/*.py")}
     assert {ROOT / name: code for name, code in shown} == scripts
     assert shown[0][0].endswith("sb3.py")
-    assert max(len(code.splitlines()) for code in scripts.values()) < 30
+    assert max(len(code.splitlines()) for code in scripts.values()) < 40

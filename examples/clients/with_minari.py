@@ -1,10 +1,14 @@
+import gymnasium as gym
 import minari
 import numpy as np
 from minari.data_collector import EpisodeBuffer
 
+from age_env import Problem
 from baselines.offline import dataset
+from baselines.oracle import solve
 from baselines.scoring import play
 
+ENV_ID = "AgeReplacementNormalized-v0"
 data = dataset("medium", steps=5000, seed=0)
 NAMES = {"actions": "action", "rewards": "reward"}
 NAMES |= {"terminations": "terminated", "truncations": "truncated"}
@@ -15,7 +19,13 @@ for rows in np.split(np.arange(5000), np.flatnonzero(data["step"] == 0)[1:]):
     infos = {key: np.r_[0.0, data[key][rows]] for key in ("discount", "log_prob")}
     steps = {name: data[key][rows] for name, key in NAMES.items()}
     episodes.append(EpisodeBuffer(observations=seen, infos=infos, **steps))
-minari.create_dataset_from_buffers("age/medium-v0", episodes, env="AgeReplacementNormalized-v0")
+
+# For minari.get_normalized_score: 0 is the mean return of random actions, and 1 is the optimum's.
+problem, random = Problem(), np.random.default_rng(0)
+best = -float(solve(problem).risk(problem.prior_b, problem.prior_c))
+aimless = play(lambda x: random.uniform(-1, 1, len(x)), gym.make_vec(ENV_ID, 4000), seed=0)
+scores = {"ref_min_score": best * (1 + aimless.regret), "ref_max_score": best}
+minari.create_dataset_from_buffers("age/medium-v0", episodes, env=ENV_ID, **scores)
 
 # Clone the behaviour from the stored dataset, and score the clone in the recovered environment.
 stored = minari.load_dataset("age/medium-v0")
