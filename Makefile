@@ -1,19 +1,26 @@
-PYTHON ?= python3
+# Settings, as in `make demo PYTHON=python3.11`:
+#   PYTHON       the Python from which to make .venv; python3 by default
+#   TORCH_INDEX  a package index from which to take PyTorch, such as that of its CPU builds
+#   TORCH        another version of PyTorch than that in constraints.txt
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-READY := $(VENV)/.ready
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt
+READY := $(VENV)/.installed
+DOCS_READY := $(VENV)/.docs-installed
 
-.PHONY: install demo test test-slow lint wheel clients speed range
+.PHONY: install demo test test-slow test-base lint docs notebook wheel clients speed range
 
 install: $(READY)
 
-# PyTorch goes first, so that stable-baselines3 does not choose a build of its own.
 $(READY): pyproject.toml constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(INSTALL) torch==2.13.0
+	@bash .ci/make-venv $(VENV)
+	@bash .ci/install-torch $(VENV)
 	$(INSTALL) --editable ".[train,cluster,jax,dev]"
-	touch $@
+	@touch $@
+
+$(DOCS_READY): $(READY)
+	$(INSTALL) --editable ".[docs]"
+	@touch $@
 
 # A new folder each time, since a run is never overwritten.
 demo: RUN := runs/$(shell date +%Y%m%d-%H%M%S)/demo
@@ -27,6 +34,9 @@ test: $(READY)
 test-slow: $(READY)
 	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder -m slow
 
+test-base:
+	bash .ci/check-base
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -34,12 +44,19 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python -m tests.import_circles
 
-wheel: $(READY)
-	PYTHON=$(BIN)/python bash .ci/check-wheel newest
-	PYTHON=$(BIN)/python bash .ci/check-wheel oldest
+docs: $(DOCS_READY)
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going --fresh-env -b html docs build/site
+
+# This runs the tutorial, and leaves the stored one as it is.
+notebook: $(DOCS_READY)
+	$(BIN)/jupyter-execute docs/tutorial.ipynb
+
+wheel:
+	bash .ci/check-wheel newest
+	bash .ci/check-wheel oldest
 
 clients:
-	PYTHON=$(PYTHON) bash .ci/check-clients
+	bash .ci/check-clients
 
 speed: $(READY)
 	$(INSTALL) relife==3.0.0
