@@ -4,18 +4,20 @@
 that need PyTorch are declared in `neural`, and each has its run in a file of its own:
 
 - `ppo` is our own PPO. `network` has its actor and critic, and `views` says how they see each id.
+- `shared_ppo` runs that network on every machine of the plant.
 - `library` runs stable-baselines3, through `vec_env` and with `callbacks`.
 """
 
 from agents._learners.fitted_q import FittedQLearner
 from agents._learners.interface import Learner, Model, Training, checked_seed, checked_steps
-from agents._learners.neural import Library, ShortPPO, WideTD3
+from agents._learners.neural import Library, SharedPPO, ShortPPO, WideTD3
 
 __all__ = [
     "FittedQLearner",
     "Learner",
     "Library",
     "Model",
+    "SharedPPO",
     "ShortPPO",
     "Training",
     "WideTD3",

@@ -243,6 +243,58 @@ class ShortPPO(NeuralLearner["Network"]):
         return offered
 
 
+@dataclass(frozen=True, kw_only=True)
+class SharedPPO(NeuralLearner["Network"]):
+    """Our PPO for the plant, with one network for all machines.
+
+    Attributes:
+        rollout, epochs, minibatches: As in `ShortPPO`.
+        crowd_power: A step's weight is the number of running machines to minus this power.
+    """
+
+    algorithm: str = "SharedPPO"
+    rollout: int
+    epochs: int
+    minibatches: int
+    crowd_power: float
+
+    model_file = "weights.pt"
+    checks: ClassVar[Mapping[str, Check]] = {
+        **NeuralLearner.checks,
+        **dict.fromkeys(("rollout", "epochs", "minibatches"), _count),
+        "crowd_power": _share,
+    }
+    stored_layout: ClassVar[Mapping[str, object]] = {"actor": [_WIDTHS], "critic": [_WIDTHS]}
+
+    def train(self, training: Training) -> "Network":
+        from agents._learners import shared_ppo
+
+        return shared_ppo.train(self, training)
+
+    def save(self, model: "Network") -> bytes:
+        from agents._learners import network
+
+        return network.save(model)
+
+    def load(
+        self, content: bytes, description: Mapping[str, Any], problem: Problem | None
+    ) -> "Network":
+        from agents._learners import network
+
+        one_machine = {"env_id": core.NORMALIZED, "stacked": 1, "recurrent": 0}
+        settings = description["settings"] | one_machine
+        return network.load(content, {**description, "settings": settings}, problem)
+
+    def agent_of(self, model: "Network") -> object:
+        from agents._learners import shared_ppo
+
+        return shared_ppo.SharedAgent(model)
+
+    @property
+    def title(self) -> str:
+        return "age-env's PPO with one network for all machines"
+
+
 def risk_unit(problem: Problem) -> float:
     """The order of magnitude of a return, from the problem's fields alone."""
     cost_ratio = problem.failure_cost / problem.planned_cost

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from age_env import SCENARIOS
 from age_env._shared import choose_problem
-from agents._learners import Library
+from agents._learners import Library, SharedPPO
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import VeiledTrack
 
@@ -54,6 +54,21 @@ PPO = Library(
     expected_stop=False,
     options={"n_steps": 64, "batch_size": 2048, "n_epochs": 2, "gae_lambda": 0.95},
 )
+SHARED = SharedPPO(
+    steps=STEPS,
+    num_envs=256,
+    learning_rate=1e-2,
+    actor=(16, 16),
+    critic=(16, 16),
+    env_id=PLANT,
+    noise=0.3,
+    last_noise=0.15,
+    expected_stop=False,
+    rollout=32,
+    epochs=1,
+    minibatches=4,
+    crowd_power=0.5,
+)
 
 TRACK = ScaleTrack(
     name="scale",
@@ -61,7 +76,8 @@ TRACK = ScaleTrack(
     env_id=PLANT,
     columns=(BASE, *(_rung(dial, value) for dial, values in RUNGS.items() for value in values)),
     steps=STEPS,
-    agents={"ppo": PPO},
+    agents={"ppo": PPO, "ppo_shared": SHARED},
+    variants={"ppo_shared": ("base", *(f"machines_{n}" for n in RUNGS["machines"]))},
     floor="myopic",
     notes=(
         "A heuristic is told each machine's belief and does not learn, so the dials do not change "

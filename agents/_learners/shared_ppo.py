@@ -1,0 +1,149 @@
+"""PPO for the plant, with one actor and one critic that every machine shares.
+
+It knows that the machines are alike and independent, and it sees only the plant's reward. The
+plant's value is then a sum over its machines, and so is the critic's estimate of it. The advantage
+of a step is the plant's, so each machine is also credited with the luck of all the others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from gymnasium.vector import VectorEnv
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.utils import clip_grad_norm_
+
+from age_env._shared import ByValue, core
+from agents._learners.interface import Training
+from agents._learners.network import Network, WeightAverage
+from agents._learners.neural import SharedPPO
+from agents._learners.ppo import MAX_GRAD_NORM, clipped_loss, losses_of, ratio_of
+
+
+class SharedAgent(ByValue, kind="agents.sb3:SharedAgent"):
+    """The deterministic agent, for a plant of any number of machines and no distractors."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def __call__(self, observations: NDArray[np.floating]) -> NDArray[np.floating]:
+        features, running = _machines_of(np.asarray(observations))
+        actions = np.zeros(running.shape, np.float32)
+        actions[running] = self.network.predict(features[running])[0][:, 0]
+        return actions
+
+
+class Rollout(NamedTuple):
+    """One entry for each step of a machine that was running."""
+
+    features: Tensor
+    action_means: Tensor
+    actions: Tensor
+    values: Tensor
+    advantages: Tensor  # the plant's
+    crowds: Tensor  # the number of machines that ran in that step of the plant
+
+
+def train(settings: SharedPPO, training: Training) -> Network:
+    torch.set_num_threads(1)
+    torch.manual_seed(training.seed)
+    network = Network(training.problem, core.NORMALIZED, settings.actor, settings.critic, 1, 0)
+    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
+    average = WeightAverage(network)
+
+    envs = training.make_env(settings.num_envs)
+    observations, _ = envs.reset(seed=training.seed)
+
+    while (progress := network.num_timesteps / settings.steps) < 1:
+        training.offer(network.num_timesteps, SharedAgent(network))
+        noise = settings.noise_at(progress)
+        optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - progress)
+
+        rollout, observations = collect(network, envs, observations, noise, settings.rollout)
+        losses = update(network, optimizer, rollout, noise, settings)
+
+        network.num_timesteps += settings.rollout * settings.num_envs
+        training.log(network.num_timesteps, **losses)
+        if progress >= 1 - (settings.averaged_share or 0):
+            average.add()
+
+    average.apply()
+    return network
+
+
+@torch.no_grad()
+def collect(
+    network: Network, envs: VectorEnv, observations: NDArray[np.floating], noise: float, steps: int
+) -> tuple[Rollout, NDArray[np.floating]]:
+    view, taken = network.view, []
+    now = _Running.of(network, observations)
+    for _ in range(steps):
+        means = network.output(now.features)
+        actions = means + noise * view.spread(now.features) * torch.randn_like(means)
+        applied = np.zeros(now.mask.shape, np.float32)
+        applied[now.mask] = view.actions(actions, None)[:, 0]
+        observations, rewards, done, _, _ = envs.step(applied)
+        after = _Running.of(network, observations)
+        # The reward is a mean over the machines, and the values are sums.
+        total_rewards = rewards * now.mask.shape[1] / view.reward_unit
+        advantages = total_rewards + ~done * after.total_values - now.total_values
+        shared = torch.tensor(np.array([advantages, now.mask.sum(axis=1)], np.float32))
+        taken.append((now.features, means, actions, now.values, *shared[:, now.plants]))
+        now = after
+    return Rollout(*map(torch.cat, zip(*taken, strict=True))), observations
+
+
+def update(
+    network: Network,
+    optimizer: torch.optim.Optimizer,
+    rollout: Rollout,
+    noise: float,
+    settings: SharedPPO,
+) -> dict[str, float]:
+    # The variance of an advantage grows with the number of machines that add their luck to it.
+    weights = rollout.crowds**-settings.crowd_power
+    weights /= weights.mean()
+    advantages = rollout.advantages * weights
+    advantages /= advantages.std() + 1e-12
+    returns = rollout.values + rollout.advantages
+    variances = (noise * network.view.spread(rollout.features)) ** 2
+
+    for _ in range(settings.epochs):
+        for batch in torch.randperm(len(returns)).chunk(settings.minibatches):
+            features, actions = rollout.features[batch], rollout.actions[batch]
+            means = network.output(features)
+            ratio = ratio_of(actions, rollout.action_means[batch], means, variances[batch])
+            policy_loss = clipped_loss(ratio, advantages[batch])
+            value_loss = (network.value(features) - returns[batch]) ** 2
+
+            optimizer.zero_grad()
+            (policy_loss + value_loss * weights[batch]).mean().backward()
+            clip_grad_norm_(network.parameters(), MAX_GRAD_NORM, foreach=True)
+            optimizer.step()
+    return losses_of(policy_loss, value_loss, ratio)
+
+
+class _Running(NamedTuple):
+    """The machines that have not ended. With many machines, most of them have."""
+
+    mask: NDArray[np.bool_]  # by plant and machine
+    plants: NDArray[np.intp]  # to which each belongs
+    features: Tensor
+    values: Tensor
+    total_values: NDArray[np.floating]  # by plant
+
+    @classmethod
+    def of(cls, network: Network, observations: NDArray[np.floating]) -> "_Running":
+        every, mask = _machines_of(observations)
+        plants, features = mask.nonzero()[0], network.view.features(every[mask])
+        values = network.value(features)
+        return cls(mask, plants, features, values, np.bincount(plants, values.numpy(), len(mask)))
+
+
+def _machines_of(
+    observations: NDArray[np.floating],
+) -> tuple[NDArray[np.floating], NDArray[np.bool_]]:
+    """Each machine's two features, and whether it is running."""
+    triples = observations.reshape(*observations.shape[:-1], -1, 3)
+    return triples[..., :2], triples[..., 2] == 1
