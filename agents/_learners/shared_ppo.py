@@ -5,6 +5,7 @@ plant's value is then a sum over its machines, and so is the critic's estimate o
 of a step is the plant's, so each machine is also credited with the luck of all the others.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,11 @@ def train(settings: SharedPPO, training: Training) -> Network:
 
     envs = training.make_env(settings.num_envs)
     observations, _ = envs.reset(seed=training.seed)
+    if observations.shape[1] != 3 * math.prod(envs.single_action_space.shape or ()):
+        raise ValueError(
+            "ppo_shared reads each machine's own numbers, and distractors mix those up. "
+            "Choose a scenario without distractors."
+        )
 
     while (progress := network.num_timesteps / settings.steps) < 1:
         training.offer(network.num_timesteps, SharedAgent(network))

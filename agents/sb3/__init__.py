@@ -4,8 +4,8 @@ import agents._aliases  # noqa: F401
 from agents._runs.saved import SavedAgent, load_agent
 
 try:
-    # These two define what the pickle of a saved agent holds.
-    from agents._learners import library, network  # noqa: F401
+    # These define what the pickle of a saved agent holds.
+    from agents._learners import library, network, shared_ppo  # noqa: F401
     from agents._learners.vec_env import VecEnvAdapter
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(

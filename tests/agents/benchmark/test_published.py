@@ -156,11 +156,12 @@ def test_each_tracks_first_agent_meets_its_target(track, scenario, target):
 
 
 def test_the_kept_weights_are_those_of_median_runs():
-    for track, scenario in (cell for cell in CELLS if TRACKS[cell[0]].hides_belief):
+    for track, scenario in (cell for cell in CELLS if cell[0] in ("memory", "long")):
         kept = json.loads((ROOT / "results/weights" / track / scenario / "agent.json").read_text())
         runs = rows_of(PUBLISHED[track])["ppo_gru"][scenario]
         middle = sorted(runs, key=lambda run: run["regret"])[2]
-        assert all(kept[key] == middle[key] for key in ("seed", "problem", "settings"))
+        assert (kept["seed"], kept["problem"]) == (middle["seed"], middle["problem"])
+        assert in_use(kept["settings"]) == in_use(middle["settings"])
 
 
 def test_the_manual_gives_both_ways_of_trimming():
