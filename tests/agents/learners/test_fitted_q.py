@@ -23,6 +23,7 @@ def regret(name, **changes):
 @pytest.mark.parametrize(
     ("name", "most"), [("medium", 0.015), ("reckless", 0.015), ("timid", 0.03)]
 )
+@pytest.mark.filterwarnings("ignore:the error bar")
 def test_it_improves_on_the_data(name, most):
     assert regret(name) < most
 

@@ -64,6 +64,7 @@ def test_the_critic_learns_the_risk_in_the_problems_units():
     assert -model.value(first).item() * model.view.reward_unit == pytest.approx(risk, rel=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:the error bar")
 def test_training_depends_on_the_seed_and_not_on_being_scored():
     env = gym.make_vec(core.MEMORY, 8, problem=BRISK)
 
