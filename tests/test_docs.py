@@ -3,8 +3,13 @@
 It shows output in three ways: a text block right after a Python block; a text block that is the
 next block in its section after `age-dp` or `age-rl` commands; and a comment that opens with a
 value, after a `print` (or with "shape", after an assignment). "..." stands for what is left out.
+
+Every page is found by itself. A page's Python blocks run in order, in one namespace. A command
+whose output is not shown is only parsed.
 """
 
+import argparse
+import json
 import re
 import shlex
 import shutil
@@ -22,12 +27,16 @@ from baselines._cli.main import main as age_dp
 from docs.public_api import public_modules
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, INDEX = ROOT / "README.md", ROOT / "docs/index.md"
+NOTEBOOKS = sorted(ROOT.glob("docs/*.ipynb"))  # `make notebook` runs them
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+MANUAL = {page for page in PAGES + NOTEBOOKS if page.parent == INDEX.parent} - {INDEX}
 COMMANDS = {"age-dp": age_dp, "age-rl": age_rl}
 # Its commands need the files that it shows, and it has a test of its own.
 EXPERIMENT = ROOT / "docs/experiment.md"
 SLOW_PAGES = ("diagnosis.md", "extensions.md", "report.md")
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
+TRAINS = re.compile(r"\.learn\(|open_run\(|^age-rl (train|benchmark)", re.MULTILINE)
+BLOCK = re.compile(r"^```([\w{}]*)[^\n]*\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 TOKEN = re.compile(rf"{NUMBER}|\.\.\.|-+|[^\W\d]+|\S")
 VALUE = rf"(?:{NUMBER}|inf\b|True\b|False\b|None\b|[][(),%]|\.\.\.| )+"
@@ -46,6 +55,11 @@ def examples(text):
             shown and code.startswith(tuple(COMMANDS)) and not re.search("^#", prose, re.MULTILINE)
         ):
             yield "sh", code, shown
+
+
+def is_slow(page):
+    codes = (code for _, code, _ in examples(page.read_text("utf-8")))
+    return page.name in SLOW_PAGES or any(map(TRAINS.search, codes))
 
 
 def same_token(shown, printed):
@@ -101,7 +115,7 @@ def check_examples(text, capsys):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] if is_slow(page) else [])
         for page in PAGES
         if page != EXPERIMENT and any(examples(page.read_text("utf-8")))
     ],
@@ -130,15 +144,60 @@ def test_a_wrong_output_is_caught(page, right, wrong, capsys):
         check_examples(page.format(wrong), capsys)
 
 
+def commands(text):
+    """The words of each `age-dp` or `age-rl` command, up to a pipe or a redirection."""
+    for language, code, _ in BLOCK.findall(text):
+        for line in code.replace("\\\n", " ").splitlines():
+            if language != "text" and line.startswith(tuple(COMMANDS)):
+                line = re.sub(r"\$\{?\w+\}?", "0", re.split(r" [|>&]", line)[0])
+                yield shlex.split(line, comments=True)
+
+
+@pytest.fixture
+def accepted(monkeypatch):
+    """Whether a command's parser takes these words. Nothing is run."""
+    parse = argparse.ArgumentParser.parse_args
+
+    def parse_and_exit(parser, words):
+        parse(parser, words)
+        sys.exit(0)
+
+    def accepted(words):
+        with pytest.raises(SystemExit) as stop:
+            COMMANDS[words[0]](words[1:])
+        return stop.value.code == 0
+
+    monkeypatch.setattr(argparse.ArgumentParser, "parse_args", parse_and_exit)
+    return accepted
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_have_the_flags_that_are_shown(page, accepted):
+    assert [words for words in commands(page.read_text("utf-8")) if not accepted(words)] == []
+
+
+def test_a_wrong_flag_is_caught(accepted):
+    page = "```sh\nage-dp solve --shape 3 > out\nage-dp solve \\\n  --shap 3\n```\n"
+    assert [accepted(words) for words in commands(page)] == [True, False]
+
+
+def markdown_of(page):
+    text = page.read_text("utf-8")
+    if page.suffix == ".md":
+        return text
+    cells = json.loads(text)["cells"]
+    return "\n\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+
+
 def anchors(page):
     """The names that GitHub gives a page's headings."""
-    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    prose = re.sub(r"^```.*?^```", "", markdown_of(page), flags=re.DOTALL | re.MULTILINE)
     headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
 def broken_links(page):
-    prose = re.sub(r"(`+).*?\1", "", page.read_text("utf-8"), flags=re.DOTALL)
+    prose = re.sub(r"(`+).*?\1", "", markdown_of(page), flags=re.DOTALL)
     for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
@@ -146,7 +205,7 @@ def broken_links(page):
             yield link
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     assert list(broken_links(page)) == []
 
@@ -158,10 +217,12 @@ def test_a_broken_link_is_caught(tmp_path):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(
-        re.findall(r"^\| \[.*?\]\((docs/.*?)\)", PAGES[0].read_text("utf-8"), re.MULTILINE)
-    )
-    assert listed == {f"docs/{page.name}" for page in PAGES[1:]}
+    linked = re.findall(r"\]\((docs/[^)#]*)", README.read_text("utf-8"))
+    assert MANUAL - {ROOT / name for name in linked} == set()
+
+
+def test_the_sites_navigation_lists_every_page():
+    assert {page.stem for page in MANUAL} - set(INDEX.read_text("utf-8").splitlines()) == set()
 
 
 def test_every_public_function_and_class_has_a_docstring():
