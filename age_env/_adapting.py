@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, Observation, Setting
+from age_env._base import BLANK_INFO, Observation, Setting
 from age_env._checks import non_negative_number, two_numbers, whole_number
 from age_env._codecs import age_and_switch_box
 from age_env._limits import DEFAULT_TAIL, MAX_COUNT, MOST_FAILURES
@@ -51,7 +51,7 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
     """
 
     adapting_cost, max_stages = Setting(), Setting()
-    _BLANK_INFO: ClassVar = {**NO_STAGE, "fee": 0.0}
+    _BLANK_INFO: ClassVar = {**BLANK_INFO, "fee": 0.0}
 
     def __init__(
         self,
@@ -67,7 +67,18 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(locals())
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            adapting_cost=adapting_cost,
+            max_stages=max_stages,
+        )
 
     def _configure(self) -> tuple[Box, Box]:
         observations, _ = super()._configure()
@@ -89,10 +100,10 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
             return self._step_outside_episode()
         wanted, freeze = two_numbers(action)
         params, before = self._params, self._state
-        self._state, outcome = core.step(
-            core.RAW, params, before, self._frozen_age or wanted, self._draw_life(), FLOATS
-        )
-        if self._frozen_age or freeze > 0 or self._stages == self._cap:
+        frozen = self._frozen_age > 0
+        age = self._frozen_age if frozen else wanted
+        self._state, outcome = core.step(core.RAW, params, before, age, self._draw_life(), FLOATS)
+        if frozen or freeze > 0 or self._stages == self._cap:
             self._frozen_age, fee = outcome.age, 0.0
         else:
             self._stages, fee = self._stages + 1, self._fee
@@ -101,5 +112,5 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
         return observation, reward, over, False, info
 
     def _observe(self) -> Observation:
-        frozen_age = min(self._frozen_age, self._params.end)
-        return np.array((*self._state[:3], self._stages, frozen_age))
+        state, frozen_age = self._state, min(self._frozen_age, self._params.end)
+        return np.array((state.b, state.c, state.t, self._stages, frozen_age))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from age_env import _core as core
-from age_env._ops import ARRAYS, FLOATS, spread
+from age_env._ops import ARRAYS, FLOATS, Ops, spread
 from age_env._pickles import alias
 
 alias("age_env._rows", {"Problems": "age_env._problem:Problems"})
@@ -24,7 +24,8 @@ _UNUSED = "_log_life _loss_arguments _min_age _same_step _top"
 def released_environment(env_id: str, old: dict[str, Any]) -> dict[str, Any]:
     """What `BaseEnv._data` gives, from the attributes. The first release lacked several."""
     size = old.get("num_envs")
-    ops, prefix = (ARRAYS, "single_") if size else (FLOATS, "")
+    ops: Ops[Any] = ARRAYS if size else FLOATS
+    prefix = "single_" if size else ""
     arguments = {name: old.pop(name) for name in _ARGUMENTS.split() if name in old}
     arguments["uniform_info"] = old.setdefault("_uniform_info", False)
     old.setdefault("_problem", arguments["problem"])

@@ -13,7 +13,7 @@ from age_env._checks import flag, positive_number, require_within
 from age_env._codecs import Codec, RawCodec
 from age_env._core import Params, State
 from age_env._limits import END_NAME, TRUE_SHAPES, require_representable, warn_of_cut_risk
-from age_env._ops import Ops, Values
+from age_env._ops import Ops, Size, V
 from age_env._pickles import ByValue
 from age_env._problem import PROBLEM_FIELDS, Problem, choose_problem, require_problem
 from age_env._rendering import check_render_mode
@@ -21,10 +21,10 @@ from age_env._tape import Decision
 from age_env._watch import Counted
 
 Observation: TypeAlias = NDArray[Any]
-DrawStart: TypeAlias = Callable[[np.random.Generator, Params, int | None], tuple[Values, Values]]
+DrawStart: TypeAlias = Callable[[np.random.Generator, Params, Size | None], tuple[Any, Any]]
 
 # What `uniform_info` reports where there is nothing to report.
-NO_STAGE = {"failed": False, "duration": 0.0, "cost": 0.0, "discount": 1.0, "rate": 0.0}
+BLANK_INFO = {"failed": False, "duration": 0.0, "cost": 0.0, "discount": 1.0, "rate": 0.0}
 
 
 class Setting:
@@ -43,7 +43,7 @@ class Setting:
 
 
 class Fixed(Setting):
-    """A constructor's argument whose assignment would otherwise change nothing, or only a part."""
+    """A constructor's argument whose assignment would otherwise have no effect, or half of one."""
 
     def __set__(self, env: "BaseEnv", value: Any) -> None:
         fix = f"Pass {self._name} when you make the environment."
@@ -64,22 +64,39 @@ class BaseEnv(Counted, ByValue):
     metadata: dict[str, Any]
     _params: Params
     _state: State
-    _problem: Any  # that of `_params`
+    _arguments: dict[str, Any]
+    _problem: Problem  # that of `_params`
     _tapes: Mapping[Hashable, list[Decision]]  # of the ids that keep any
     _draws_problems = _started = False
     _draw_start: DrawStart | None = None
 
-    def _set_up(self, given: dict[str, Any]) -> None:
-        """Take a constructor's `locals()`."""
-        arguments = {name: value for name, value in given.items() if name != "self"}
+    def _set_up(
+        self,
+        problem: Problem | None,
+        scenario: str | None,
+        fields: Mapping[str, float | None],
+        render_mode: str | None,
+        uniform_info: bool,
+        **arguments: object,
+    ) -> None:
+        """Take a constructor's arguments. `_configure` checks those that are passed by name."""
         self.metadata = dict(self.metadata)  # Gymnasium's batches write into it
-        self.render_mode = check_render_mode(arguments.pop("render_mode"))
-        self._uniform_info = flag("uniform_info", arguments["uniform_info"])
-        problem, scenario, fields = (arguments.pop(x) for x in ("problem", "scenario", "fields"))
-        self._problem = arguments["problem"] = choose_problem(problem, scenario, **fields)
-        self._arguments = arguments
+        self.render_mode = check_render_mode(render_mode)
+        self._uniform_info = flag("uniform_info", uniform_info)
+        self._problem = self._first_problem(problem, scenario, fields)
+        self._arguments = {**arguments, "problem": self._problem, "uniform_info": uniform_info}
         self._spaces = self._configure()
         self._params = self._with_true_shape(self._codec.params)
+        self._stand_idle()
+
+    def _first_problem(
+        self, problem: Problem | None, scenario: str | None, fields: Mapping[str, float | None]
+    ) -> Problem:
+        return choose_problem(problem, scenario, **fields)
+
+    def _stand_idle(self) -> None:
+        """Set the spaces, and the state from before the first reset."""
+        raise NotImplementedError
 
     def _configure(self) -> tuple[Box, Box]:
         """Check the arguments, and return the observation space and action space that they need."""
@@ -137,11 +154,13 @@ class BaseEnv(Counted, ByValue):
         self._draw_start = draw
 
     def _draw_episodes(
-        self, params: Params, random: np.random.Generator, ops: Ops, size: int | None = None
-    ) -> tuple[Values, Values, State]:
+        self, params: Params[V], random: np.random.Generator, ops: Ops[V], size: Size | None = None
+    ) -> tuple[V, V, State[V]]:
         """The hidden rate, its Weibull scale and the first state."""
         gamma, clock = (self._draw_start or core.draw_start)(random, params, size)
-        rate = self._arguments["true_rate"] or core.rate_of(params, gamma, ops)
+        rate = self._arguments["true_rate"]
+        if rate is None:
+            rate = core.rate_of(params, gamma, ops)
         state = core.reset(self._env_id, params, clock, ops)
         return rate, core.scale_of(params, rate, ops), state
 

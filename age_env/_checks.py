@@ -59,7 +59,7 @@ def require_within(name: str, value: float, limits: tuple[float, float], fix: st
 def one_number(action: Any) -> float:
     if type(action) is ndarray and action.size == 1:
         action = action.item()
-    if type(action) is float and action == action:
+    if type(action) is float and not math.isnan(action):
         return action
     return numbers(action, 1).item()
 
@@ -67,7 +67,7 @@ def one_number(action: Any) -> float:
 def two_numbers(action: Any) -> list[float]:
     if type(action) is ndarray and action.shape == (2,) and action.dtype.kind == "f":
         first, second = pair = action.tolist()
-        if first == first and second == second:
+        if not (math.isnan(first) or math.isnan(second)):
             return pair
     return numbers(action, 2).tolist()
 
@@ -85,9 +85,9 @@ def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) 
         )
     expected = given.size if count is None else count
     if given.size != expected or max(given.shape, default=1) < expected:
+        wanted = "1 number" if expected == 1 else f"{expected:,} numbers"
         raise ValueError(
-            f"action has shape {given.shape}. Pass {expected:,} number{'s' * (expected != 1)}, "
-            "in the shape of action_space."
+            f"action has shape {given.shape}. Pass {wanted}, in the shape of action_space."
         )
     values = given.astype(np.float64, copy=False).reshape(expected)
     missing = np.isnan(values)

@@ -10,7 +10,7 @@ from age_env import _core as core
 from age_env._checks import numbers, require_within
 from age_env._core import FEATURE_BOUND, Params, State
 from age_env._limits import DEFAULT_TAIL, END_NAME, MOST_FAILURES, end_time
-from age_env._ops import ARRAYS, FLOATS, Floats, Ops, Values
+from age_env._ops import ARRAYS, FLOATS, Floats, Ops, V
 from age_env._pickles import ByValue
 from age_env._problem import Problem
 
@@ -50,7 +50,7 @@ class Codec(ByValue):
         """The (n,) ages that the environment applies for these actions."""
         return core.age_of(self.env_id, self.params, self._at(b, c), numbers(actions), ARRAYS)
 
-    def age(self, action: Values, b: Values, c: Values, ops: Ops) -> Values:
+    def age(self, action: V, b: V, c: V, ops: Ops[V]) -> V:
         state = core.state_at(self.env_id, self.params, b, c, 0.0, self.end, ops)
         return core.age_of(self.env_id, self.params, state, action, ops)
 
@@ -59,9 +59,9 @@ class Codec(ByValue):
         actions = core.action_of(self.env_id, self.params, self._at(b, c), numbers(ages), ARRAYS)
         return actions[:, None]
 
-    def _at(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> State:
-        b, c, t = np.broadcast_arrays(*(np.asarray(x, np.float64).ravel() for x in (b, c, t)))
-        return core.state_at(self.env_id, self.params, b, c, t, self.end, ARRAYS)
+    def _at(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> State[Floats]:
+        bs, cs, ts = np.broadcast_arrays(*(np.asarray(x, np.float64).ravel() for x in (b, c, t)))
+        return core.state_at(self.env_id, self.params, bs, cs, ts, self.end, ARRAYS)
 
     def _check(self, problem: Problem) -> None:
         """Refuse a problem whose observations would leave their space."""
@@ -71,7 +71,8 @@ class Codec(ByValue):
 
     def _load(self, data: dict[str, Any], version: int) -> None:
         self.problem, self.end = data["problem"], data["end"]
-        ops = FLOATS if isinstance(self.problem, Problem) else ARRAYS  # a released batch's rows
+        # An early release's pickle of a batch may hold a problem for each environment.
+        ops: Ops[Any] = FLOATS if isinstance(self.problem, Problem) else ARRAYS
         self.params: Params = core.params_of(self.env_id, self.problem, self.end, ops)
         self.min_age, self.top = self.params.min_age, self.params.top
 
@@ -137,7 +138,7 @@ class DrawnCodec(FamilyCodec, kind="age_env:DrawnCodec"):
         )
 
 
-def stack(features: tuple[Values, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+def stack(features: tuple[Any, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     observations = np.empty((len(features[0]), len(features)), dtype)
     for column, feature in enumerate(features):
         # A strided cast of booleans branches on each one, and a cast of bytes does not.

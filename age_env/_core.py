@@ -1,7 +1,7 @@
 """What a reset and a step do, as pure functions. Every form of every id calls them.
 
 They take their random numbers as arguments, and `ops` says what kind of number they work on:
-floats, NumPy arrays with one episode a row, or JAX tracers. An episode is:
+floats, NumPy arrays with an entry for each episode, or JAX tracers. An episode is:
 
     params = params_of(env_id, problem, end_time)
     state = reset(env_id, params, clock, ops)
@@ -14,12 +14,13 @@ in how the discount is paid. The other three ids make decisions of their own aro
 """
 
 import math
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from age_env._ops import FLOATS, Ops, Values
-from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES
+from age_env._ops import FLOATS, Flags, Floats, Ops, Size, V, Values
+from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, Problem, Problems
 
 RAW = "AgeReplacement-v0"
 NORMALIZED = "AgeReplacementNormalized-v0"
@@ -27,54 +28,57 @@ MEMORY = "AgeReplacementMemory-v0"
 FAMILY = "AgeReplacementFamily-v0"
 
 FEATURE_BOUND = 50.0
-_make = tuple.__new__  # a named tuple from all its fields, in half the time of its constructor
+# _from_fields(State, fields) is State(*fields), which would slow a single environment by 8%.
+_from_fields = tuple.__new__
 
 
-class Params(NamedTuple):
-    """What stays the same through an episode. Each field holds one number, or one a row."""
+class Params(NamedTuple, Generic[V]):
+    """What stays the same through an episode. A field is shared, or has an entry for each."""
 
-    shape: Values
-    planned_cost: Values
-    failure_cost: Values
-    discount_rate: Values
-    prior_b: Values
-    prior_c: Values
-    min_age: Values
-    typical_life: Values  # under the prior
-    end: Values  # the time A at which the discount has fallen to `tail`
-    top: Values  # the least age that means "never": the float32 top of a box may round below A
-    true_shape: Values  # of the lifetimes. The belief assumes `shape`
-    shift: Values = None  # of the first feature of the normalized and family ids
-    wear: Values = None  # the family id's last three features
-    stakes: Values = None
-    pace: Values = None
+    shape: V | float
+    planned_cost: V | float
+    failure_cost: V | float
+    discount_rate: V | float
+    prior_b: V | float
+    prior_c: V | float
+    min_age: V | float
+    typical_life: V | float  # under the prior
+    end: V | float  # the time A at which the discount has fallen to `tail`
+    top: V | float  # the least age that means "never": the float32 top of a box may round below A
+    true_shape: V | float  # of the lifetimes. The belief assumes `shape`
+    shift: V | float | None = None  # of the first feature of the normalized and family ids
+    wear: V | float | None = None  # the family id's last three features
+    stakes: V | float | None = None
+    pace: V | float | None = None
 
 
-class State(NamedTuple):
+class State(NamedTuple, Generic[V]):
     """Where an episode stands. A field that the id does not show is None."""
 
-    b: Values  # the belief about the rate is Gamma with rate b and shape c
-    c: Values
-    t: Values
-    deadline: Values  # the episode is over once t has reached it
-    log_life: Values = None  # normalized and family: the log of the belief's typical life
-    log_duration: Values = None  # memory: the log of the last stage's length in typical lives
-    failed: Values = None  # memory: whether the last item failed
+    b: V  # the belief about the rate is Gamma with rate b and shape c
+    c: V
+    t: V
+    deadline: V  # the episode is over once t has reached it
+    log_life: V | None = None  # normalized and family: the log of the belief's typical life
+    log_duration: V | float | None = (
+        None  # memory: the log of the last stage's length in typical lives
+    )
+    failed: Flags = None  # memory: whether the last item failed
 
 
-class Outcome(NamedTuple):
+class Outcome(NamedTuple, Generic[V]):
     """What became of one item."""
 
-    reward: Values
-    terminated: Values
-    age: Values  # the one applied, which may be infinite
-    failed: Values
-    duration: Values
-    cost: Values  # not discounted
-    discount: Values  # over this stage alone
+    reward: V
+    terminated: Flags
+    age: V  # the one applied, which may be infinite
+    failed: Flags
+    duration: V
+    cost: V  # not discounted
+    discount: V  # over this stage alone
 
 
-def reset(env_id: str, params: Params, clock: Values, ops: Ops) -> State:
+def reset(env_id: str, params: Params[V], clock: V | float, ops: Ops[V]) -> State[V]:
     """The start of an episode. `clock` is a unit exponential number."""
     # An exponential time has no memory: it falls in a stage with probability 1 - discount.
     deadline = params.end if env_id == RAW else clock / params.discount_rate
@@ -82,26 +86,29 @@ def reset(env_id: str, params: Params, clock: Values, ops: Ops) -> State:
 
 
 def state_at(
-    env_id: str, params: Params, b: Values, c: Values, t: Values, deadline: Values, ops: Ops
-) -> State:
-    """The state with this belief. On the memory id, it has no last stage to show."""
+    env_id: str, params: Params[V], b: Values, c: Values, t: Values, deadline: Values, ops: Ops[V]
+) -> State[V]:
+    """The state with this belief. On the memory id, it has no last stage to show.
+
+    Beside arrays, a float stands for the same value in every episode.
+    """
     if env_id == RAW:
         return State(b, c, t, deadline)
     if env_id == MEMORY:
-        return State(b, c, t, deadline, None, 0.0, False)
-    return State(b, c, t, deadline, ops.log(b / c) / params.shape)
+        return State(b, c, t, deadline, log_duration=0.0, failed=False)
+    return State(b, c, t, deadline, log_life=ops.log(b / c) / params.shape)
 
 
 def step(
-    env_id: str, params: Params, state: State, action: Values, life: Values, ops: Ops
-) -> tuple[State, Outcome]:
+    env_id: str, params: Params[V], state: State[V], action: V, life: V, ops: Ops[V]
+) -> tuple[State[V], Outcome[V]]:
     """Run one item, which fails after `life` unless the action has it replaced before."""
     age = age_of(env_id, params, state, action, ops)
-    b, c, t, failed, duration, cost = transition(
+    b, c, t, failed, duration, cost, cut_off = transition(
         params, state.b, state.c, state.t, life, age, params.end, ops
     )
     discount, deadline = ops.exp(-params.discount_rate * duration), state.deadline
-    terminated = (t >= deadline) | (cost == 0.0)
+    terminated = (t >= deadline) | cut_off
     # The raw id discounts to time 0. In the others, the random deadline does the rest of that.
     reward = -cost * (ops.exp(-params.discount_rate * t) if env_id == RAW else discount)
 
@@ -111,11 +118,12 @@ def step(
         last_failed = failed
     elif env_id != RAW:
         log_life = ops.log(b / c) / params.shape
-    state = _make(State, (b, c, t, deadline, log_life, log_duration, last_failed))
-    return state, _make(Outcome, (reward, terminated, age, failed, duration, cost, discount))
+    state = _from_fields(State, (b, c, t, deadline, log_life, log_duration, last_failed))
+    outcome = _from_fields(Outcome, (reward, terminated, age, failed, duration, cost, discount))
+    return state, outcome
 
 
-def age_of(env_id: str, params: Params, state: State, action: Values, ops: Ops) -> Values:
+def age_of(env_id: str, params: Params[V], state: State[V], action: V, ops: Ops[V]) -> V:
     """The age that an action sets: at least `min_age`, and infinite from the top on."""
     if env_id == RAW:
         return ops.never_from(ops.maximum(action, params.min_age), params.top)
@@ -129,61 +137,69 @@ def age_of(env_id: str, params: Params, state: State, action: Values, ops: Ops) 
         age *= age
         age *= params.typical_life
     else:
+        assert state.log_life is not None
         age *= ops.exp(state.log_life)
     age += params.min_age
     return ops.never_from(age, params.top)
 
 
 def transition(
-    params: Any,
-    b: Values,
-    c: Values,
-    t: Values,
-    life: Values,
-    age: Values,
-    cutoff: Values,
-    ops: Ops,
-    running: Values = None,
-) -> tuple[Values, Values, Values, Values, Values, Values]:
+    params: Params[V] | Problem,
+    b: V,
+    c: V,
+    t: V,
+    life: V,
+    age: V,
+    cutoff: V | float,
+    ops: Ops[V],
+    running: Floats | None = None,
+) -> tuple[V, V, V, Flags, V, V, Flags]:
     """Run until a failure after `life`, a planned replacement after `age`, or the `cutoff`.
 
-    `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing, and nothing else is
-    free. `running` holds the ages of a fleet's items, one a row; without it, one new item runs.
-    A `Problem` serves as `params` too.
+    `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing. `running` holds the ages
+    of a fleet's items, one a row; without it, one new item runs.
 
-    Returns the next b, c and t, then failed, duration and cost (not discounted).
+    Returns the next b, c and t, then failed, duration, cost (not discounted) and cut_off.
     """
     limit = ops.minimum(age, cutoff)
-    failed = life < limit
     duration = ops.minimum(life, limit)
+    failed: Flags = life < limit
+    planned: Flags = duration == age
+    cut_off = ops.logical_not(failed | planned)
     cost = params.failure_cost * failed
-    cost += params.planned_cost * (duration == age)
+    cost += params.planned_cost * planned
     shape = params.shape
     if running is None:
         exposure = ops.power(duration, shape)
     else:
         exposure = ((running + duration) ** shape - running**shape).sum(axis=0)
     exposure += b
-    return exposure, c + failed, t + duration, failed, duration, cost
+    return exposure, c + failed, t + duration, failed, duration, cost, cut_off
 
 
-def observe(env_id: str, params: Params, state: State, ops: Ops) -> tuple[Values, ...]:
-    """The entries of the observation."""
+def observe(env_id: str, params: Params[V], state: State[V], ops: Ops[V]) -> tuple[Any, ...]:
+    """The entries of the observation, which are numbers or flags."""
     if env_id == RAW:
         return state.b, state.c, state.t
     if env_id == MEMORY:
         return state.log_duration, state.failed, state.t == 0.0
-    belief = 0.5 * state.log_life + params.shift, 0.5 * ops.log(state.c)
-    return (*belief, params.wear, params.stakes, params.pace) if env_id == FAMILY else belief
+    log_life, shift = state.log_life, params.shift
+    assert log_life is not None
+    assert shift is not None
+    life, certainty = 0.5 * log_life + shift, 0.5 * ops.log(state.c)
+    if env_id == FAMILY:
+        return life, certainty, params.wear, params.stakes, params.pace
+    return life, certainty
 
 
-def action_of(env_id: str, params: Params, state: State, age: Values, ops: Ops) -> Values:
+def action_of(env_id: str, params: Params[V], state: State[V], age: V, ops: Ops[V]) -> V:
     """The inverse of `age_of`."""
     if env_id == RAW:
         return ops.where(age < params.top, ops.maximum(age, params.min_age), params.end)
     excess = ops.maximum(age - params.min_age, 0.0)
     if env_id == MEMORY:
         return 1 - 2 / (1 + ops.power(excess / params.typical_life, 0.5))
+    assert state.log_life is not None
     typical_life = ops.exp(state.log_life)
     return 1 - 2 * typical_life / (typical_life + excess)
 
@@ -191,8 +207,13 @@ def action_of(env_id: str, params: Params, state: State, age: Values, ops: Ops) 
 # Where the params come from. Nothing here checks its input: a `Codec` does that.
 
 
-def params_of(env_id: str, problem: Any, end: Values, ops: Ops = FLOATS) -> Params:
-    """`problem` is a `Problem`, or has its attributes as arrays or tracers."""
+def params_of(
+    env_id: str,
+    problem: Problem | Problems | SimpleNamespace,
+    end: Floats | float,
+    ops: Ops[Any] = FLOATS,
+) -> Params[Any]:
+    """A namespace holds the attributes of a `Problem` as tracers. Floats serve any `ops`."""
     costs = problem.planned_cost, problem.failure_cost, problem.discount_rate
     prior = problem.prior_b, problem.prior_c
     times = problem.effective_min_age, problem.typical_life, end
@@ -203,7 +224,7 @@ def params_of(env_id: str, problem: Any, end: Values, ops: Ops = FLOATS) -> Para
 _LOG_RANGES = np.log(list(FAMILY_RANGES.values())).tolist()
 
 
-def family_fields(uniforms: Values, ops: Ops) -> tuple[Values, ...]:
+def family_fields(uniforms: Values, ops: Ops[Any]) -> tuple[Any, ...]:
     """The fields of a drawn `Problem`, from four uniform numbers or from each row of four."""
     shape, failure_cost, discount_rate, prior = (
         ops.exp(low + (high - low) * uniform)
@@ -212,13 +233,13 @@ def family_fields(uniforms: Values, ops: Ops) -> tuple[Values, ...]:
     return shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
 
 
-def family_params(uniforms: Values, tail: float, ops: Ops) -> Params:
-    fields = family_fields(uniforms, ops)
+def family_params(uniforms: Floats, tail: float, ops: Ops[V]) -> Params[Any]:
+    fields: tuple[Any, ...] = family_fields(uniforms, ops)
     typical_life, end = 1.0, -math.log(tail) / fields[3]
     return _with_derived(FAMILY, (*fields, typical_life, end), ops)
 
 
-def _with_derived(env_id: str, given: tuple[Values, ...], ops: Ops) -> Params:
+def _with_derived(env_id: str, given: tuple[V | float, ...], ops: Ops[V]) -> Params[Any]:
     shape, planned_cost, failure_cost, discount_rate, _, _, _, typical_life, end = given
     derived = [ops.minimum(end, ops.to_float32(end)), shape]
     if env_id in (NORMALIZED, FAMILY):
@@ -237,31 +258,31 @@ def _with_derived(env_id: str, given: tuple[Values, ...], ops: Ops) -> Params:
 
 
 def draw_start(
-    random: np.random.Generator, params: Params, size: int | None = None
-) -> tuple[Values, Values]:
-    """The Gamma number for `rate_of`, and the clock for `reset`."""
+    random: np.random.Generator, params: Params[Any], size: Size | None = None
+) -> tuple[Any, Any]:
+    """The Gamma number for `rate_of`, and the clock for `reset`: floats, or arrays of `size`."""
     return random.standard_gamma(params.prior_c, size), random.standard_exponential(size)
 
 
-def rate_of(params: Params, gamma: Values, ops: Ops) -> Values:
+def rate_of(params: Params[V], gamma: V, ops: Ops[V]) -> V:
     """The hidden rate."""
     return ops.maximum(gamma / params.prior_b, 1e-300)  # a Gamma draw can underflow to 0
 
 
-def scale_of(params: Params, rate: Values, ops: Ops) -> Values:
+def scale_of(params: Params[V], rate: V, ops: Ops[V]) -> V:
     """The Weibull scale. The bounds change only lives far beyond the limits on any time."""
     log_scale = ops.log(rate) / -params.true_shape
     return ops.exp(ops.minimum(ops.maximum(log_scale, -200.0), 200.0))
 
 
-def hidden_life(params: Params, scale: Values, uniform: Values, ops: Ops) -> Values:
+def hidden_life(params: Params[V], scale: V, uniform: V, ops: Ops[V]) -> V:
     """A life under the hidden rate."""
     life = ops.power(-ops.log(uniform + 1e-20), 1.0 / params.true_shape)  # a draw may be exactly 0
     life *= scale
     return life
 
 
-def believed_life(params: Params, state: State, exponential: Values, ops: Ops) -> Values:
+def believed_life(params: Params[V], state: State[V], exponential: V, ops: Ops[V]) -> V:
     """A life as the belief predicts it, which gives every history the same chance without a rate.
 
     life**shape = b * (exp(exponential / c) - 1), in logarithms since that overflows at a small c.

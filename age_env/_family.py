@@ -25,10 +25,11 @@ _EXTREMES = tuple(
 class _Family(BaseEnv):
     _codec_type = FamilyCodec
 
-    def _set_up(self, given: dict[str, Any]) -> None:
-        named = given["problem"], given["scenario"], *given["fields"].values()
-        self._draws_problems = all(value is None for value in named)
-        super()._set_up(given)
+    def _first_problem(
+        self, problem: Problem | None, scenario: str | None, fields: Mapping[str, float | None]
+    ) -> Problem:
+        self._draws_problems = all(value is None for value in (problem, scenario, *fields.values()))
+        return super()._first_problem(problem, scenario, fields)
 
     def _configure(self) -> tuple[Box, Box]:
         if not self._draws_problems:
@@ -75,7 +76,7 @@ class FamilyEnv(_Family, CodecEnv, kind="age_env:AgeReplacementFamily-v0"):
 class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamily-v0 batch"):
     """`AgeReplacementFamily-v0` as a native batch, which `gymnasium.make_vec` gives.
 
-    While it draws problems, `problem[row]` is the problem of that row's episode.
+    While it draws problems, `problem[index]` is the problem of that environment's episode.
     """
 
     def _next_params(self, size: int, random: np.random.Generator) -> Params:
@@ -86,7 +87,7 @@ class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamil
     def _setting(self, name: str) -> Any:
         if name != "problem" or not self._draws_problems:
             return super()._setting(name)
-        fields = self._params[: len(PROBLEM_FIELDS)]
+        fields: tuple[Any, ...] = self._params[: len(PROBLEM_FIELDS)]
         return Problems(*(np.broadcast_to(field, self.num_envs) for field in fields))
 
 

@@ -6,26 +6,27 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, Fixed, Observation
+from age_env._base import BLANK_INFO, Fixed, Observation
 from age_env._checks import one_number, whole_number
 from age_env._codecs import RawCodec
+from age_env._core import Params
 from age_env._limits import DEFAULT_TAIL, MAX_ITEMS
-from age_env._ops import FLOATS, Floats, Ops, Values
+from age_env._ops import FLOATS, Flags, Floats, Ops, V
 from age_env._problem import Problem
 from age_env._single import EpisodeEnv, Step, discounted
 
 
 def fleet_transition(
-    params: Any,
-    b: Values,
-    c: Values,
-    t: Values,
+    params: Params[V] | Problem,
+    b: V,
+    c: V,
+    t: V,
     ages: Floats,
     lives: Floats,
-    limit: Values,
+    limit: V,
     end: float,
-    ops: Ops,
-) -> tuple[Values, ...]:
+    ops: Ops[V],
+) -> tuple[V, V, V, Flags, V, V, Flags, Any]:
     """Run until an item fails or the oldest reaches `limit`. Each item has a row.
 
     Returns what `transition` does, and then the row of the item to replace.
@@ -36,8 +37,11 @@ def fleet_transition(
     age = ops.maximum(limit - oldest, 0.0)
     cutoff = ops.maximum(end - oldest, 0.0)
     running = ages if len(ages) > 1 else None  # a lone item is always new
-    after = core.transition(params, b, c, t, life, age, cutoff, ops, running)
-    return *after, ops.where(after[3], left.argmin(axis=0), ages.argmax(axis=0))
+    b, c, t, failed, duration, cost, cut_off = core.transition(
+        params, b, c, t, life, age, cutoff, ops, running
+    )
+    item = ops.where(failed, left.argmin(axis=0), ages.argmax(axis=0))
+    return b, c, t, failed, duration, cost, cut_off, item
 
 
 class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
@@ -76,7 +80,7 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
 
     items = Fixed()
     _codec: RawCodec
-    _BLANK_INFO: ClassVar = {**NO_STAGE, "item": -1}
+    _BLANK_INFO: ClassVar = {**BLANK_INFO, "item": -1}
 
     def __init__(
         self,
@@ -91,7 +95,17 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(locals())
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            items=items,
+        )
 
     def _configure(self) -> tuple[Box, Box]:
         items = self._arguments["items"] = whole_number("items", self.items, most=MAX_ITEMS)
@@ -113,12 +127,15 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
         # Drawn only now, so that a lone item uses the random stream as AgeReplacement-v0 does.
         for item in self._new_items:
             self._lives[item] = self._draw_life()
-        after = fleet_transition(params, *state[:3], ages, self._lives, limit, params.end, FLOATS)
-        b, c, t, failed, duration, cost = map(float, after[:-1])
-        self._state, item = core.State(b, c, t, params.end), int(after[-1])
+        b, c, t, failed, duration, cost, cut_off, item = fleet_transition(
+            params, state.b, state.c, state.t, ages, self._lives, limit, params.end, FLOATS
+        )
+        # NumPy's own scalars come from the arrays of ages, and would reach the user.
+        b, c, t, duration, cost = map(float, (b, c, t, duration, cost))
+        self._state, item = core.State(b, c, t, params.end), int(item)
         ages += duration
         age, ages[item], self._new_items = ages[item], 0.0, range(item, item + 1)
-        over = t >= params.end or cost == 0
+        over = t >= params.end or cut_off
         outcome = discounted(params, t, over, limit, bool(failed), duration, cost)
         return self._answer(outcome, {"item": item}, age)
 

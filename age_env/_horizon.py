@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, Fixed, Observation, Setting
+from age_env._base import BLANK_INFO, Fixed, Observation, Setting
 from age_env._checks import (
     finite_number,
     non_negative_number,
@@ -66,7 +66,7 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
 
     spares, horizon, downtime_cost, terminal_loss = Setting(), Fixed(), Fixed(), Fixed()
     _codec: RawCodec
-    _BLANK_INFO: ClassVar = {**NO_STAGE, "terminal_loss": 0.0}
+    _BLANK_INFO: ClassVar = {**BLANK_INFO, "terminal_loss": 0.0}
 
     def __init__(
         self,
@@ -83,7 +83,19 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(locals())
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            horizon=horizon,
+            spares=spares,
+            downtime_cost=downtime_cost,
+            terminal_loss=terminal_loss,
+        )
 
     def _configure(self) -> tuple[Box, Box]:
         loss = TerminalLoss(self.problem, self.horizon, self.downtime_cost, self.terminal_loss)
@@ -110,14 +122,16 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
         wanted, stop = two_numbers(action)
         params, state, horizon = self._params, self._state, self._params.end
         if stop > 0:
-            return self._finish(float(self._live_loss(state.t)), 0.0, False, 0.0, 0.0)
+            return self._finish(
+                float(self._live_loss(state.t)), age=0.0, failed=False, duration=0.0, cost=0.0
+            )
         time_left = horizon - state.t
         age = FLOATS.never_from(core.age_of(core.RAW, params, state, wanted, FLOATS), time_left)
         stream = self.np_random.bit_generator.state if self._left == 1 else None
-        b, c, t, failed, duration, cost = core.transition(
+        b, c, t, failed, duration, cost, cut_off = core.transition(
             params, state.b, state.c, state.t, self._draw_life(), age, time_left, FLOATS
         )
-        t = min(t, horizon) if cost else horizon
+        t = horizon if cut_off else min(t, horizon)
         terminal_loss = 0.0 if t == horizon else None
         if stream is not None:
             try:
@@ -129,9 +143,12 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
         self._state, self._left = core.State(b, c, t, horizon), self._left - 1
         return self._finish(terminal_loss, age, failed, duration, cost)
 
-    def _finish(self, terminal_loss: float | None, *stage: Any) -> Step:
+    def _finish(
+        self, terminal_loss: float | None, age: float, failed: bool, duration: float, cost: float
+    ) -> Step:
         """`terminal_loss` is None while the episode goes on."""
-        outcome = discounted(self._params, self._state.t, terminal_loss is not None, *stage)
+        over = terminal_loss is not None
+        outcome = discounted(self._params, self._state.t, over, age, failed, duration, cost)
         if terminal_loss is None:
             return self._answer(outcome)
         more = {"terminal_loss": np.float64(terminal_loss)}

@@ -76,8 +76,9 @@ def _cut_share(problem: Problem, tail: float, ends_on_time: bool) -> tuple[float
     planned = np.exp(-hazard - times)
     costs = failed + problem.planned_cost / problem.failure_cost * planned
     best = np.argmin(costs / np.maximum(1 - failed - planned, 1e-300))
-    # By each end time: the part of the first stage that comes after it, then later stages.
+    # By each end time: the share of the first stage that comes after it, then later stages.
     cut = np.where(times <= times[best], 1 - failed / max(costs[best], 1e-300), 0)
-    cut = np.minimum(cut + ends_on_time * np.exp(-times) * (failed + planned)[best], 1)
+    if ends_on_time:
+        cut = np.minimum(cut + np.exp(-times) * (failed + planned)[best], 1)
     enough = times[min(int(np.count_nonzero(cut > _HARMLESS)), _POINTS - 1)]
     return float(np.interp(-math.log(tail), times, cut)), 10.0 ** -math.ceil(enough / math.log(10))

@@ -4,7 +4,9 @@ A NumPy call on a single number costs more than a whole step of the physics does
 """
 
 import math
-from typing import Any, TypeAlias, TypeVar
+import operator
+from types import ModuleType
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,76 +14,130 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
-Values: TypeAlias = Any  # a float with FLOATS, an array with ARRAYS, a tracer with `traced_ops`
-Record = TypeVar("Record", bound=Any)  # a named tuple of values, some of which may be None
-Ops: TypeAlias = Any  # FLOATS, ARRAYS or `traced_ops`
+Size: TypeAlias = int | tuple[int, ...]
+
+# A float for one episode, or an array with an entry for each of many. mypy checks a formula once
+# for each. `V | float` is a value that all episodes may share.
+V = TypeVar("V", float, Floats)
+Flags: TypeAlias = Any  # a bool where V is a float and a Mask elsewhere, which no type can say
+Values: TypeAlias = Any  # for code that takes JAX's arrays too, which are not checked
+Record = TypeVar("Record", bound=NamedTuple)  # some of its fields may be None
 
 
-def _ops(**members: Any) -> Ops:
-    return type("Ops", (), members)  # CPython finds a class's members sooner than an object's
+class Ops(Protocol[V]):
+    """The operations for one kind of number: `FLOATS`, `ARRAYS` or `traced_ops(jax.numpy)`."""
+
+    @property
+    def tiny(self) -> float:
+        """A guard against 0, whose inverse can be squared."""
+
+    def exp(self, x: V, /) -> V: ...
+    def expm1(self, x: V, /) -> V: ...
+    def log(self, x: V | float, /) -> V: ...
+    def minimum(self, x: V | float, y: V | float, /) -> V: ...
+    def maximum(self, x: V, y: V | float, /) -> V: ...
+    def clip(self, x: V, low: float, high: float, /) -> V: ...
+    def where(self, condition: Flags, x: V | float, y: V | float, /) -> V: ...
+    def logical_not(self, flags: Flags, /) -> Flags: ...
+    def to_float32(self, x: V | float, /) -> V: ...
+
+    def power(self, x: V, exponent: V | float, /) -> V:
+        """For x above 0."""
+
+    def never_from(self, age: V, top: V | float, /) -> V:
+        """The age, or infinity from the top on. An array of ages may be overwritten."""
 
 
-def _power(x: Floats, exponent: Values) -> Floats:
-    """Several times faster than np.power: a square or a root costs a fraction of a logarithm."""
-    if type(exponent) is float:
-        if exponent in (0.5, 0.25, 0.125):
-            return np.sqrt(_power(x, 2 * exponent))
-        if exponent == 1:
-            return x
-        if exponent.is_integer() and 1 < exponent <= 16:
-            half = _power(x, exponent // 2)
-            return half * half * x if exponent % 2 else half * half
-    logarithm = np.log(x)
-    logarithm *= exponent
-    return np.exp(logarithm, out=logarithm)
+class _FloatOps:
+    tiny = 1e-100
+    exp, expm1, log, power = math.exp, math.expm1, math.log, math.pow
+    logical_not = operator.not_
+
+    @staticmethod
+    def minimum(x: float, y: float) -> float:
+        return x if x < y else y  # the built-in min takes twice as long
+
+    @staticmethod
+    def maximum(x: float, y: float) -> float:
+        return x if x > y else y
+
+    @staticmethod
+    def clip(x: float, low: float, high: float) -> float:
+        return low if x < low else high if x > high else x
+
+    @staticmethod
+    def where(condition: bool, x: float, y: float) -> float:
+        return x if condition else y
+
+    @staticmethod
+    def to_float32(x: float) -> float:
+        return float(np.float32(min(x, 1e38)))
+
+    @staticmethod
+    def never_from(age: float, top: float) -> float:
+        return age if age < top else math.inf
 
 
-def _never_from(ages: Floats, top: Values) -> Floats:
-    ages = np.asarray(ages)
-    np.putmask(ages, ages >= top, math.inf)
-    return ages
+class _ArrayOps:
+    """What NumPy and JAX have alike. `xp` is `numpy` or `jax.numpy`."""
+
+    def __init__(self, xp: ModuleType) -> None:
+        self.exp, self.expm1, self.log = xp.exp, xp.expm1, xp.log
+        self.minimum, self.maximum, self.to_float32 = xp.minimum, xp.maximum, xp.float32
+        self.where, self.logical_not = xp.where, xp.logical_not
+
+    def clip(self, x: Values, low: float, high: float) -> Values:
+        return x.clip(low, high)
 
 
-FLOATS = _ops(
-    exp=math.exp,
-    expm1=math.expm1,
-    log=math.log,
-    power=math.pow,  # of positive numbers
-    minimum=lambda x, y: x if x < y else y,
-    maximum=lambda x, y: x if x > y else y,
-    where=lambda condition, x, y: x if condition else y,
-    clip=lambda x, low, high: low if x < low else high if x > high else x,
-    never_from=lambda age, top: age if age < top else math.inf,
-    to_float32=lambda x: float(np.float32(min(x, 1e38))),
-    tiny=1e-100,  # a guard against 0, whose inverse can be squared
-)
-_ALIKE = ("exp", "expm1", "log", "minimum", "maximum", "where")  # in NumPy and in JAX
-ARRAYS = _ops(
-    **{name: getattr(np, name) for name in _ALIKE},
-    power=_power,
-    clip=np.ndarray.clip,
-    never_from=_never_from,  # overwrites the ages
-    to_float32=np.float32,
-    tiny=1e-100,
-)
+class _NumpyOps(_ArrayOps):
+    tiny = 1e-100
+
+    def power(self, x: Floats, exponent: Floats | float) -> Floats:
+        """Several times faster than np.power: a square or a root costs less than a logarithm."""
+        if type(exponent) is float:
+            if exponent in (0.5, 0.25, 0.125):
+                return np.sqrt(self.power(x, 2 * exponent))
+            if exponent == 1:
+                return x
+            if exponent.is_integer() and 1 < exponent <= 16:
+                half = self.power(x, exponent // 2)
+                return half * half * x if exponent % 2 else half * half
+        logarithm = np.log(x)
+        logarithm *= exponent
+        return np.exp(logarithm, out=logarithm)
+
+    def never_from(self, ages: Floats, top: Floats | float) -> Floats:
+        ages = np.asarray(ages)
+        np.putmask(ages, ages >= top, math.inf)
+        return ages
 
 
-def traced_ops(jnp: Any) -> Ops:
+class _TracedOps(_ArrayOps):
+    tiny = 1e-18
+
+    def power(self, x: Values, exponent: Values) -> Values:
+        return self.exp(exponent * self.log(x))  # XLA's own power is not vectorized
+
+    def never_from(self, age: Values, top: Values) -> Values:
+        return self.where(age >= top, math.inf, age)
+
+
+FLOATS: Ops[float] = _FloatOps  # the class itself, since CPython finds its members sooner
+ARRAYS: Ops[Floats] = _NumpyOps(np)
+
+
+def traced_ops(jnp: ModuleType) -> Ops[Any]:
     """For `jax.numpy`, in float32 or float64. A NaN stays one."""
-    return _ops(
-        **{name: getattr(jnp, name) for name in (*_ALIKE, "power", "clip")},
-        never_from=lambda age, top: jnp.where(age >= top, math.inf, age),
-        to_float32=jnp.float32,
-        tiny=1e-18,
-    )
+    return _TracedOps(jnp)
 
 
-def spread(record: Record, size: int) -> Record:
-    """A copy in which every field has `size` rows."""
+def spread(record: Record, size: Size) -> Record:
+    """A copy in which every field is an array of this size."""
     return record._make(None if field is None else np.full(size, field) for field in record)
 
 
-def take_rows(record: Record, rows: Indices | Mask) -> Record:
+def take_rows(record: Record, rows: int | Indices | Mask) -> Record:
     """These rows. A field that all rows share stays as it is."""
     return record._make(field[rows] if type(field) is np.ndarray else field for field in record)
 

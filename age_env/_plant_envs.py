@@ -17,14 +17,14 @@ from age_env._checks import numbers, whole_number
 from age_env._codecs import NormalizedCodec
 from age_env._core import FEATURE_BOUND, Params, State
 from age_env._limits import DEFAULT_TAIL, MAX_ENVS
-from age_env._ops import ARRAYS, Floats, Indices, Mask, Ops, Values, spread, take_rows
+from age_env._ops import ARRAYS, Floats, Indices, Mask, Ops, V, spread, take_rows
 from age_env._plant import Dials, Ledger
 from age_env._plant_picture import draw_plant
 from age_env._problem import Problem, Problems
 from age_env._rendering import Replacement
 from age_env._single import CodecEnv, Step
 from age_env._tape import Taped, decision
-from age_env._vector import CodecVectorEnv, _with_masks
+from age_env._vector import CodecVectorEnv
 from age_env._watch import notice
 
 MAX_BATCH_ENTRIES = 30_000_000  # num_envs times the length of an observation
@@ -57,7 +57,8 @@ class PlantCodec(NormalizedCodec, kind="age_env:PlantCodec"):
 
     def decode(self, observations: ArrayLike) -> tuple[Floats, Mask]:
         """Each machine's two numbers of the normalized id, (n, m, 2), and which run, (n, m)."""
-        seen, machines = np.asarray(observations, np.float64), self.dials.machines
+        seen: NDArray[Any] = np.asarray(observations, np.float64)
+        machines = self.dials.machines
         if self.dials.distractors:
             seen = mix(seen)[..., : 3 * machines]
         triples = seen.reshape(*seen.shape[:-1], machines, 3)
@@ -88,13 +89,14 @@ class _Plant(Taped, BaseEnv):
     _rate: Floats
     _scale: Floats
     _observation: Observation  # kept, so that looking twice does not draw new distractors
+    np_random: np.random.Generator
     _noise: np.random.Generator
 
     def _codec_for(self, problem: Problem) -> PlantCodec:
         dials = plant.checked_dials(self.machines, self.distractors, self.pay_every)
         return PlantCodec(problem, self.tail, dials)
 
-    def _stand_idle(self, plants: tuple[int, ...]) -> None:
+    def _shape_arrays(self, plants: tuple[int, ...]) -> None:
         """Give every array its shape, as for episodes that are over."""
         shape = (*plants, self.machines)
         self._state = spread(core.reset(core.NORMALIZED, self._params, 0.0, ARRAYS), shape)
@@ -211,8 +213,20 @@ class PlantEnv(_Plant, CodecEnv, kind="age_env:AgeReplacementPlant-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(locals())
-        self._stand_idle(())
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            machines=machines,
+            distractors=distractors,
+            pay_every=pay_every,
+        )
+        self._shape_arrays(())
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -279,38 +293,21 @@ class PlantVectorEnv(_Plant, CodecVectorEnv, kind="age_env:AgeReplacementPlant-v
         **fields: float | None,
     ) -> None:
         _require_room(num_envs, plant.checked_dials(machines, distractors, pay_every))
-        self._set_up(locals())
-        self._stand_idle((self.num_envs,))
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        observations, info = super().reset(seed=seed, options=options)
-        return observations, info and {"rate": np.zeros(self._rate.shape), "_rate": info["_rate"]}
-
-    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
-        self._require_reset()
-        idle, mode = self._ended, self.autoreset_mode
-        resetting, active = idle.nonzero()[0], ~idle
-        if resetting.size and mode is AutoresetMode.DISABLED:
-            raise gym.error.ResetNeeded(
-                f"the episode of environment {resetting[0]} is over, and autoreset is disabled. "
-                'Call reset(options={"reset_mask": terminated | truncated}) first.'
-            )
-        rewards, terminated, info = self._advance(actions, active)
-        truncated = self._count_step(active)
-        if resetting.size:
-            self._restart(resetting, self._restarts)
-        if self._uniform_info or np.count_nonzero(terminated):
-            info |= _with_masks({"rate": (self._rate.T * terminated).T}, terminated.copy())
-        over = terminated | truncated
-        if mode is not AutoresetMode.SAME_STEP:
-            self._ended = over
-        elif np.count_nonzero(over):
-            info |= _with_masks({"final_obs": self._observe(), "final_info": dict(info)}, over)
-            self._restart(over.nonzero()[0], self._restarts)
-        self._report_steps(self.num_envs - resetting.size)
-        return self._observe(), rewards, terminated, truncated, info
+        self._set_up_batch(num_envs, render_mode, autoreset_mode, max_episode_steps)
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            machines=machines,
+            distractors=distractors,
+            pay_every=pay_every,
+        )
+        self._shape_arrays((self.num_envs,))
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -322,12 +319,15 @@ class PlantVectorEnv(_Plant, CodecVectorEnv, kind="age_env:AgeReplacementPlant-v
         return tuple(map(draw_plant, problems, self._histories, states, running))
 
     def _advance(self, actions: ArrayLike, active: Mask) -> tuple[Floats, Mask, dict[str, Any]]:
-        params = self._params
+        params: Any = self._params
         if self._outdated is not None:  # the plants differ in their problem for a while
             params = params._make(x[:, None] if np.ndim(x) else x for x in params)
         running, limit = self._ledger.running & active[:, None], self._step_limit or math.inf
         paid = self._run_machines(params, actions, running, limit, self._histories)
         return paid, plant.is_over(self._ledger) & active, {}
+
+    def _blank_info(self) -> dict[str, Any]:
+        return {"rate": np.zeros(self._rate.shape)}
 
     def _reset_all(self) -> None:
         self._seed_distractors(self.np_random)
@@ -341,8 +341,8 @@ class PlantVectorEnv(_Plant, CodecVectorEnv, kind="age_env:AgeReplacementPlant-v
         self._observation[rows] = self._draw_observation(self._codec.params, state, running[rows])
 
     def _draw_episodes(
-        self, params: Params, random: np.random.Generator, ops: Ops, size: Any = None
-    ) -> tuple[Values, Values, State]:
+        self, params: Params[V], random: np.random.Generator, ops: Ops[V], size: Any = None
+    ) -> tuple[V, V, State[V]]:
         return super()._draw_episodes(params, random, ops, (size, self.machines))
 
     def _problems_of_machines(self) -> Problem | Problems:

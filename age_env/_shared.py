@@ -15,6 +15,8 @@ from age_env._horizon import DEFAULT_DOWNTIME_COST, TerminalLoss
 from age_env._limits import DEFAULT_TAIL, MAX_ITEMS, end_time
 from age_env._ops import ARRAYS, Floats, Indices, Mask, spread, take_rows
 from age_env._pickles import ByValue, Retired, alias
+from age_env._plant import PLANT, RUNG_IDS, RUNGS, Dials
+from age_env._plant_envs import PlantCodec
 from age_env._problem import (
     FAMILY_RANGES,
     PROBLEM_FIELDS,

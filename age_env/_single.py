@@ -9,7 +9,7 @@ import numpy as np
 from numpy import array  # found sooner than np.array, which counts in a step of 3 µs
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, BaseEnv, Observation, plain_seed, refuse_options
+from age_env._base import BLANK_INFO, BaseEnv, Observation, plain_seed, refuse_options
 from age_env._checks import one_number
 from age_env._codecs import NormalizedCodec
 from age_env._core import Outcome, Params
@@ -22,18 +22,19 @@ from age_env._watch import notice
 
 Step: TypeAlias = tuple[Observation, float, bool, bool, dict[str, Any]]
 
-_ONE = np.float64(1)  # a product is the quickest way to a float64
+_ONE = np.float64(1)  # `_ONE * x` is np.float64(x), but quicker
 
 
 class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
     """All of a single environment but its decisions, which are in `step` and `_observe`."""
 
     metadata = RENDER_METADATA
-    _BLANK_INFO: ClassVar[dict[str, Any]] = NO_STAGE
+    _BLANK_INFO: ClassVar[dict[str, Any]] = BLANK_INFO
+    _rate: Any  # a float, or in the plant an array
+    _scale: Any
     _np_random: np.random.Generator  # from the first reset on
 
-    def _set_up(self, given: dict[str, Any]) -> None:
-        super()._set_up(given)
+    def _stand_idle(self) -> None:
         self.observation_space, self.action_space = self._spaces
         self._state = core.reset(self._env_id, self._params, 0.0, FLOATS)
         self._running = self._numpy_info = False
@@ -71,11 +72,13 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
     def _observe(self) -> Observation:
         raise NotImplementedError
 
-    def _answer(self, outcome: Outcome, more: dict[str, Any] | None = None, age: float = 0) -> Step:
+    def _answer(
+        self, outcome: Outcome[float], more: dict[str, Any] | None = None, age: float | None = None
+    ) -> Step:
         """What `step` returns. `age` is that of the item replaced, where it is not the duration."""
         reward, over, _, failed, duration, cost, discount = outcome
-        if self.render_mode and cost:
-            self._history.append((self._state.t, age or duration, failed))
+        if self.render_mode is not None and cost > 0:  # only a replacement has a cost
+            self._history.append((self._state.t, duration if age is None else age, failed))
         # A float64 is a float too, so it suits JSON as well as a reader that wants a dtype.
         info = {
             "failed": failed,
@@ -85,7 +88,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
         }
         if over:
             self._running = False
-            info["rate"] = _ONE * self._rate
+            info["rate"] = np.float64(self._rate)
         if more:
             info |= more
         if self._numpy_info:
@@ -101,8 +104,14 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
 
 
 def discounted(
-    params: Params, t: float, over: bool, age: float, failed: bool, duration: float, cost: float
-) -> Outcome:
+    params: Params[float],
+    t: float,
+    over: bool,
+    age: float,
+    failed: bool,
+    duration: float,
+    cost: float,
+) -> Outcome[float]:
     """The outcome of a `transition` that ended at time t, paid as the raw id pays it."""
     reward = -cost * math.exp(-params.discount_rate * t)
     discount = math.exp(-params.discount_rate * duration)
@@ -132,7 +141,16 @@ class CodecEnv(Taped, EpisodeEnv):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(locals())
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+        )
 
     def step(self, action: Any) -> Step:
         if not self._running:
@@ -142,8 +160,8 @@ class CodecEnv(Taped, EpisodeEnv):
         life = core.hidden_life(params, self._scale, self._np_random.random(), FLOATS)
         self._state, outcome = core.step(env_id, params, before, action, life, FLOATS)
         if self._tapes:
-            hidden = self._problem, self._rate
-            self._write_tapes(decision(env_id, params, before, outcome, *hidden, FLOATS))
+            taped = decision(env_id, params, before, outcome, self._problem, self._rate, FLOATS)
+            self._write_tapes(taped)
         return self._answer(outcome)
 
     def _observe(self) -> Observation:

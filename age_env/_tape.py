@@ -2,15 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from itertools import count
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 from age_env._core import RAW, Outcome, Params, State
-from age_env._ops import Ops, Values
+from age_env._ops import Flags, Ops, V
 from age_env._problem import Problem, Problems
 
 
-class Decision(NamedTuple):
-    """One step. Each field is a float or a bool; in a batch, an array with one entry a row.
+class Decision(NamedTuple, Generic[V]):
+    """One step. Each field is a float or a bool; in a batch, an array with an entry for each
+    environment.
 
     Attributes:
         b, c, t: The belief and the time before the step.
@@ -20,42 +21,46 @@ class Decision(NamedTuple):
         weight: What the step's advantage counts for: exp(-discount_rate * t) on the raw id, else 1.
         first: Whether this is its episode's first step.
         last: Whether the environment itself ended the episode. Truncation does not count.
-        problem: The problem in force. A batch whose rows differ gives `Problems`, of which
-            `problem[row]` is a `Problem`.
-        active: False for the rows of a batch that only reset. Their other fields mean nothing.
+        problem: The problem in force. A batch whose problems differ gives `Problems`, of which
+            `problem[index]` is a `Problem`.
+        active: False for environments that only reset. Their other fields mean nothing.
         rate: The episode's hidden rate.
         discount: exp(-discount_rate * duration), as in `info`.
     """
 
-    b: Values
-    c: Values
-    t: Values
-    age: Values
-    failed: Values
-    loss: Values
-    weight: Values
-    first: Values
-    last: Values
+    b: V
+    c: V
+    t: V
+    age: V
+    failed: Flags
+    loss: V
+    weight: V
+    first: Flags
+    last: Flags
     problem: Problem | Problems
-    active: Values = True
-    rate: Values = None
-    discount: Values = None
+    active: Flags = True
+    rate: V | None = None
+    discount: V | None = None
 
 
 def decision(
     env_id: str,
-    params: Params,
-    before: State,
-    outcome: Outcome,
+    params: Params[V],
+    before: State[V],
+    outcome: Outcome[V],
     problem: Problem | Problems,
-    rate: Values,
-    ops: Ops,
-    active: Values = True,
-) -> Decision:
-    b, c, t = before[:3]
-    weight = ops.exp(-params.discount_rate * t) if env_id == RAW else 0.0 * t + 1.0
-    step = outcome.age, outcome.failed, -outcome.reward, weight, t == 0, outcome.terminated
-    return Decision(b, c, t, *step, problem, active, rate, outcome.discount)
+    rate: V,
+    ops: Ops[V],
+    active: Flags = True,
+) -> Decision[V]:
+    b, c, t = before.b, before.c, before.t
+    # The other ids discount by ending at random, so a step that is reached counts in full.
+    weight = ops.exp(-(params.discount_rate if env_id == RAW else 0.0) * t)
+    loss, first, last = -outcome.reward, t == 0, outcome.terminated
+    age, failed, discount = outcome.age, outcome.failed, outcome.discount
+    return Decision(
+        b, c, t, age, failed, loss, weight, first, last, problem, active, rate, discount
+    )
 
 
 class Taped:

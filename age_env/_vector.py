@@ -7,12 +7,21 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from age_env import _core as core
-from age_env._base import NO_STAGE, BaseEnv, Fixed, Observation, Setting, plain_seed, refuse_options
+from age_env._base import (
+    BLANK_INFO,
+    BaseEnv,
+    Fixed,
+    Observation,
+    Setting,
+    plain_seed,
+    refuse_options,
+)
 from age_env._checks import numbers, whole_number
 from age_env._codecs import NormalizedCodec, stack
-from age_env._core import Params
+from age_env._core import Params, State
 from age_env._limits import DEFAULT_TAIL, MAX_COUNT, MAX_ENVS, MAX_RENDERED_ENVS
 from age_env._ops import ARRAYS, Floats, Indices, Mask, put_rows, spread
 from age_env._problem import PROBLEM_FIELDS, Problem, Problems
@@ -22,11 +31,13 @@ from age_env._watch import notice
 
 
 class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
-    """The core on arrays, with one episode a row."""
+    """The core on arrays, which have a row for each environment."""
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     max_episode_steps = Fixed()
-    _outdated: Mask | None = None  # the rows whose episodes began before an assignment
+    _state: State[Floats]
+    _step_limit: int | None
+    _outdated: Mask | None = None  # the environments whose episodes began before an assignment
 
     def __init__(
         self,
@@ -50,21 +61,39 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         the observations before that reset, to be read where `info["_final_obs"]` is true. With
         `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
 
-        A seed fixes the rate and the items of each sub-environment's first episode, whatever the
+        A seed fixes the rate and the items of each environment's first episode, whatever the
         policy. With num_envs=1 that is the episode which the single environment plays.
         """
-        self._set_up(locals())
+        self._set_up_batch(num_envs, render_mode, autoreset_mode, max_episode_steps)
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+        )
 
-    def _set_up(self, given: dict[str, Any]) -> None:
-        self.num_envs = size = whole_number("num_envs", given.pop("num_envs"), most=MAX_ENVS)
-        if given["render_mode"] is not None:
-            whole_number("num_envs (rendered)", size, most=MAX_RENDERED_ENVS)
-        mode = _check_mode(given.pop("autoreset_mode"))
-        self._step_limit, steps = None, given.pop("max_episode_steps")
-        if steps not in (None, -1):  # -1 is how gym.make says "no limit"
-            self._step_limit = whole_number("max_episode_steps", steps, most=MAX_COUNT)
-        super()._set_up(given)
-        self.metadata["autoreset_mode"] = mode
+    def _set_up_batch(
+        self,
+        num_envs: int,
+        render_mode: str | None,
+        autoreset_mode: AutoresetMode | str,
+        max_episode_steps: int | None,
+    ) -> None:
+        """Take the arguments that only a batch has. Call it before `_set_up`."""
+        self.num_envs = whole_number("num_envs", num_envs, most=MAX_ENVS)
+        if render_mode is not None:
+            whole_number("num_envs (rendered)", num_envs, most=MAX_RENDERED_ENVS)
+        self.metadata = {**self.metadata, "autoreset_mode": _check_mode(autoreset_mode)}
+        self._step_limit = None
+        if max_episode_steps not in (None, -1):  # -1 is how gym.make says "no limit"
+            self._step_limit = whole_number("max_episode_steps", max_episode_steps, most=MAX_COUNT)
+
+    def _stand_idle(self) -> None:
+        size = self.num_envs
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space, self.action_space = (batch_space(x, size) for x in self._spaces)
         self._state = spread(core.reset(self._env_id, self._params, 0.0, ARRAYS), size)
@@ -92,12 +121,10 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         if not self._uniform_info:
             return self._observe(), {}
         started = np.ones(self.num_envs, bool) if mask is None else mask.copy()
-        blank = {key: np.full(self.num_envs, value) for key, value in NO_STAGE.items()}
-        return self._observe(), _with_masks(blank, started)
+        return self._observe(), _with_masks(self._blank_info(), started)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
         self._require_reset()
-        env_id, params, before = self._env_id, self._params, self._state
         idle, mode = self._ended, self.autoreset_mode
         resetting, active = idle.nonzero()[0], ~idle
         if resetting.size and mode is AutoresetMode.DISABLED:
@@ -105,44 +132,53 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
                 f"the episode of environment {resetting[0]} is over, and autoreset is disabled. "
                 'Call reset(options={"reset_mask": terminated | truncated}) first.'
             )
-        actions = numbers(actions, self.num_envs, idle)
-        lives = core.hidden_life(params, self._scale, self.np_random.random(self.num_envs), ARRAYS)
-        self._state, outcome = core.step(env_id, params, before, actions, lives, ARRAYS)
-        rewards, terminated, _, failed, duration, cost, discount = outcome
-        for row, history in enumerate(self._histories):
-            if cost[row]:
-                history.append((self._state.t[row], duration[row], failed[row]))
-
-        # The rows that only reset have taken a step too, which is dropped here.
-        terminated, failed = terminated & active, failed & active
-        if resetting.size:
-            rewards[resetting] = duration[resetting] = cost[resetting] = discount[resetting] = 0.0
-        if self._tapes:
-            kept = outcome._replace(
-                terminated=terminated.copy(), failed=failed.copy(), discount=discount.copy()
-            )
-            hidden = self._problems_in_force(), self._rate.copy()
-            self._write_tapes(decision(env_id, params, before, kept, *hidden, ARRAYS, ~idle))
-        truncated = self._count_step(active)
+        rewards, terminated, facts = self._advance(actions, active)
+        truncated = self._truncate(active)
         if resetting.size:
             self._restart(resetting, self._restarts)
 
-        stage = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
-        info = _with_masks(stage, active)
+        revealed = {}
         if self._uniform_info or np.count_nonzero(terminated):
-            info |= _with_masks({"rate": self._rate * terminated}, terminated.copy())
+            # Transposed, since the plant has a rate for each machine along a second axis.
+            revealed = _with_masks({"rate": (self._rate.T * terminated).T}, terminated.copy())
+        info = _with_masks(facts, active) | revealed
         over = terminated | truncated
         if mode is not AutoresetMode.SAME_STEP:
             self._ended = over
         elif np.count_nonzero(over):
-            share = over.astype(float)  # cast once, and not in each product
-            ended = {key: x * (over if x is failed else share) for key, x in stage.items()}
-            final = _with_masks(ended, over)
-            final |= {key: info[key] for key in ("rate", "_rate") if key in info}
+            final = _with_masks({key: x * over for key, x in facts.items()}, over) | revealed
             info |= _with_masks({"final_obs": self._observe(), "final_info": final}, over)
             self._restart(over.nonzero()[0], self._restarts)
         self._report_steps(self.num_envs - resetting.size)
         return self._observe(), rewards, terminated, truncated, info
+
+    def _advance(self, actions: ArrayLike, active: Mask) -> tuple[Floats, Mask, dict[str, Any]]:
+        """Step the `active` environments. Returns rewards, terminated and the facts for `info`."""
+        env_id, params, before, idle = self._env_id, self._params, self._state, self._ended
+        checked = numbers(actions, self.num_envs, idle)
+        lives = core.hidden_life(params, self._scale, self.np_random.random(self.num_envs), ARRAYS)
+        self._state, outcome = core.step(env_id, params, before, checked, lives, ARRAYS)
+        rewards, terminated, _, failed, duration, cost, discount = outcome
+        for index, history in enumerate(self._histories):
+            if cost[index] > 0:  # only a replacement has a cost
+                history.append((self._state.t[index], duration[index], failed[index]))
+
+        # The environments that only reset have taken a step too, which is dropped here.
+        terminated, failed, dropped = terminated & active, failed & active, idle.nonzero()[0]
+        if dropped.size:
+            rewards[dropped] = duration[dropped] = cost[dropped] = discount[dropped] = 0.0
+        if self._tapes:
+            kept = outcome._replace(
+                terminated=terminated.copy(), failed=failed.copy(), discount=discount.copy()
+            )
+            problems, rates = self._problems_in_force(), self._rate.copy()
+            taped = decision(env_id, params, before, kept, problems, rates, ARRAYS, active.copy())
+            self._write_tapes(taped)
+        facts = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
+        return rewards, terminated, facts
+
+    def _blank_info(self) -> dict[str, Any]:
+        return {key: np.full(self.num_envs, value) for key, value in BLANK_INFO.items()}
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -154,17 +190,18 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         return tuple(map(draw_frame, problems, self._histories, self._state.b, self._state.c))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The attribute for each row, as the sync form gives it."""
+        """The attribute for each environment, as the sync form gives it."""
         return self._each_row(getattr(self, name))
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Assign one setting for all rows. It holds from each row's next reset."""
+        """Assign one setting for all environments. It holds from the next reset of each."""
         if isinstance(values, list | tuple) or not isinstance(
             getattr(type(self), name, None), Setting
         ):
             raise ValueError(
                 f"cannot set {name} to {values!r:.60}: a native batch takes one problem, true_rate "
-                'or true_shape for all rows. For more, make it with vectorization_mode="sync".'
+                "or true_shape for all its environments. To give each its own, make the batch "
+                'with vectorization_mode="sync".'
             )
         setattr(self, name, values)
 
@@ -174,7 +211,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._use_one_problem()
         self._restart(np.arange(self.num_envs), self.np_random)
         # When episodes end depends on the policy. Restarts therefore draw from a stream of their
-        # own, or one sub-environment's restart would change the items that the others meet.
+        # own, or one environment's restart would change the items that the others meet.
         self._restarts = np.random.default_rng(deepcopy(self.np_random).integers(2**63, size=2))
         self._ended = np.zeros(self.num_envs, bool)
         self._started = True
@@ -190,7 +227,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         rate, scale, state = self._draw_episodes(params, random, ARRAYS, rows.size)
         self._rate[rows], self._scale[rows] = rate, scale
         for field, value in zip(self._state, state, strict=True):
-            if field is not None:
+            if isinstance(field, np.ndarray):  # or the id does not keep it
                 field[rows] = value
         if self._step_limit:
             self._steps[rows] = 0
@@ -220,8 +257,8 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         rows = range(self.num_envs)
         return tuple(value[row] if isinstance(value, Problems) else value for row in rows)
 
-    def _count_step(self, active: Mask) -> Mask:
-        """Which episodes have reached `max_episode_steps`."""
+    def _truncate(self, active: Mask) -> Mask:
+        """Count a step, and say which episodes have reached `max_episode_steps`."""
         if not self._step_limit:
             return np.zeros(self.num_envs, bool)
         self._steps += 1
@@ -246,7 +283,7 @@ class NormalizedVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacementNormalized
 
 
 def _with_masks(values: dict[str, Any], mask: Mask) -> dict[str, Any]:
-    """Gymnasium's vector info: beside each key, "_key" says which sub-environments have it."""
+    """Gymnasium's vector info: beside each key, "_key" says which environments have it."""
     return values | {"_" + key: mask for key in values}
 
 

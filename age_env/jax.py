@@ -41,7 +41,6 @@ Info: TypeAlias = dict[str, jax.Array]
 
 _IDS = (core.NORMALIZED, core.MEMORY, core.FAMILY)
 _OPS = traced_ops(jnp)
-_OPS.power = lambda x, exponent: jnp.exp(exponent * jnp.log(x))  # XLA's own is not vectorized
 _LATEST = 20.0  # in 1 / discount_rate: no clock that `_exponential` gives is later
 
 

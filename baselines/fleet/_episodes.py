@@ -61,7 +61,7 @@ def _run(
     while len(running):
         limit = codec.age(policy(b, c, t), b, c, ARRAYS)
         b_before, discount_before = b, np.exp(-problem.discount_rate * t)
-        b, c, t, failed, duration, cost, item = fleet_transition(
+        b, c, t, failed, duration, cost, cut_off, item = fleet_transition(
             problem, b, c, t, ages, lives, limit, codec.end, ARRAYS
         )
         losses[running] += cost * np.exp(-problem.discount_rate * t)
@@ -70,7 +70,7 @@ def _run(
         ages += duration
         ages[replaced] = 0.0
         lives[replaced] = core.hidden_life(params, scales[running], random.random(len(b)), ARRAYS)
-        going = (t < codec.end) & (cost > 0)
+        going = (t < codec.end) & ~cut_off
         if not going.all():
             running, b, c, t = running[going], b[going], c[going], t[going]
             ages, lives = ages.compress(going, axis=1), lives.compress(going, axis=1)
