@@ -1,15 +1,20 @@
 """`age-rl report`: the table and the plots of stored results."""
 
 import argparse
+import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from agents._runs.tracks import TRACKS
-from agents.benchmark._report.plots import plot_curves, plot_policies, plot_summary
-from agents.benchmark._report.selection import read_together
+from agents._runs.records import Record
+from agents._tracks import TRACKS
+from agents.benchmark._report import plots
+from agents.benchmark._report.ladders import climbs_in, ladders_in
+from agents.benchmark._report.selection import labels_from, read_together
 from agents.benchmark._report.statistics import summarize
-from agents.benchmark._report.tables import FORMATS
-from agents.benchmark._results import FIRST_TUNING_SEED, Results
+from agents.benchmark._report.tables import FORMATS, plain_notes
+from agents.benchmark._report.view import PLAIN, View, crossing
+from agents.benchmark._results import REGRET, Results, is_tuning
 from baselines._cli.arguments import add_command, add_plot_flag, plot_path
 from baselines._shared import print_json
 
@@ -17,23 +22,43 @@ _RUN_KEYS = ("scenario", "agent", "seed", "steps", "risk", "regret", "error", "m
 
 
 def register(commands: Any) -> None:
-    summary = "Print stored benchmark results, one table a track, and plot them. Needs no PyTorch."
+    summary = "Make tables and plots from stored benchmark results. Needs no PyTorch."
     parser = add_command(commands, "report", summary, run)
     add_folders(parser)
     parser.add_argument(
-        "--track", choices=TRACKS, action="append", help="only this one. It may be given again"
+        "--track",
+        choices=TRACKS,
+        action="append",
+        help="show only this track. Repeat the flag to show several",
     )
     parser.add_argument(
         "--agents",
         nargs="+",
         action="extend",
+        default=[],
         metavar="NAME",
-        help="only these rows. The simple rules stay unless you name some, and the floor always",
+        help="show only these agents. All the heuristics are shown too, unless you name some. "
+        "The floor is always shown",
     )
-    parser.add_argument("--format", choices=FORMATS, help="(default: terminal)")
-    add_plot_flag(parser, "regret against steps")
+    add_shared_flags(parser)
+    parser.add_argument(
+        "--label",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ROW=TEXT",
+        help="show this text in place of a row's name, as in 'mine[lr=0.001]=Ours'",
+    )
+    parser.add_argument("--format", choices=FORMATS, help="the table's format (default: terminal)")
+    add_plot_flag(parser, "the learning curves, or regret against the dial if there are ladders")
+    parser.add_argument(
+        "--metric",
+        metavar="NAME",
+        help="have --plot draw this against steps: a number that the runs passed to task.log, "
+        "or regret",
+    )
     for name, shows in (
-        ("summary", "each agent against the floor and the optimum, across tracks"),
+        ("summary", "each agent against the floor and the optimum, for all tracks in one picture"),
         ("policies", "the learned policies beside the optimal one"),
     ):
         parser.add_argument(f"--plot-{name}", type=plot_path, metavar="FILE", help=f"draw {shows}")
@@ -44,40 +69,125 @@ def add_folders(parser: argparse.ArgumentParser) -> None:
         "folders",
         nargs="+",
         metavar="DIR",
-        help="a folder from age-rl benchmark, or `published` for our runs. Several are joined",
+        help="a folder of results, or the word published for the runs that ship with age-env. "
+        "Several folders are shown together",
     )
+
+
+def add_shared_flags(parser: argparse.ArgumentParser) -> None:
+    """Those that `versus` has too."""
+    parser.add_argument(
+        "--scenarios",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="use only these scenarios",
+    )
+    parser.add_argument(
+        "--at-steps",
+        type=_steps,
+        metavar="N",
+        help="use each run's regret after N steps, from its learning curve, and not its final one",
+    )
+    parser.add_argument(
+        "--threshold",
+        type=_regret,
+        metavar="R",
+        help="compare the steps after which the regret stays below R. Write 0.02 or 2%% for 2%%",
+    )
+    parser.add_argument(
+        "--ignore",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="let runs share a row though they differ in these settings or files, such as log_dir",
+    )
+
+
+def _steps(text: str) -> int:
+    steps = _number(text)
+    if not (1 <= steps < 1e15 and steps.is_integer()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of steps, such as 500000")
+    return int(steps)
+
+
+def _regret(text: str) -> float:
+    regret = _number(text[:-1]) / 100 if text.endswith("%") else _number(text)
+    if not 0 < regret < 1e15:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a regret above 0, such as 0.02 or 2%")
+    return regret
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.json and arguments.format:
         raise ValueError("--json and --format were both given. Pass only one of them.")
-    tracks = read_together(arguments.folders, arguments.track or (), arguments.agents or ())
+    if arguments.metric is not None and not arguments.plot:
+        raise ValueError("--metric chooses what --plot draws. Add --plot FILE.")
+    if arguments.at_steps and arguments.plot_policies:
+        raise ValueError("only a run's final policy is stored. Drop --at-steps or --plot-policies.")
+    tracks = read_together(
+        arguments.folders,
+        arguments.track or (),
+        arguments.agents,
+        arguments.scenarios,
+        arguments.ignore,
+    )
     if not arguments.agents and not any(results.runs or results.failed for results in tracks):
         raise ValueError("no run has finished there yet. Run age-rl benchmark to resume.")
+    if arguments.metric is not None:
+        plots.require_metric(tracks, arguments.metric)
+    view = View(arguments.at_steps, arguments.threshold, labels_from(arguments.label, tracks))
+    view.require_a_point([run for results in tracks for run in results.runs], "here")
     if arguments.json:
-        print_json(document(tracks))
+        print_json(document(tracks, view))
     else:
-        print(FORMATS[arguments.format or "terminal"](tracks))
-    for path, plot in (
-        (arguments.plot, plot_curves),
-        (arguments.plot_summary, plot_summary),
-        (arguments.plot_policies, plot_policies),
-    ):
-        if path:
-            plot(tracks, path)
+        print(FORMATS[arguments.format or "terminal"](tracks, view))
+    if arguments.plot:
+        _plot(tracks, arguments.plot, view, arguments.metric)
+    if arguments.plot_summary:
+        plots.plot_summary(tracks, arguments.plot_summary, view)
+    if arguments.plot_policies:
+        plots.plot_policies(tracks, arguments.plot_policies, view)
 
 
-def document(tracks: Sequence[Results]) -> dict[str, Any]:
+def _plot(tracks: Sequence[Results], path: Path, view: View, metric: str | None) -> None:
+    has_ladders = all(ladders_in(view.cut(results)) for results in tracks)
+    if metric is None and view.threshold is None and has_ladders:
+        plots.plot_ladders(tracks, path, view)
+    elif metric is None or metric == REGRET:
+        plots.plot_curves(tracks, path, view)
+    else:
+        plots.plot_metric(tracks, path, view, metric)
+
+
+def document(tracks: Sequence[Results], view: View = PLAIN) -> Record:
+    shown = [view.cut(results) for results in tracks]
     return {
         "protocol": tracks[0].protocol,
         "quick": tracks[0].quick,
-        "table": [cell for results in tracks for cell in summarize(results)],
-        "runs": [
-            {key: run[key] for key in _RUN_KEYS}
-            | {key: run.get(key, []) for key in ("departures", "warnings")}
-            | {"track": results.track, "tuning": run["seed"] >= FIRST_TUNING_SEED}
-            for results in tracks
-            for run in results.runs
-        ],
+        "at_steps": view.at_steps,
+        "threshold": view.threshold,
+        "table": [cell for results in tracks for cell in summarize(results, view)],
+        "ladders": [climb for results in shown for climb in climbs_in(results)],
+        "runs": [_run_entry(run, each.track, view) for each in shown for run in each.runs],
         "failed_runs": [run | {"track": each.track} for each in tracks for run in each.failed],
+        "notes": {results.track: plain_notes(results, view) for results in tracks},
     }
+
+
+def _run_entry(run: Record, track: str, view: View) -> Record:
+    entry = {key: run[key] for key in _RUN_KEYS}
+    entry |= {key: run.get(key, []) for key in ("departures", "warnings")}
+    entry |= {"track": track, "tuning": is_tuning(run)}
+    if view.threshold is not None:
+        entry["steps_to_threshold"] = crossing(run, view.threshold).by
+    return entry

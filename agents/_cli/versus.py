@@ -1,18 +1,19 @@
-"""`age-rl versus`: does one agent beat another, or a simple rule?"""
+"""`age-rl versus`: does one agent beat another, or a heuristic?"""
 
 import argparse
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-from agents._cli.report import add_folders
-from agents._runs.tracks import CONTROL, TRACKS
+from agents._cli.report import add_folders, add_shared_flags
+from agents._tracks import CONTROL, TRACKS
 from agents.benchmark._report import notes
-from agents.benchmark._report.selection import read_together, rows_meant
+from agents.benchmark._report.selection import keeping, only_row, read_together
 from agents.benchmark._report.statistics import Cell, summarize
-from agents.benchmark._report.tables import rounded_percent
-from agents.benchmark._report.versus import Comparison, compare
-from agents.benchmark._results import Results, row_of, rows_of
+from agents.benchmark._report.tables import number_of, quantity_of, rounded_percent
+from agents.benchmark._report.versus import Comparison, compare, sides_in
+from agents.benchmark._report.view import View
+from agents.benchmark._results import Results, runs_by_row
 from baselines._cli.arguments import add_command
 from baselines._shared import print_json, table
 
@@ -21,126 +22,165 @@ def register(commands: Any) -> None:
     summary = "Say how likely a run of A is to beat a run of B, from stored benchmark results."
     parser = add_command(commands, "versus", summary, run)
     parser.add_argument("a", metavar="A", help="a row of the table, such as 'mine[lr=0.001]'")
-    parser.add_argument("b", metavar="B", help="another row: an agent or a simple rule")
+    parser.add_argument("b", metavar="B", help="another row: an agent or a heuristic")
     add_folders(parser)
     parser.add_argument(
-        "--track", choices=TRACKS, help="(default: the only one that has both, or else control)"
+        "--track",
+        choices=TRACKS,
+        help="the track to compare them on (default: the only one that both ran, or else control)",
     )
+    add_shared_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    names = arguments.a, arguments.b
-    tracks = read_together(arguments.folders, [arguments.track] if arguments.track else [], names)
-    a, b = (_one_row(name, tracks) for name in names)
+    names, wanted = (arguments.a, arguments.b), [arguments.track] if arguments.track else []
+    tracks = read_together(arguments.folders, wanted, names, arguments.scenarios, arguments.ignore)
+    a, b = (only_row(name, tracks) for name in names)
     if a == b:
         raise ValueError(f"A and B are both {a}. Name two different rows.")
-    shared = {each.track: each for each in tracks if {a, b} <= set(rows_of(each))}
+    shared = {each.track: each for each in tracks if {a, b} <= set(sides_in(each))}
     if not shared:
         raise ValueError(f"no track has results of both {a} and {b}. Run them on the same track.")
     track, *others = shared
     if others and track != CONTROL.name:
         raise ValueError(f"{a} and {b} are on the tracks {', '.join(shared)}. Pass one as --track.")
-    found = compare(shared[track], a, b)
-    failed = [run for run in shared[track].failed if row_of(run) in (a, b)]
-    results = replace(shared[track], failed=failed)
-    cells = [c for c in summarize(results) if c.policy in (a, b) and c.scenario in found.scenarios]
-    said = [notes.typeset(note) for note in _notes(results, found, cells, others)]
+    results = shared[track]
+    view = View(arguments.at_steps, arguments.threshold)
+    for row, runs in runs_by_row(results.runs).items():
+        view.require_a_point(runs, f"of {row}")
+    found = compare(view.cut(results), a, b, view.threshold)
+    on_hand = set(found.scenarios)
+    results = keeping(results, lambda run: run["scenario"] in on_hand)
+    cells = [c for c in summarize(results, view) if c.policy in (a, b) and c.scenario in on_hand]
+    said = [notes.typeset(note) for note in _notes(results, view, found, cells, others)]
+    sentence = _sentence(found, view)
     if arguments.json:
-        print_json(asdict(found) | {"table": cells, "notes": said, "sentence": _sentence(found)})
+        options = {"at_steps": view.at_steps, "threshold": view.threshold}
+        print_json(asdict(found) | options | {"table": cells, "notes": said, "sentence": sentence})
     else:
-        parts = _table(found, cells), _statistics(found), "\n".join(said), _sentence(found)
-        print("\n\n".join(parts))
+        top = _table(view.cut(results), view, found, cells)
+        print("\n\n".join([top, _statistics(found, view), "\n".join(said), sentence]))
 
 
-def _one_row(name: str, tracks: list[Results]) -> str:
-    row, *others = meant = rows_meant(name, tracks)
-    if others:
-        raise ValueError(f"{name} has several rows. Name one of {', '.join(map(repr, meant))}.")
-    if not any(row in rows_of(results) for results in tracks):
-        raise ValueError(f"every run of {row} failed. See its .log files, and run it again.")
-    return row
-
-
-def _table(found: Comparison, cells: list[Cell]) -> str:
-    headers = [f"{found.track}: regret, %", f"A: {found.a}", f"B: {found.b}", "Seeds", "A beats B"]
-    rows = []
+def _table(results: Results, view: View, found: Comparison, cells: list[Cell]) -> str:
+    corner = f"{found.track}: {quantity_of(view)}"
+    headers = [corner, f"A: {found.a}", f"B: {found.b}", "Seeds", "A beats B"]
+    numbers = {(cell.policy, cell.scenario): number_of(cell) for cell in cells}
+    sides, rows = sides_in(results), []
     for each in found.by_scenario:
-        here = {cell.policy: cell for cell in cells if cell.scenario == each["scenario"]}
-        pair = here[found.a], here[found.b]
+        scenario = each["scenario"]
+        groups = [sides[name][scenario] for name in (found.a, found.b)]
         rows.append(
             [
-                each["scenario"],
-                *(rounded_percent(cell.regret) + notes.marks_of(cell) for cell in pair),
-                " and ".join(str(cell.runs) for cell in pair if cell.runs),
+                scenario,
+                *(numbers.get((name, scenario), "failed") for name in (found.a, found.b)),
+                " and ".join(str(len(group)) for group in groups if "seed" in group[0]),
                 f"{each['probability']:.2f}",
             ]
         )
-    if TRACKS[found.track].draws_problems:
+    if _problems_won(found):
         headers += ["Problems that A wins", "That B wins"]
         for row, each in zip(rows, found.by_scenario, strict=True):
-            row += [str(each["a_wins"]), str(each["b_wins"])]
+            row += ["" if each[key] is None else str(each[key]) for key in ("a_wins", "b_wins")]
     return table(headers, rows)
 
 
-def _statistics(found: Comparison) -> str:
-    chance, gap = f"{found.probability:.2f}", rounded_percent(found.iqm_difference)
-    if found.iqm_low is not None and found.iqm_high is not None:
+def _problems_won(found: Comparison) -> list[int]:
+    """By A and by B. Empty unless a scenario has many problems."""
+    counted = [each for each in found.by_scenario if each["a_wins"] is not None]
+    return [sum(each[key] for each in counted) for key in ("a_wins", "b_wins")] if counted else []
+
+
+def _statistics(found: Comparison, view: View) -> str:
+    chance = f"{found.probability:.2f}"
+    if found.low is not None:
         chance += f" ({found.low:.2f}, {found.high:.2f})"
-        gap += f" ({rounded_percent(found.iqm_low)}, {rounded_percent(found.iqm_high)})"
+    if view.threshold is not None:
+        return f"Probability that a run of A gets there in fewer steps than a run of B: {chance}"
+    gap = "not defined, since more than a quarter of one side's runs failed"
+    if found.iqm_difference is not None:
+        gap = rounded_percent(found.iqm_difference)
+        if found.low is not None:
+            ends = found.iqm_low, found.iqm_high
+            gap += f" ({', '.join('no bound' if x is None else rounded_percent(x) for x in ends)})"
     return (
         f"Probability that a run of A has less regret than a run of B: {chance}\n"
-        f"IQM of A less IQM of B, in points of regret: {gap}"
+        f"IQM of A minus IQM of B, in percentage points of regret: {gap}"
     )
 
 
 def _notes(
-    results: Results, found: Comparison, cells: list[Cell], other_tracks: list[str]
+    whole: Results, view: View, found: Comparison, cells: list[Cell], other_tracks: list[str]
 ) -> Iterator[str]:
-    yield f"{notes.protocol_of(results)}. A scenario's regret is the median over seeds."
+    results = view.cut(whole)
+    yield notes.opening_note(results)
     if found.low is not None:
-        caveat = notes.bootstrap_caveat(found.seeds)
-        yield f"Brackets hold stratified bootstrap intervals, {caveat}."
+        yield f"The brackets give bootstrap intervals. {notes.bootstrap_caveat(found.seeds)}"
         if found.low == found.high:
-            yield "The first has no width, since no draw from these runs changes their order."
+            yield (
+                "The probability's interval has no width, because resampling these runs never "
+                "changes which side is ahead."
+            )
     yield f"A permutation test of the probability gives p = {found.p_value:.2g}."
-    if TRACKS[found.track].draws_problems:
-        yield "A run's score is its mean over problems. A problem is won by the median over seeds."
-    steps = [max(c.steps or 0 for c in cells if c.policy == name) for name in (found.a, found.b)]
-    if 0 < 1.1 * min(steps) < max(steps):
-        yield "Their budgets differ: A took {:,} steps, and B {:,}.".format(*steps)
-    if TRACKS[found.track].hides_belief and any(
-        not cell.runs and cell.policy != TRACKS[found.track].floor for cell in cells
-    ):
-        yield "The rule is told the belief, which the agent is not."
-    yield from notes.row_notes(results, cells)
-    if any(cell.method != "evaluate" for cell in cells):
-        yield from notes.error_notes(cells)
-    if other_tracks:
-        yield f"Both are also on {', '.join(other_tracks)}: pass --track to compare them there."
-
-
-def _sentence(found: Comparison) -> str:
-    a, b, scenarios = found.a, found.b, found.scenarios
-    if found.too_few_seeds:
-        verdict = f"there are too few seeds to tell whether {a} or {b} is better"
-    elif found.winner is None:
-        verdict = f"these seeds cannot tell whether {a} or {b} is better"
-        leads = [
-            [each["scenario"] for each in found.by_scenario if each["probability"] == p]
-            for p in (1, 0)
-        ]
-        if all(leads):
-            ahead, behind = map(", ".join, leads)
-            verdict += f" overall, as {a} is ahead on {ahead} and behind on {behind}"
-    else:
-        loser, chance = (b, found.probability) if found.winner == a else (a, 1 - found.probability)
-        verdict = f"{found.winner} beats {loser}, with less regret in {chance:.0%} of pairs of runs"
-        if (found.iqm_difference < 0) != (found.winner == a):
-            verdict += " but a worse IQM"
-    if TRACKS[found.track].draws_problems:
-        won, lost = (
-            sum(each[key] or 0 for each in found.by_scenario) for key in ("a_wins", "b_wins")
+    if _problems_won(found):
+        yield (
+            "A run's score is its mean regret over a scenario's problems. A side wins a problem "
+            "if its median over seeds is the lower one there."
         )
-        verdict += f"; {a} wins {won} problems and {b} wins {lost}"
+    elif not (found.a_runs and found.b_runs):
+        yield from notes.track_notes(results)  # They say what a heuristic is told.
+    steps = [
+        max((cell.steps or 0 for cell in cells if cell.policy == name), default=0)
+        for name in (found.a, found.b)
+    ]
+    if 0 < 1.1 * min(steps) < max(steps):
+        what = "Their budgets differ" if view.at_steps is None else "Their points are far apart"
+        yield f"{what}: A took {steps[0]:,} steps, and B took {steps[1]:,}."
+    yield from notes.view_notes(whole, view)
+    yield from notes.row_notes(results, cells)
+    yield from notes.failure_note(results, "lose to every run that finished")
+    if view.threshold is None and any(cell.method != "evaluate" for cell in cells):
+        yield from notes.error_notes(cells)
+    if found.not_pooled:
+        yield (
+            f"Both also ran {', '.join(found.not_pooled)}, which the protocol lacks. To compare "
+            "them there, pass only such scenarios as --scenarios."
+        )
+    if other_tracks:
+        yield f"Both are also on {', '.join(other_tracks)}. Pass --track to compare them there."
+
+
+def _sentence(found: Comparison, view: View) -> str:
+    scenarios, verdict = found.scenarios, _verdict(found, view)
+    if wins := _problems_won(found):
+        verdict += f"; {found.a} wins {wins[0]} problems and {found.b} wins {wins[1]}"
     where = f"the scenario {scenarios[0]}" if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
-    return f"On {where} of the {found.track} track, {verdict}."
+    when = "" if view.at_steps is None else f" after {view.at_steps:,} steps"
+    sentence = f"On {where} of the {found.track} track{when}, {verdict}."
+    sides = (found.a, found.a_failed, found.a_runs), (found.b, found.b_failed, found.b_runs)
+    if failures := [f"{name} failed on {n} of {runs} runs" for name, n, runs in sides if n]:
+        sentence += f" A failed run loses its pairs, and {' and '.join(failures)}."
+    return sentence
+
+
+def _verdict(found: Comparison, view: View) -> str:
+    a, b = found.a, found.b
+    if found.too_few_seeds:
+        return f"there are too few seeds to tell whether {a} or {b} is better"
+    if found.winner is None:
+        verdict = f"these runs cannot tell whether {a} or {b} is better"
+        ahead, behind = (
+            ", ".join(each["scenario"] for each in found.by_scenario if each["probability"] == p)
+            for p in (1, 0)
+        )
+        if ahead and behind:
+            verdict += f" overall, as {a} is ahead on {ahead} and behind on {behind}"
+        return verdict
+    loser, chance = (b, found.probability) if found.winner == a else (a, 1 - found.probability)
+    merit = "less regret"
+    if view.threshold is not None:
+        merit = f"fewer steps to a regret below {notes.as_percent(view.threshold)}"
+    verdict = f"{found.winner} beats {loser}, with {merit} in {chance:.0%} of pairs of runs"
+    if found.iqm_difference is not None and (found.iqm_difference < 0) != (found.winner == a):
+        verdict += " but a worse IQM"
+    return verdict

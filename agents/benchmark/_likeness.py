@@ -12,24 +12,23 @@ from agents._runs.records import Record
 from baselines._shared import printable
 
 # These say which of a row's runs this is. A script's own settings often include them.
-_COORDINATES = ("seed", "scenario")
+COORDINATES = ("seed", "scenario")
 _SOURCE = "source_sha256"
 # The releases before 0.3 all had this number, and recorded fewer settings.
 _EARLY_RELEASE = "0.1.0"
 _MOST_LISTED = 8
+THE_SOURCE = "the source"
 
 
 def differences(one: Record, other: Record, ignore: Collection[str] = ()) -> list[str]:
     """How two runs differ, as phrases such as "lr (0.1 and 0.3)" or "config.json"."""
-    found = _differences(one, other)
-    return [phrase for name, phrase in found.items() if not _is_ignored(name, ignore)]
+    return list(_differences(one, other, ignore).values())
 
 
-def changed_source(one: Record, other: Record) -> list[str]:
-    """The part of `differences` that is not about settings."""
-    sources = {run["settings"].get(_SOURCE) for run in (one, other)} - {None}
-    changed = _changed_files(one, other)
-    return ["the source", *changed] if len(sources) > 1 else changed
+def source_of(runs: Sequence[Record]) -> Record:
+    """What `differences` needs of a row to compare its source and files, without its settings."""
+    files = {name: digest for run in runs for name, digest in files_of(run).items()}
+    return {"settings": {_SOURCE: runs[0]["settings"].get(_SOURCE)}, "files": files}
 
 
 def files_of(run: Record) -> Record:
@@ -43,7 +42,7 @@ def require_alike(
     """Refuse a row's runs unless all are alike, and say which differ, how, and what to do."""
     for first, second in unlike_pairs(runs, ignore):
         odd = [path_of(run) for run in runs if differences(first, run, ignore)]
-        names = [name for name in _differences(first, second) if not _is_ignored(name, ignore)]
+        names = list(_differences(first, second, ignore))
         raise ValueError(
             printable(
                 f"{path_of(first)} and {path_of(second)} cannot share the row {row}, since one has "
@@ -61,7 +60,7 @@ def unlike_pairs(
     """Every pair is tried, since two runs can differ in a file that a third never read."""
     kinds: dict[str, Record] = {}
     for run in runs:
-        kept = {k: v for k, v in _settings_of(run).items() if not _is_ignored(k, ignore)}
+        kept = {k: v for k, v in _settings_of(run).items() if not is_ignored(k, ignore)}
         kind = json.dumps([kept, files_of(run), _is_early(run)], sort_keys=True)
         if kind not in kinds:
             yield from ((each, run) for each in kinds.values() if differences(each, run, ignore))
@@ -73,7 +72,7 @@ def listed(names: Sequence[str]) -> str:
     return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED} more"
 
 
-def _differences(one: Record, other: Record) -> dict[str, str]:
+def _differences(one: Record, other: Record, ignore: Collection[str]) -> dict[str, str]:
     """A phrase for each setting or file that differs, by its name."""
     these, those = _settings_of(one), _settings_of(other)
     found = {}
@@ -82,8 +81,10 @@ def _differences(one: Record, other: Record) -> dict[str, str]:
             continue
         if name not in these or name not in those or these[name] != those[name]:
             values = f"{name} ({_shown(these, name)} and {_shown(those, name)})"
-            found[name] = "the source" if name == _SOURCE else values
-    return found | {name: name for name in _changed_files(one, other)}
+            found[name] = THE_SOURCE if name == _SOURCE else values
+    files = [name for name in _changed_files(one, other) if not is_ignored_file(name, ignore)]
+    found = {name: phrase for name, phrase in found.items() if not is_ignored(name, ignore)}
+    return found | {name: name for name in files}
 
 
 def _changed_files(one: Record, other: Record) -> list[str]:
@@ -101,7 +102,7 @@ def _flat(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[st
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
-        elif key not in _COORDINATES:
+        elif key not in COORDINATES:
             yield prefix + key, value
 
 
@@ -114,8 +115,14 @@ def _is_early(run: Record) -> bool:
     return bool(run.get("versions", {}).get("age-env") == _EARLY_RELEASE)
 
 
-def _is_ignored(name: str, patterns: Collection[str]) -> bool:
+def is_ignored(name: str, patterns: Collection[str]) -> bool:
     """A pattern is a name, the name of a group of nested settings, or has wildcards."""
     return any(
         name == each or name.startswith(f"{each}.") or fnmatchcase(name, each) for each in patterns
     )
+
+
+def is_ignored_file(path: str, patterns: Collection[str]) -> bool:
+    """A file outside the script's folder is recorded as ./NAME, which the pattern NAME matches."""
+    names = {path, path.removeprefix("./")}
+    return any(each in names or fnmatchcase(name, each) for name in names for each in patterns)

@@ -6,8 +6,9 @@ SCENARIO/AGENT-SEED.json     one finished run
 SCENARIO/AGENT-SEED.log      why a run failed, until it succeeds
 weights/SCENARIO/AGENT-SEED  a built-in agent's final weights, which reading never opens
 
-That is the control track. For any other, SCENARIO is TRACK/SCENARIO. For an agent with settings
-in its name, such as `mine[lr=0.001]`, see `run_name`; the first line of its log is that name.
+That is the control track. For any other, SCENARIO is TRACK/SCENARIO. A scenario that a user made
+has a folder like any other, such as `default[discount_rate=0.03]`. For an agent with settings in
+its name, such as `mine[lr=0.001]`, see `run_name`; the first line of its log is that name.
 """
 
 import hashlib
@@ -28,9 +29,9 @@ from age_env import Problem
 from age_env._shared import ByValue, Floats
 from agents._runs.records import Record, damaged, is_number, read_record, require_layout
 from agents._runs.saved import problem_in
-from agents._runs.tracks import CONTROL, TRACKS, Track, track_named
+from agents._tracks import CONTROL, TRACKS, Scenario, Track, track_named
 from agents.benchmark._likeness import require_alike
-from baselines._shared import ages_of, shared_oracle
+from baselines._shared import ages_of, optimum
 from baselines.scoring import Policy
 
 MANIFEST = "benchmark.json"
@@ -48,7 +49,7 @@ _POINTS = 13
 
 def place(track: Track, scenario: str) -> str:
     """Where in a results folder a scenario's files are."""
-    return scenario if track == CONTROL else f"{track.name}/{scenario}"
+    return scenario if track.name == CONTROL.name else f"{track.name}/{scenario}"
 
 
 def is_name(name: object) -> bool:
@@ -212,13 +213,14 @@ class Results(ByValue, kind="agents.benchmark:Results"):
         Args:
             agent: A row of the table, such as "ppo", "mine[lr=0.001]" or "mine (tuning)". A
                 heuristic counts as one run.
-            scenarios: The columns. By default, those that the agent ran, in the table's order.
+            scenarios: The columns. By default, those that the agent ran, in the table's order. If
+                it ran some of the protocol's, those made with `--env` are left out.
         """
         rows = rows_of(self)
         if agent not in rows:
             raise ValueError(f"the {self.track} track has no row {agent!r}. {choose_from(rows)}")
         row = rows[agent]
-        scenarios = list(row if scenarios is None else scenarios)
+        scenarios = poolable(self, list(row)) if scenarios is None else list(scenarios)
         if not scenarios or any(name not in row for name in scenarios):
             raise ValueError(f"scenarios must be a list of some that {agent} ran: {list(row)}.")
         seeds = {name: [each.get("seed") for each in row[name]] for name in scenarios}
@@ -310,9 +312,10 @@ def read_folder(folder: Path, track: str | None = None) -> Results:
         if others and track != CONTROL.name:
             raise ValueError(f"{folder} holds the tracks {', '.join(held)}. Pass one as track.")
     results = Results(manifest["protocol"], manifest["quick"], [], {}, track)
-    rules = track_named(track)
-    for scenario in rules.scenarios:
-        _read_scenario(folder / place(rules, scenario), rules, scenario, results)
+    home = track_named(track)
+    for name in _scenario_folders(folder, home):
+        path = folder / place(home, name)
+        _read_scenario(path, home, _scenario_at(path, home), results)
     return results
 
 
@@ -329,21 +332,36 @@ def folder_named(name: str | Path) -> Path:
 
 
 def tracks_in(folder: Path) -> list[str]:
-    held = [
-        name
-        for name, track in TRACKS.items()
-        if any((folder / place(track, scenario)).is_dir() for scenario in track.scenarios)
-    ]
+    held = [name for name, track in TRACKS.items() if _scenario_folders(folder, track)]
     return held or [CONTROL.name]
 
 
-def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) -> None:
-    problems = track.problems(scenario)
+def _scenario_folders(folder: Path, track: Track) -> list[str]:
+    """The track's own scenarios that have a folder, and then those that a user made."""
+    home = folder / place(track, "")
+    names = sorted(path.name for path in home.iterdir() if path.is_dir()) if home.is_dir() else []
+    made = [n for n in names if n.endswith("]") and n.partition("[")[0] in track.scenarios]
+    return [name for name in track.scenarios if name in names] + made
+
+
+def _scenario_at(folder: Path, track: Track) -> Scenario:
+    fix = "Give the folder its name back, or move it away."
+    try:
+        scenario = track.scenario(folder.name)
+    except ValueError as error:
+        raise ValueError(f"{folder} is not named after a scenario: {error} {fix}") from None
+    if scenario.name != folder.name:
+        raise ValueError(f"{folder} should be called {scenario.name}. {fix}")
+    return scenario
+
+
+def _read_scenario(folder: Path, track: Track, scenario: Scenario, results: Results) -> None:
     scores: list[tuple[Path, Record]] = []
     # The heuristics come first, so that damage to their optimum is not blamed on a run.
     for path in sorted(folder.glob("[!.]*.json"), key=lambda p: (p.stem != "baselines", p.name)):
         if path.stem == "baselines":
-            record = results.baselines[scenario] = read_record(path, "baselines", _BASELINES, _FIX)
+            record = read_record(path, "baselines", _BASELINES, _FIX)
+            results.baselines[scenario.name] = record
             scores += [(path, score) for score in record["scores"]]
         else:
             record = read_record(path, "run", _RUN, _FIX)
@@ -352,26 +370,25 @@ def _read_scenario(folder: Path, track: Track, scenario: str, results: Results) 
             results.runs.append(record)
             scores.append((path, record))
         problem = None if record["problem"] is None else problem_in(record, path, _FIX)
-        if (record["scenario"], problem) != (scenario, track.training_problem(scenario)):
-            raise damaged(path, f"its problem is not the scenario {scenario}", _FIX)
+        if (record["scenario"], problem) != (scenario.name, scenario.problem):
+            raise damaged(path, f"its problem is not the scenario {scenario.name}", _FIX)
         if record.get("track", CONTROL.name) != track.name:
             raise damaged(path, f"it is not from the {track.name} track", _FIX)
     if scores:
         least_risk = _least_risk(track, scenario, [score for _, score in scores])
     for path, score in scores:
         require_layout(score, {k: _OPTIONAL[k] for k in _OPTIONAL if k in score}, path, _FIX)
-        if fault := _contradiction(score, least_risk, len(problems)):
+        if fault := _contradiction(score, least_risk, len(scenario.problems)):
             raise damaged(path, fault, _FIX)
-    results.failed.extend(_failed_runs(folder, scenario))
+    results.failed.extend(_failed_runs(folder, scenario.name))
 
 
-def _least_risk(track: Track, scenario: str, scores: list[Record]) -> float:
+def _least_risk(track: Track, scenario: Scenario, scores: list[Record]) -> float:
     """The optimal risk, as a mean over the scenario's problems. Solving is the last resort."""
-    for score in [*scores, *_published_heuristics(track.name, scenario).values()]:
+    for score in [*scores, *_published_heuristics(track.name, scenario.name).values()]:
         if score["method"] == "solve" and score["risk"] > 0:
             return float(score["risk"])
-    problems = track.problems(scenario)
-    return fmean(float(shared_oracle(p).risk(p.prior_b, p.prior_c)) for p in problems)
+    return fmean(map(optimum, scenario.problems))
 
 
 def _contradiction(score: Record, least_risk: float, problems: int) -> str | None:
@@ -408,62 +425,82 @@ def _failed_runs(folder: Path, scenario: str) -> Iterator[Record]:
             yield {"scenario": scenario, "agent": agent, "seed": int(seed)}
 
 
-# A row's scores on each scenario: an agent's runs by seed, or a simple rule's one score.
+# A row's scores on each scenario: an agent's runs by seed, or a heuristic's one score.
 Row = dict[str, list[Record]]
 
 
 def rows_of(results: Results) -> dict[str, Row]:
-    """The built-in agents, the others, the tuning runs, and the simple rules from the best down."""
+    """The built-in agents, the others, the tuning runs, and the heuristics from the best down."""
+    rows = agent_rows(results, results.runs)
+    agents = set(rows)
+    for scenario in scenarios_in(results):
+        for heuristic in heuristics_on(results, scenario):
+            if heuristic["name"] not in agents:
+                rows.setdefault(heuristic["name"], {})[scenario] = [heuristic]
+    return rows
+
+
+def agent_rows(results: Results, runs: Iterable[Record]) -> dict[str, Row]:
+    """Some of the results' runs, in the order of the table's rows and columns."""
     ours, scenarios = list(TRACKS[results.track].agents), scenarios_in(results)
 
-    def order(run: Record) -> tuple[Any, ...]:
-        name = run["agent"].partition("[")[0]
+    def order(run: Record) -> tuple[bool, int, list[float | str], int, int]:
+        name = agent_of(run["agent"])
         # So that width=8 comes before width=16.
         parts = re.split(r"(\d+\.?\d*(?:e[-+]?\d+)?)", run["agent"])
         by_value = [float(part) if index % 2 else part for index, part in enumerate(parts)]
         rank = ours.index(name) if name in ours else len(ours)
-        within = scenarios.index(run["scenario"]), run["seed"]
-        return run["seed"] >= FIRST_TUNING_SEED, rank, by_value, within
+        return is_tuning(run), rank, by_value, scenarios.index(run["scenario"]), run["seed"]
 
     rows: dict[str, Row] = {}
-    for run in sorted(results.runs, key=order):
+    for run in sorted(runs, key=order):
         rows.setdefault(row_of(run), {}).setdefault(run["scenario"], []).append(run)
-    agents = set(rows)
-    for scenario in scenarios:
-        for rule in rules_on(results, scenario):
-            if rule["name"] not in agents:
-                rows.setdefault(rule["name"], {})[scenario] = [rule]
     return rows
 
 
-def is_rule(row: Row) -> bool:
+def is_heuristic(row: Row) -> bool:
     return "seed" not in next(iter(row.values()))[0]
 
 
 def scenarios_in(results: Results) -> list[str]:
+    """The track's own in its order, and then those that a user made, by their values."""
+    track = TRACKS[results.track]
     found = {run["scenario"] for run in results.runs + results.failed} | set(results.baselines)
-    return [name for name in TRACKS[results.track].scenarios if name in found]
+    made = sorted(
+        map(track.scenario, found.difference(track.scenarios)),
+        key=lambda each: (each.origin, list(each.changes), list(each.changes.values())),
+    )
+    return [name for name in track.scenarios if name in found] + [each.name for each in made]
 
 
-def rules_on(results: Results, scenario: str) -> list[Record]:
-    """From the best to the worst."""
+def poolable(results: Results, scenarios: list[str]) -> list[str]:
+    """The protocol's among these, or else all: a user's scenario is never pooled with ours."""
+    return [name for name in scenarios if name in TRACKS[results.track].scenarios] or scenarios
+
+
+def heuristics_on(results: Results, scenario: str) -> list[Record]:
+    """From the best to the worst. A scenario that a user made has only those in their folder."""
     if scenario not in results.baselines:
         return []
-    track = TRACKS[results.track]
-    rules = {score["name"]: score for score in results.baselines[scenario]["scores"]}
-    # Older folders lack control's floor, and the rules' regrets on each of the family's problems.
-    if track.floor not in rules or (track.draws_problems and "regrets" not in rules[track.floor]):
-        for name, rule in _published_heuristics(track.name, scenario).items():
-            if name in rules or name == track.floor:
-                rules[name] = rule | rules.get(name, {})
-    simple = (rule for rule in rules.values() if rule["method"] not in ("solve", "bound"))
-    return sorted(simple, key=lambda rule: rule["regret"])
+    floor = TRACKS[results.track].floor
+    scores = {score["name"]: score for score in results.baselines[scenario]["scores"]}
+    # Older folders lack control's floor, and the regrets on each of the family's problems.
+    for name, published in _published_heuristics(results.track, scenario).items():
+        if name in scores or name == floor:
+            scores[name] = published | scores.get(name, {})
+    heuristics = (score for score in scores.values() if score["method"] in _RUN_METHODS)
+    return sorted(heuristics, key=lambda score: score["regret"])
+
+
+def floor_on(results: Results, scenario: str) -> Record | None:
+    floor = TRACKS[results.track].floor
+    return next((each for each in heuristics_on(results, scenario) if each["name"] == floor), None)
 
 
 @cache
 def _published_heuristics(track: str, scenario: str) -> dict[str, Record]:
     path = PUBLISHED / place(TRACKS[track], scenario) / "baselines.json"
-    if not path.is_file():
+    if scenario not in TRACKS[track].scenarios or not path.is_file():
         return {}
     scores = read_record(path, "baselines", _BASELINES, "Reinstall age-env.")["scores"]
     return {score["name"]: score for score in scores}

@@ -1,15 +1,37 @@
 """What a reader must know beside the numbers, in a form that every format can set."""
 
+import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import combinations
 
-from agents._runs.tracks import TRACKS
+from agents._runs.records import Record
+from agents._tracks import TRACKS
+from agents.benchmark._likeness import (
+    THE_SOURCE,
+    differences,
+    files_of,
+    listed,
+    source_of,
+    unlike_pairs,
+)
 from agents.benchmark._protocol import SEEDS
+from agents.benchmark._report.ladders import Climb
 from agents.benchmark._report.statistics import OVERALL, Cell
-from agents.benchmark._results import FIRST_TUNING_SEED, Results, row_of
+from agents.benchmark._report.view import View, crossing
+from agents.benchmark._results import (
+    FIRST_TUNING_SEED,
+    Results,
+    agent_of,
+    curve_of,
+    runs_by_row,
+    scenarios_in,
+)
 from baselines._shared import printable
 
 _QUOTE = "\0"  # which printable text never holds
+GAP_MARK = "*"
 
 
 def quoted(*texts: str) -> str:
@@ -32,86 +54,222 @@ def marks_of(cell: Cell) -> str:
     return "".join(mark for mark in marks if marks[mark])
 
 
-def track_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
+def as_percent(threshold: float) -> str:
+    return f"{100 * threshold:g}%"
+
+
+def track_notes(results: Results) -> Iterator[str]:
     track = TRACKS[results.track]
-    if track.hides_belief:
-        yield f"The rules other than {quoted(track.floor)} are told the belief."
-    if track.is_offline:
+    for note in track.notes:
+        yield re.sub("`(.*?)`", lambda name: quoted(name[1]), note)
+    if set(scenarios_in(results)) - set(track.scenarios):
         yield (
-            f"A column is a dataset, and its rows count as steps. {quoted('behaviour')} made it, "
-            f"and {quoted(track.floor)} is that policy without its noise. Other rules use no data."
+            "A scenario with brackets in its name is not part of the protocol. It has its own "
+            "optimum and its own floor, and is never pooled with the protocol's scenarios."
         )
-    if track.draws_problems:
-        yield "A run's score is its mean regret over the group's problems."
+
+
+def ladder_notes(results: Results, climbs: Sequence[Climb]) -> Iterator[str]:
+    if not climbs:
+        return
+    floor = quoted(TRACKS[results.track].floor)
+    yield (
+        f"An agent passes a rung if its median regret is below that of the floor, {floor}. "
+        "A blank cell was not run."
+    )
+    if results.failed:
+        yield "In deciding whether an agent passes, a failed run counts as above the floor."
+    for climb in climbs:
+        if climb.gaps:
+            lower = (
+                f"{'has no result on' if name in climb.unknown else 'does not pass'} {quoted(name)}"
+                for name in climb.gaps
+            )
+            yield (
+                f"{GAP_MARK} {quoted(climb.policy)} passes {quoted(str(climb.highest))}, "
+                f"but {' and '.join(lower)}."
+            )
+
+
+def row_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
+    """What sets these rows apart from others."""
+    rows = runs_by_row(results.runs)
+    for source in dict.fromkeys(cell.implementation for cell in cells if cell.implementation):
+        agents = {agent_of(cell.policy) for cell in cells if cell.implementation == source}
+        yield f"Here {quoted(*sorted(agents))} is {source}."
+    if any(cell.tuning for cell in cells):
         yield (
-            "Each problem also has a median over seeds: median is the middle one of those, and "
-            f"wins counts those below the regret of {quoted(track.floor)}."
+            f"Rows marked (tuning) have seeds from {FIRST_TUNING_SEED} up. Those seeds are for "
+            "choosing settings, and not for reporting results."
         )
-    yield from row_notes(results, cells)
+    for policy in _rows(cell for cell in cells if cell.departures):
+        changed = {name for c in cells if c.policy == policy for name in c.departures.split()}
+        yield f"‡ {quoted(policy)} left the protocol: {quoted(*sorted(changed))}."
+    for policy in _rows(cell for cell in cells if cell.warned):
+        said = (text for run in rows.get(policy, ()) for text in run.get("warnings", ()))
+        texts = (" ".join(text.split()) for text in said)
+        # Runs tend to give the same warning with other numbers in it.
+        for text in {re.sub(r"[\d.]+", "", text): text for text in texts}.values():
+            yield f"§ {quoted(policy)} had a warning: {quoted(text)}"
+    if declared := _rows(cell for cell in cells if cell.declared):
+        yield f"The steps of {quoted(*declared)} could not be counted, so the agent declared them."
+    if measuring := _rows(cell for cell in cells if cell.measuring):
+        yield (
+            f"{quoted(*measuring)} used {quoted('task.measuring()')}. Steps and calls to the "
+            "oracle inside that block were not counted."
+        )
+    for row, runs in rows.items():
+        yield from _notes_within(row, runs)
+    yield from _notes_between(rows)
+
+
+def _notes_within(row: str, runs: list[Record]) -> Iterator[str]:
+    """How the runs of one row differ, though the reader let them through."""
+    if pair := next(unlike_pairs(runs), None):
+        ignored = quoted(listed(differences(*pair)))
+        yield f"The runs of {quoted(row)} differ in {ignored}, which was ignored."
+    read = {name for run in runs for name in run.get("files", ())}
+    if by_some := sorted(name for name in read if any(name not in files_of(run) for run in runs)):
+        yield f"Only some runs of {quoted(row)} read {quoted(listed(by_some))}."
+
+
+def _notes_between(rows: dict[str, list[Record]]) -> Iterator[str]:
+    """One note an agent is enough, since a sweep may have hundreds of pairs of rows."""
+    by_agent: dict[str, list[tuple[str, Record]]] = defaultdict(list)
+    for row, runs in rows.items():
+        source, others = source_of(runs), by_agent[agent_of(row)]
+        if all(source != each for _, each in others):
+            others.append((row, source))
+    for sources in by_agent.values():
+        for (first, one), (second, other) in combinations(sources, 2):
+            if changed := differences(one, other):
+                files = [name for name in changed if name != THE_SOURCE]
+                where = f" (in {quoted(listed(files))})" if files else ""
+                yield (
+                    f"{quoted(first)} and {quoted(second)} come from different source{where}, so "
+                    "they differ in more than their names say."
+                )
+                break
+
+
+def failure_note(results: Results, consequence: str) -> Iterator[str]:
+    if results.failed:
+        yield f"! These runs failed, and {consequence}: {_run_names(results.failed)}."
+
+
+def seed_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
     short = [
         f"{quoted(cell.policy)} on {cell.scenario} ({cell.runs})"
         for cell in cells
         if 0 < cell.runs < len(SEEDS) and cell.scenario != OVERALL and not cell.tuning
     ]
     if short and not results.quick:
-        yield f"Fewer than the protocol's {len(SEEDS)} seeds: {', '.join(short)}."
+        yield f"These have fewer than the protocol's {len(SEEDS)} seeds: {', '.join(short)}."
 
 
-def row_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
-    """What sets these rows apart from others."""
-    if source := next((cell.implementation for cell in cells if cell.implementation), None):
-        yield f"Here {quoted('ppo')} is {source}."
-    if any(cell.tuning for cell in cells):
-        yield f"Rows marked (tuning) have seeds from {FIRST_TUNING_SEED} up, outside the protocol."
-    for policy in _rows(cell for cell in cells if cell.departures):
-        changed = {name for c in cells if c.policy == policy for name in c.departures.split()}
-        yield f"‡ {quoted(policy)} left the protocol: {quoted(*sorted(changed))}."
-    for policy in _rows(cell for cell in cells if cell.warned):
-        runs = (run for run in results.runs if row_of(run) == policy)
-        texts = (" ".join(text.split()) for run in runs for text in run.get("warnings", ()))
-        # Runs tend to give the same warning with other numbers in it.
-        for text in {re.sub(r"[\d.]+", "", text): text for text in texts}.values():
-            yield f"§ {quoted(policy)} had a warning: {quoted(text)}"
-    if declared := _rows(cell for cell in cells if cell.declared):
-        yield f"The steps of {quoted(*declared)} are declared, not counted."
-    if results.failed:
-        names = ("{scenario}/{agent}-{seed}".format_map(run) for run in results.failed)
-        yield f"! Failed, and left out: {quoted(*names)}."
+def view_notes(whole: Results, view: View) -> Iterator[str]:
+    """Which points of the curves were used. `whole` has not been cut."""
+    results = view.cut(whole)
+    rows = runs_by_row(results.runs)
+    if view.at_steps is not None:
+        used = (f"{quoted(row)} at {_span(r['steps'] for r in runs)}" for row, runs in rows.items())
+        yield (
+            f"Each run is scored by the point of its learning curve at {view.at_steps:,} steps, or "
+            f"else by the last one before. The points used: {'; '.join(used) or 'none'}."
+        )
+        yield (
+            "A run that was given only that many steps could do better, since its learning rate "
+            "or its noise may fall on a schedule."
+        )
+        if late := view.left_out(whole):
+            yield f"These runs have no point so early, and are left out: {_run_names(late)}."
+    if view.threshold is not None:
+        yield from _threshold_notes(results, view.threshold)
 
 
-def general_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
-    yield f"{protocol_of(results)}. A scenario's cell is the median over seeds."
-    for kind, ends in (("range", "the seeds' range"), ("order statistics", "two inner seeds")):
+def _threshold_notes(results: Results, threshold: float) -> Iterator[str]:
+    level, used = as_percent(threshold), []
+    for row, runs in runs_by_row(results.runs).items():
+        curves = [curve_of(run) for run in runs]
+        steps = _span(point["steps"] for curve in curves for point in curve)
+        used.append(f"{quoted(row)} at {steps} steps ({_span(map(len, curves))} a run)")
+    yield (
+        f"A run's score is the first point of its learning curve from which its regret stays below "
+        f"{level}. The points used: {'; '.join(used) or 'none'}."
+    )
+    if never := [run for run in results.runs if crossing(run, threshold).by == math.inf]:
+        yield f"These runs ended at or above {level}, and count as never: {_run_names(never)}."
+    if at_once := [run for run in results.runs if crossing(run, threshold).after == 0]:
+        yield (
+            f"These runs were below {level} from their first point on, so they may have got there "
+            f"sooner: {_run_names(at_once)}."
+        )
+
+
+def general_notes(results: Results, cells: list[Cell], view: View) -> Iterator[str]:
+    yield opening_note(results)
+    if view.threshold is not None:
+        yield "The brackets give the range of the seeds."
+        return
+    for kind, ends in (
+        ("range", "the range of the seeds"),
+        ("order statistics", "a low and a high seed"),
+    ):
         held = {cell.runs: cell.coverage or 0 for cell in cells if cell.interval == kind}
         if chances := [f"{held[runs]:.0%} of the time with {runs} seeds" for runs in sorted(held)]:
-            yield f"Its brackets hold {ends}, covering the true median {', '.join(chances)}."
+            yield f"The brackets give {ends}. They hold the true median {', '.join(chances)}."
     if overall := [cell for cell in cells if cell.scenario == OVERALL]:
-        yield "IQM is the interquartile mean over all the seeds and scenarios of a table."
+        yield "IQM is the mean of the middle half of a row's runs, over the protocol's scenarios."
         if drawn := {(cell.track, cell.policy) for cell in overall if cell.interval}:
             fewest = min(cell.runs for cell in cells if (cell.track, cell.policy) in drawn)
-            yield f"Its brackets hold a stratified bootstrap interval, {bootstrap_caveat(fewest)}."
+            yield f"Its brackets give a bootstrap interval. {bootstrap_caveat(fewest)}"
     yield from error_notes(cells)
 
 
-def protocol_of(results: Results) -> str:
-    kind = "Quick runs, not comparable with the protocol's" if results.quick else "Protocol"
-    return f"{kind} version {results.protocol}"
+def opening_note(results: Results) -> str:
+    kind = f"These results are from version {results.protocol} of the protocol."
+    if results.quick:
+        kind = f"Quick runs, which cannot be compared with full ones (protocol {results.protocol})."
+    return f"{kind} An agent's number on a scenario is the median over its seeds."
 
 
 def bootstrap_caveat(seeds: int) -> str:
     if seeds < len(SEEDS):
-        return f"far too narrow with {seeds} seeds"
-    return "nominally 95% but too narrow with few seeds"
+        return f"With {seeds} seeds, such an interval is far too narrow."
+    return "Such an interval aims to cover 95%, but covers less with few seeds."
 
 
 def error_notes(cells: list[Cell]) -> Iterator[str]:
     for exact, words in (
-        (True, "Scores come from evaluate, with errors"),
-        (False, "† Sampled by simulate or play, with standard errors"),
+        (True, "Scores without † are computed without sampling, with errors"),
+        (False, "† These scores are sampled, with standard errors"),
     ):
-        if errors := [cell.error for cell in cells if (cell.method == "evaluate") == exact]:
-            yield f"{words} of at most {100 * max(errors):.2g} points."
+        errors = [cell.error for cell in cells if (cell.method == "evaluate") == exact]
+        if known := [error for error in errors if error is not None]:
+            yield f"{words} of at most {100 * max(known):.2g} percentage points."
+    if unknown := _rows(cell for cell in cells if cell.error is None):
+        yield (
+            f"The curves of {quoted(*unknown)} were stored without errors. Where a point is "
+            "sampled (†), it comes from few episodes and is rough."
+        )
 
 
 def _rows(cells: Iterable[Cell]) -> list[str]:
     return list(dict.fromkeys(cell.policy for cell in cells))
+
+
+def _run_names(runs: Iterable[Record]) -> str:
+    """Such as "ppo on default (seeds 0, 3)"."""
+    names = []
+    for row, own in runs_by_row(runs).items():
+        for scenario in dict.fromkeys(run["scenario"] for run in own):
+            seeds = sorted(run["seed"] for run in own if run["scenario"] == scenario)
+            word = "seed" if len(seeds) == 1 else "seeds"
+            names.append(f"{quoted(row)} on {scenario} ({word} {', '.join(map(str, seeds))})")
+    return "; ".join(names)
+
+
+def _span(counts: Iterable[float]) -> str:
+    ordered = sorted(round(count) for count in counts)
+    low, high = ordered[0], ordered[-1]
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -1,101 +1,62 @@
-"""The summary across tracks, learning curves, and learned policies beside the optimal one."""
+"""The summary across tracks, ladders, learning curves, and learned policies beside the optimal."""
 
-import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import Floats
 from agents._runs.records import Record
-from agents._runs.tracks import TRACKS
-from agents.benchmark._report.statistics import departures_of, implementation_of, regrets_of
+from agents._tracks import TRACKS, Ladder
+from agents.benchmark._report.figures import (
+    BELOW_THE_FLOOR,
+    FLOOR,
+    Panel,
+    Style,
+    finish,
+    panels_of,
+)
+from agents.benchmark._report.ladders import climbs_on, ladders_in
+from agents.benchmark._report.notes import as_percent
+from agents.benchmark._report.statistics import regrets_of
+from agents.benchmark._report.view import PLAIN, View
 from agents.benchmark._results import (
     FAILURES,
+    REGRET,
     Results,
-    is_rule,
-    rows_of,
-    rules_on,
-    scenarios_in,
+    choose_from,
+    floor_on,
+    points_of,
+    row_of,
     typical_lives,
 )
-from baselines._shared import new_figure, save_figure
+from baselines._shared import new_figure, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Ages = Sequence[Sequence[float | None]]  # from `sample_ages`
 
 _LEAST_REGRET = 1e-3  # in percent: a log axis has no place for 0
 _FINE_TICKS = np.outer(10.0 ** np.arange(-3, 6), [1, 2, 5]).ravel()
 _STEP_TICKS = np.outer(10.0 ** np.arange(10), [1, 3]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
-_MARKERS = "osD^vP<>Xp*"
-_COLOURS = (*(f"C{index}" for index in range(10)), "navy", "gold", "darkslategray")
-_FLOOR = "the track's floor"
 
 
-@dataclass(frozen=True)
-class _Panel:
-    """One scenario of one track, with the runs and the style of each row that ran it."""
-
-    results: Results
-    scenario: str
-    agents: list[tuple[list[Record], dict[str, Any]]]
-
-    @property
-    def title(self) -> str:
-        return f"{self.results.track}: {self.scenario}"
-
-    def has(self, key: str) -> bool:
-        return any(run[key] for runs, _ in self.agents for run in runs)
-
-    def rules(self) -> Iterator[tuple[float, dict[str, Any]]]:
-        """The floor, and the best rule where that is another: each one's regret and style."""
-        for rank, rule in enumerate(rules_on(self.results, self.scenario)):
-            if rule["name"] == TRACKS[self.results.track].floor:
-                yield 100 * rule["regret"], {"color": "black", "ls": "--", "label": _FLOOR}
-            elif rank == 0:
-                yield 100 * rule["regret"], {"color": "0.3", "ls": ":", "label": "best simple rule"}
-
-
-def _panels(tracks: Sequence[Results]) -> list[_Panel]:
-    styles: dict[str, dict[str, Any]] = {}
-    panels: list[_Panel] = []
-    for results in tracks:
-        here = {name: _Panel(results, name, []) for name in scenarios_in(results)}
-        for name, row in rows_of(results).items():
-            if is_rule(row):
-                continue
-            label = _label(results.track, name, [run for runs in row.values() for run in runs])
-            colour, marker = (each[len(styles) % len(each)] for each in (_COLOURS, _MARKERS))
-            style = styles.setdefault(label, {"label": label, "color": colour, "marker": marker})
-            for scenario, runs in row.items():
-                here[scenario].agents.append((runs, style))
-        panels += here.values()
-    if not panels:
-        raise ValueError("there is nothing to draw yet. Run age-rl benchmark to resume.")
-    return panels
-
-
-def _label(track: str, name: str, runs: list[Record]) -> str:
-    if source := implementation_of(track, name):
-        name += f" ({source})"
-    if departures := departures_of(runs):
-        name += f" ‡ left the protocol: {', '.join(departures)}"
-    if any(run.get("warnings") for run in runs):
-        name += " § had a warning"
-    return textwrap.fill(name, 60)
-
-
-def plot_summary(tracks: Sequence[Results], path: Path) -> None:
+def plot_summary(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
     """A band for each scenario of each track. An agent in the green part beats the floor."""
-    bands = _panels(tracks)
+    bands = panels_of(tracks, view)
     edges = np.cumsum([0, *(max(len(band.agents), 2) + 1 for band in bands)])
     figure, (axes,) = new_figure(panel=(9, 1.2 + 0.105 * edges[-1]))
     for index, (band, top, bottom) in enumerate(zip(bands, edges, edges[1:], strict=False)):
-        for regret, style in band.rules():
+        for regret, style in band.heuristics():
             axes.vlines(max(regret, 0), top + 0.2, bottom - 0.2, **style)
-            if style["label"] == _FLOOR:
-                axes.fill_betweenx([top + 0.2, bottom - 0.2], max(regret, 0), color="#d9edd3")
+            if style is FLOOR:
+                axes.fill_betweenx([top + 0.2, bottom - 0.2], max(regret, 0), color=BELOW_THE_FLOOR)
         heights = np.linspace(top, bottom, len(band.agents) + 2)[1:-1]
         for y, (runs, style) in zip(heights, band.agents, strict=True):
             regrets = 100 * np.maximum(regrets_of(runs), 0)
@@ -108,39 +69,165 @@ def plot_summary(tracks: Sequence[Results], path: Path) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yticks((edges[1:] + edges[:-1]) / 2, [band.title for band in bands])
     axes.set_xlim(-0.004, 1.5 * max(axes.dataLim.x1, 0.1))
-    axes.set(xlabel="regret, %: the median and the range of the seeds", ylim=(edges[-1], 0))
+    axes.set(
+        xlabel=f"{view.regret_title}: the median and the range of the seeds", ylim=(edges[-1], 0)
+    )
     axes.set_title("Agents in the green part beat the floor")
-    _finish(figure, [axes], path)
+    finish(figure, [axes], path)
 
 
-def plot_curves(tracks: Sequence[Results], path: Path) -> None:
+def plot_ladders(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
+    """A panel for each ladder, with its rungs evenly spaced and its foot on the left."""
+    panels = panels_of(tracks, view)
+    ladders = [(results, each) for results in map(view.cut, tracks) for each in ladders_in(results)]
+    figure, grid = _grid(len(ladders), sharey=True)
+    for axes, (results, ladder) in zip(grid, ladders, strict=False):
+        rungs = {each.scenario: each for each in panels if each.results.track == results.track}
+        _draw_ladder(axes, results, ladder, rungs)
+        title = f"{results.track}: {ladder.within or ladder.dial}"
+        axes.set(yscale="log", title=title, xlabel=ladder.dial, ylabel=view.regret_title)
+        axes.set_xticks(range(len(ladder.rungs)), [f"{value:g}" for value in ladder.rungs])
+        axes.grid(axis="x", visible=False)
+    _regret_ticks(grid[0])
+    bottom, top = grid[0].get_ylim()
+    for axes, (results, ladder) in zip(grid, ladders, strict=False):
+        axes.fill_between(*_floor_line(results, ladder), bottom, color=BELOW_THE_FLOOR, zorder=0)
+        axes.set(xlim=(-0.3, len(ladder.rungs) - 0.7), ylim=(bottom, top))
+    finish(figure, grid, path)
+
+
+def _draw_ladder(axes: "Axes", results: Results, ladder: Ladder, rungs: dict[str, Panel]) -> None:
+    """Each agent's median, with a bar over the range of its seeds. A missing rung leaves a gap."""
+    climbers = [climb.policy for climb in climbs_on(results, ladder)]
+    for index, policy in enumerate(climbers):
+        lines = {
+            rung: (runs, style)
+            for rung, name in enumerate(ladder.rungs.values())
+            for runs, style in (rungs[name].agents if name in rungs else ())
+            if row_of(runs[0]) == policy
+        }
+        if not lines:  # All of its runs failed.
+            continue
+        low, median, high = spread = np.full((3, len(ladder.rungs)), np.nan)
+        for rung, (runs, _) in lines.items():
+            spread[:, rung] = np.quantile(_percent(regrets_of(runs)), [0, 0.5, 1])
+        _, style = next(iter(lines.values()))
+        # A little apart, so that one agent's bars do not hide another's.
+        aside = (index - (len(climbers) - 1) / 2) * min(0.05, 0.4 / len(climbers))
+        x = np.arange(len(ladder.rungs)) + aside
+        axes.vlines(x, low, high, color=style["color"], lw=1.2, alpha=0.6)
+        axes.plot(x, median, ms=5, lw=1.8, **style)
+    axes.plot(*_floor_line(results, ladder), lw=1, **FLOOR)
+
+
+def _floor_line(results: Results, ladder: Ladder) -> tuple[Floats, Floats]:
+    """A level stretch at each rung, since each may have a floor of its own."""
+    floors = [floor_on(results, name) for name in ladder.rungs.values()]
+    levels = _percent([np.nan if floor is None else floor["regret"] for floor in floors])
+    return np.add.outer(np.arange(len(levels)), [-0.5, 0.5]).ravel(), np.repeat(levels, 2)
+
+
+def plot_curves(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
     """All panels have one range, so that heights and slopes can be compared between them."""
-    panels = _panels(tracks)
+    panels = panels_of(tracks, view)
     panels = [panel for panel in panels if panel.has("curve")] or panels
-    columns = min(len(panels), 3)
-    size = (6.0, 3.8) if columns == 1 else (4.4, 3.2)
-    figure, grid = new_figure(-(-len(panels) // columns), columns, size, sharex=True, sharey=True)
+    figure, grid = _grid(len(panels), sharex=True, sharey=True)
     for axes, panel in zip(grid, panels, strict=False):
         for runs, style in panel.agents:
-            _draw_curves(axes, runs, style)
-        for regret, style in panel.rules():
+            curves = [_curve(run, REGRET) for run in runs]
+            _draw_curves(axes, [(np.maximum(x, 1), _percent(y)) for x, y in curves], style)
+        for regret, style in panel.heuristics():
             axes.axhline(max(regret, _LEAST_REGRET), lw=1, **style)
+        if view.threshold is not None:
+            label = f"threshold, {as_percent(view.threshold)}"
+            axes.axhline(100 * view.threshold, color="0.5", lw=1, ls="-.", label=label)
         axes.set(xscale="log", yscale="log", title=panel.title, xlabel="steps", ylabel="regret, %")
+    _regret_ticks(grid[0])
+    low, high = grid[0].get_xlim()
+    if high < 5000 * low:
+        grid[0].set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
+    grid[0].xaxis.set_major_formatter(_short_count)
+    finish(figure, grid, path)
+
+
+def plot_metric(tracks: Sequence[Results], path: Path, view: View, metric: str) -> None:
+    """A number that the runs logged. It may have any sign, so the axes are linear."""
+    panels = [
+        (panel, lines)
+        for panel in panels_of(tracks, view)
+        if (lines := [(c, style) for runs, style in panel.agents if (c := _logged(runs, metric))])
+    ]
+    if not panels:
+        raise ValueError(f"no run has a finite value of {metric!r} to draw. Pass another --metric.")
+    figure, grid = _grid(len(panels), sharex=True, sharey=True)
+    for axes, (panel, lines) in zip(grid, panels, strict=False):
+        for curves, style in lines:
+            _draw_curves(axes, curves, style)
+        axes.set(title=panel.title, xlabel="steps")
+        axes.set_ylabel(printable(metric), parse_math=False)
+    grid[0].xaxis.set_major_formatter(_short_count)
+    grid[0].locator_params(axis="x", nbins=6)
+    finish(figure, grid, path)
+
+
+def require_metric(tracks: Sequence[Results], metric: str) -> None:
+    logged = [name for each in tracks for run in each.runs for name in run.get("metrics", ())]
+    if metric not in (names := [REGRET, *logged]):
+        raise ValueError(
+            f"no run logged a metric {metric!r} with task.log. {printable(choose_from(names))}"
+        )
+
+
+def _logged(runs: list[Record], metric: str) -> list[tuple[Floats, Floats]]:
+    curves = (_curve(run, metric) for run in runs)
+    return [(steps, values) for steps, values in curves if np.isfinite(values).any()]
+
+
+def _curve(run: Record, metric: str) -> tuple[Floats, Floats]:
+    """The steps and the values. A value that was not finite is NaN, which leaves a gap."""
+    points = np.array(points_of(run, metric), float).reshape(-1, 3)
+    return points[:, 0], points[:, 1]
+
+
+def _draw_curves(axes: "Axes", curves: Sequence[tuple[Floats, Floats]], style: Style) -> None:
+    """Each seed faintly, and their median."""
+    for steps, values in curves:
+        axes.plot(steps, values, color=style["color"], lw=0.7, alpha=0.3)
+    if len({len(steps) for steps, _ in curves}) == 1:
+        steps, values = np.median(curves, axis=0)
+    else:
+        # The seeds have different points. A seed that has ended keeps its last value.
+        steps = max((steps for steps, _ in curves), key=len)
+        steps = np.union1d(steps, [max(each[-1] for each, _ in curves)])
+        steps = steps[steps >= max(each[0] for each, _ in curves)]
+        values = np.median([np.interp(steps, *curve) for curve in curves], axis=0)
+    axes.plot(steps, values, ms=3, lw=1.8, markevery=max(len(steps) // 20, 1), **style)
+
+
+def _grid(panels: int, **shared: bool) -> tuple["Figure", Sequence["Axes"]]:
+    columns = min(panels, 3)
+    size = (6.0, 3.8) if columns == 1 else (4.4, 3.2)
+    figure, grid = new_figure(-(-panels // columns), columns, size, **shared)
+    for axes in grid:
         axes.tick_params(labelleft=True, labelbottom=True)
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
         axes.grid(color="0.92")
-    axes = grid[0]
+        axes.set_axisbelow(True)
+    return figure, grid
+
+
+def _percent(regrets: ArrayLike) -> Floats:
+    return np.maximum(100 * np.asarray(regrets, float), _LEAST_REGRET)
+
+
+def _regret_ticks(axes: "Axes") -> None:
+    """A log axis of less than two powers of ten needs more labels than Matplotlib gives it."""
     low, high = axes.get_ylim()
     if high < 100 * low and len(ticks := [t for t in _FINE_TICKS if low <= t <= high]) > 1:
         axes.set_yticks(ticks)
     elif high < 100 * low:
         axes.set_yticks([float(f"{tick:.3g}") for tick in np.geomspace(low, high, 5)[1:-1]])
-    low, high = axes.get_xlim()
-    if high < 5000 * low:
-        axes.set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
-    axes.xaxis.set_major_formatter(_short_count)
     axes.yaxis.set_major_formatter("{x:g}")
-    _finish(figure, grid, path)
 
 
 def _short_count(steps: float, _: int) -> str:
@@ -148,30 +235,15 @@ def _short_count(steps: float, _: int) -> str:
     return f"{steps / unit:g}{letter}"
 
 
-def _draw_curves(axes: Any, runs: list[Record], style: dict[str, Any]) -> None:
-    """Each seed faintly, and their median where they were scored at the same steps."""
-    curves = [
-        np.array(
-            [(max(p["steps"], 1), max(100 * p["regret"], _LEAST_REGRET)) for p in [*r["curve"], r]]
-        )
-        for r in runs
-    ]
-    for curve in curves:
-        axes.plot(*curve.T, color=style["color"], lw=0.7, alpha=0.3)
-    if len({len(curve) for curve in curves}) > 1:
-        curves = [curve[-1:] for curve in curves]
-    axes.plot(*np.median(curves, axis=0).T, ms=3, lw=1.8, **style)
-
-
-def plot_policies(tracks: Sequence[Results], path: Path) -> None:
+def plot_policies(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
     """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
-    if not (panels := [panel for panel in _panels(tracks) if panel.has("ages")]):
+    if not (panels := [panel for panel in panels_of(tracks, view) if panel.has("ages")]):
         raise ValueError(
             "none of these agents is a function of the belief on one problem, so no ages are "
             "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."
         )
     figure, grid = new_figure(len(panels), len(FAILURES), (3.7, 2.6))
-    for row, panel in zip(grid.reshape(len(panels), -1), panels, strict=True):
+    for row, panel in zip(np.reshape(grid, (len(panels), -1)), panels, strict=True):
         lines = []
         if optimal := panel.results.baselines.get(panel.scenario, {}).get("ages"):
             lines.append((optimal, {"label": "optimal", "color": "0.75", "lw": 5}))
@@ -179,19 +251,23 @@ def plot_policies(tracks: Sequence[Results], path: Path) -> None:
             if runs := [run for run in runs if run["ages"]]:
                 middle = sorted(runs, key=lambda run: run["regret"])[len(runs) // 2]
                 lines.append((middle["ages"], style | {"marker": ""}))
-        problem = TRACKS[panel.results.track].problems(panel.scenario)[0]
+        problem = TRACKS[panel.results.track].scenario(panel.scenario).problems[0]
         for column, (axes, lives) in enumerate(zip(row, _lives(problem), strict=True)):
             heights = _heights(axes, problem, [ages[column] for ages, _ in lines], lives)
             for height, (_, style) in zip(heights, lines, strict=True):
                 axes.plot(lives, height, **style)
             axes.set_title(f"{panel.title}, {_failures(FAILURES[column])}", fontsize="medium")
-    _finish(figure, grid, path)
+    finish(figure, grid, path)
 
 
-def draw_policies(axes: Any, problem: Problem, optimal: Any, learned: Sequence[Any]) -> None:
+def draw_policies(
+    axes: "Axes", problem: Problem, optimal: Ages | None, learned: Sequence[Ages]
+) -> None:
     """Draw tables from `sample_ages` in one panel."""
     lives = _lives(problem)
-    lines = [("learned", ages, {"lw": 1.1, "ls": "--"}) for ages in learned]
+    lines: list[tuple[str, Ages, Style]] = [
+        ("learned", ages, {"lw": 1.1, "ls": "--"}) for ages in learned
+    ]
     if optimal is not None:
         lines.insert(0, ("optimal", optimal, {"lw": 3.5, "alpha": 0.45}))
     heights = _heights(axes, problem, [ages for _, ages, _ in lines], lives)
@@ -206,10 +282,10 @@ def _lives(problem: Problem) -> Floats:
 
 
 def _failures(count: int) -> str:
-    return f"{count} failure{'s' * (count != 1)}"
+    return "1 failure" if count == 1 else f"{count} failures"
 
 
-def _heights(axes: Any, problem: Problem, ages: Any, lives: Floats) -> Floats:
+def _heights(axes: "Axes", problem: Problem, ages: Sequence[object], lives: Floats) -> Floats:
     """Set up the axes for these ages, among which None is infinite, and say where to draw them."""
     ratios = np.nan_to_num(np.array(ages, float), nan=np.inf, posinf=np.inf) / lives
     axes.set(xscale="log", xlabel="typical life of the belief", ylabel="age / typical life")
@@ -221,20 +297,3 @@ def _heights(axes: Any, problem: Problem, ages: Any, lives: Floats) -> Floats:
         return ratios
     axes.set_yticks(list(_RATIO_TICKS), list(_RATIO_TICKS.values()))
     return 1 - 1 / (1 + ratios)
-
-
-def _finish(figure: Any, grid: Any, path: Path) -> None:
-    """Hide the empty panels, and add room for one legend below the others."""
-    entries: dict[str, Any] = {}
-    for axes in grid:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-        axes.set_visible(bool(handles))
-    width, height = figure.get_size_inches()
-    letters = max((len(line) for label in entries for line in label.splitlines()), default=0)
-    columns = max(int(width / (0.8 + 0.08 * letters)), 1)
-    legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    figure.set_size_inches(width, height + legend.get_window_extent().height / figure.dpi)
-    save_figure(figure, path)

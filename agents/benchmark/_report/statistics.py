@@ -1,15 +1,25 @@
 """From runs to the numbers of the table: medians, interquartile means and their intervals."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from age_env._shared import Floats
 from agents._runs.records import Record
-from agents._runs.tracks import TRACKS
-from agents.benchmark._results import TUNING, Results, Row, is_rule, row_of, rows_of, scenarios_in
+from agents._tracks import TRACKS
+from agents.benchmark._report.view import PLAIN, View, crossing
+from agents.benchmark._results import (
+    TUNING,
+    Results,
+    Row,
+    agent_of,
+    agent_rows,
+    floor_on,
+    is_heuristic,
+    rows_of,
+    scenarios_in,
+)
 
 OVERALL = "IQM"
 RESAMPLES = 9999
@@ -24,13 +34,13 @@ class Cell:
     Attributes:
         policy: The row's name.
         scenario: A scenario's name, or "IQM".
-        runs: The runs behind the number; 0 for a simple rule.
+        runs: The runs behind the number; 0 for a heuristic.
         regret: The median over seeds, or the interquartile mean over scenarios and seeds.
         low: The lower end of the interval. None with fewer than two seeds.
         high: Its upper end.
-        error: The largest scoring error among the runs.
+        error: The largest scoring error among the runs. None if a curve stored none.
         method: "play" or "simulate" if any of the runs was sampled so, and otherwise "evaluate".
-        steps: The most steps that one of the runs took. None for a simple rule.
+        steps: The most steps that one of the runs took. None for a heuristic.
         failed: The runs that failed, and are missing from the number.
         departures: What the runs changed of the protocol, set apart by spaces.
         interval: What `low` and `high` are: "range", "order statistics" or "bootstrap".
@@ -38,9 +48,16 @@ class Cell:
         tuning: Whether the runs are from tuning seeds.
         declared: Whether the agent declared its steps, which could not be counted.
         warned: The runs that had a warning.
-        implementation: Whose PPO a row of `ppo` is.
+        implementation: Whose code a built-in agent is, where its name means other code elsewhere.
         problem_median: On `family`, the median over problems, where `regret` has their mean.
         wins: On `family`, the problems on which this row has less regret than the floor.
+        label: The row's name, or the text that was given for it.
+        measuring: Whether a run used `task.measuring()`.
+        passes: Whether an agent's median is below the floor, with failed runs counted as above.
+        steps_to_threshold: With a threshold, the median of the steps after which a run stays
+            below it. That is infinite for a run that failed or that ended above.
+        steps_low: With `steps_high`, the least and the most of those steps.
+        never: The finished runs that ended at or above the threshold.
     """
 
     policy: str
@@ -49,7 +66,7 @@ class Cell:
     regret: float
     low: float | None
     high: float | None
-    error: float
+    error: float | None
     method: str
     track: str
     steps: int | None
@@ -63,43 +80,77 @@ class Cell:
     implementation: str | None
     problem_median: float | None
     wins: int | None
+    label: str
+    measuring: bool
+    passes: bool | None
+    steps_to_threshold: float | None = None
+    steps_low: float | None = None
+    steps_high: float | None = None
+    never: int | None = None
 
 
-def summarize(results: Results) -> list[Cell]:
-    """The table's cells, row by row. An IQM needs every scenario."""
-    rows, cells = rows_of(results), []
-    floor = rows.get(TRACKS[results.track].floor, {})
-    for name, row in rows.items():
-        cells += [_cell(results, name, each, {each: row[each]}, floor) for each in row]
-        if [*row, OVERALL] == columns_of(results):
-            cells.append(_cell(results, name, OVERALL, row, floor))
+def summarize(results: Results, view: View = PLAIN) -> list[Cell]:
+    """The table's cells, row by row. An IQM needs every one of the protocol's scenarios shown."""
+    results, cells = view.cut(results), []
+    pooled, attempts = pooled_scenarios(results), attempts_of(results)
+    for name, row in rows_of(results).items():
+        tried = attempts.get(name, {})
+        cells += [_cell(results, view, name, each, {each: row[each]}, tried) for each in row]
+        if pooled and set(pooled) <= set(row) and view.threshold is None:
+            cells.append(_cell(results, view, name, OVERALL, {s: row[s] for s in pooled}, tried))
     return cells
 
 
-def columns_of(results: Results) -> list[str]:
-    """The family's two groups ask different questions, and are not pooled."""
+def pooled_scenarios(results: Results) -> list[str]:
     track = TRACKS[results.track]
-    pooled = len(track.scenarios) > 1 and not track.draws_problems
-    return scenarios_in(results) + [OVERALL] * pooled
+    if len(track.scenarios) == 1 or not track.pools_scenarios:
+        return []
+    return [name for name in scenarios_in(results) if name in track.scenarios]
+
+
+def attempts_of(results: Results) -> dict[str, Row]:
+    """The agents' rows with their failed runs too, each of which has an infinite regret."""
+    failed = [run | {"regret": math.inf, "error": 0.0} for run in results.failed]
+    return agent_rows(results, results.runs + failed)
+
+
+def has_failed(attempt: Record) -> bool:
+    return bool(attempt["regret"] == math.inf)
+
+
+def passes(results: Results, scenario: str, attempts: list[Record]) -> bool | None:
+    """Whether the median is below the floor. None if runs or a floor are lacking to tell."""
+    if not attempts:
+        return None
+    median = float(np.median(regrets_of(attempts)))
+    if (floor := floor_on(results, scenario)) is None:
+        return False if median == math.inf else None
+    return bool(median < floor["regret"])
 
 
 def implementation_of(track: str, row: str) -> str | None:
-    """`ppo` names one algorithm on control, and another elsewhere."""
-    ours = TRACKS[track].agents
-    if row.removesuffix(TUNING).partition("[")[0] != "ppo" or "ppo" not in ours:
-        return None
-    return ours["ppo"].title
+    """`ppo` names one piece of code on control, and another elsewhere."""
+    name = agent_of(row)
+    sources = {t.name: t.agents[name].title for t in TRACKS.values() if name in t.agents}
+    return sources.get(track) if len(set(sources.values())) > 1 else None
 
 
 def regrets_of(scores: list[Record]) -> Floats:
     return np.array([each["regret"] for each in scores], float)
 
 
+def steps_to(threshold: float, attempts: list[Record]) -> Floats:
+    found = [math.inf if has_failed(run) else crossing(run, threshold).by for run in attempts]
+    return np.array(found, float)
+
+
 def by_problem(scores: list[Record]) -> Floats | None:
     """Each problem's median regret over seeds, where a scenario has many problems."""
-    if not scores or any(len(each.get("regrets", ())) < 2 for each in scores):
+    lengths = {len(each.get("regrets", ())) for each in scores if not has_failed(each)}
+    if not lengths or min(lengths) < 2:
         return None
-    return np.median([each["regrets"] for each in scores], axis=0)
+    lost = np.full(max(lengths), np.inf)
+    return np.asarray(np.median([each.get("regrets", lost) for each in scores], axis=0))
 
 
 def problems_won(scores: list[Record], others: list[Record]) -> int | None:
@@ -107,7 +158,7 @@ def problems_won(scores: list[Record], others: list[Record]) -> int | None:
     return None if these is None or those is None else int(np.sum(these < those))
 
 
-def interquartile_mean(*strata: Floats, axis: int = -1) -> Any:
+def interquartile_mean(*strata: Floats, axis: int = -1) -> Floats:
     """The mean of the middle half, where every stratum weighs the same.
 
     A value that straddles a quartile counts in part. Trimming whole values would cut a sixth from
@@ -120,7 +171,9 @@ def interquartile_mean(*strata: Floats, axis: int = -1) -> Any:
     order = np.argsort(values, axis=-1)
     reached = np.clip(np.cumsum(weights[order], axis=-1), 0.25, 0.75)
     shares = np.diff(reached, axis=-1, prepend=0.25)
-    return 2 * (shares * np.take_along_axis(values, order, axis=-1)).sum(axis=-1)
+    # An infinite value that is trimmed away must not count, even by a rounding error.
+    middle = np.where(shares > 1e-12, np.take_along_axis(values, order, axis=-1), 0)
+    return np.asarray(2 * (shares * middle).sum(axis=-1))
 
 
 def median_interval(values: Floats) -> tuple[float, float, str, float]:
@@ -147,9 +200,11 @@ def _iqm_interval(strata: list[Floats]) -> tuple[float, float, str, None]:
     return low, high, "bootstrap", None
 
 
-def _cell(results: Results, policy: str, column: str, row: Row, floor: Row) -> Cell:
+def _cell(results: Results, view: View, policy: str, column: str, row: Row, tried: Row) -> Cell:
     scores = [each for group in row.values() for each in group]
-    runs = [] if is_rule(row) else scores
+    runs = [] if is_heuristic(row) else scores
+    attempts = [run for scenario in row for run in tried.get(scenario, ())]
+    errors = [each["error"] for each in scores]
     strata = [regrets_of(group) for group in row.values()]
     overall = column == OVERALL
     low = high = interval = coverage = None
@@ -157,21 +212,19 @@ def _cell(results: Results, policy: str, column: str, row: Row, floor: Row) -> C
         found = _iqm_interval(strata) if overall else median_interval(strata[0])
         low, high, interval, coverage = found
     problems = None if overall else by_problem(scores)
-    is_floor = policy == TRACKS[results.track].floor
-    return Cell(
+    floor = None if overall else floor_on(results, column)
+    cell = Cell(
         policy=policy,
         scenario=column,
         runs=len(runs),
         regret=float(interquartile_mean(*strata) if overall else np.median(strata[0])),
         low=low,
         high=high,
-        error=max(each["error"] for each in scores),
-        method=max(
-            (s["method"] for s in scores), key=lambda m: m in _METHODS and _METHODS.index(m)
-        ),
+        error=None if None in errors else max(errors),
+        method=max((each["method"] for each in scores), key=_METHODS.index),
         track=results.track,
         steps=max((round(run["steps"]) for run in runs), default=None),
-        failed=sum(row_of(run) == policy and run["scenario"] in row for run in results.failed),
+        failed=sum(map(has_failed, attempts)),
         departures=" ".join(departures_of(runs)),
         interval=interval,
         coverage=coverage,
@@ -180,7 +233,20 @@ def _cell(results: Results, policy: str, column: str, row: Row, floor: Row) -> C
         warned=sum(bool(each.get("warnings")) for each in scores),
         implementation=implementation_of(results.track, policy),
         problem_median=None if problems is None else float(np.median(problems)),
-        wins=None if is_floor else problems_won(scores, floor.get(column, [])),
+        wins=None if floor is None or floor in scores else problems_won(scores, [floor]),
+        label=view.label(policy),
+        measuring=any(run.get("measuring") for run in runs),
+        passes=None if overall else passes(results, column, attempts),
+    )
+    if view.threshold is None or not runs:
+        return cell
+    steps = steps_to(view.threshold, attempts)
+    return replace(
+        cell,
+        steps_to_threshold=float(np.median(steps)),
+        steps_low=float(steps.min()),
+        steps_high=float(steps.max()),
+        never=int(np.isinf(steps).sum()) - cell.failed,
     )
 
 

@@ -2,18 +2,29 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from functools import partial
 
-from agents._runs.tracks import CONTROL, TRACKS
-from agents.benchmark._report.notes import general_notes, marks_of, quoted, track_notes, typeset
-from agents.benchmark._report.statistics import OVERALL, Cell, columns_of, summarize
-from agents.benchmark._results import Results, row_of
+from agents._tracks import CONTROL, TRACKS, Ladder
+from agents.benchmark._report import notes
+from agents.benchmark._report.ladders import (
+    Climb,
+    climbs_in,
+    climbs_on,
+    ladders_in,
+    off_the_ladders,
+)
+from agents.benchmark._report.notes import quoted, typeset
+from agents.benchmark._report.statistics import OVERALL, Cell, summarize
+from agents.benchmark._report.view import PLAIN, View
+from agents.benchmark._results import Results, row_of, scenarios_in
 from baselines._shared import table
 
+_CLIMB_COLUMNS = ("dial", "within", "highest", "highest_value", "gaps")
 _LATEX = {
     **{char: "\\" + char for char in "#$%&_{}"},
     "`": r"\textasciigrave{}",
@@ -38,30 +49,209 @@ class _Line:
     cells: list[str]
     intervals: list[str]
 
-    def stacked(self, name: str) -> list[list[str]]:
-        return [[name, *self.cells]] + [["", *self.intervals]] * any(self.intervals)
+    def stacked(self) -> list[list[str]]:
+        first = [quoted(self.name), *self.cells]
+        return [first, ["", *self.intervals]] if any(self.intervals) else [first]
+
+    def side_by_side(self) -> list[list[str]]:
+        pairs = zip(self.cells, self.intervals, strict=True)
+        return [[quoted(self.name), *(f"{x} {y}".strip() for x, y in pairs)]]
 
 
-def _as_text(tracks: Sequence[Results], markdown: bool) -> str:
-    parts, every = [], []
-    for results in tracks:
-        cells = summarize(results)
-        alone = len(tracks) == 1 and results.track == CONTROL.name
-        headers, lines = _layout(results, cells)
-        headers.insert(0, "Regret, %" if alone else f"{results.track}: regret, %")
-        if markdown:
-            rows = [
-                [_code(line.name).replace("|", r"\|")]
-                + [f"{x} {y}".strip() for x, y in zip(line.cells, line.intervals, strict=True)]
-                for line in lines
-            ]
-        else:
-            rows = [row for line in lines for row in line.stacked(line.name)]
-        parts.append(table(headers, rows, "pipe" if markdown else "simple"))
-        parts.append("\n".join(track_notes(results, cells)))
-        every += cells
-    text = "\n\n".join(filter(None, [*parts, "\n".join(general_notes(tracks[0], every))]))
-    return typeset(text, _code if markdown else str)
+@dataclass(frozen=True)
+class _Block:
+    """Rows below a line of headers. A table of ladders has one block for each."""
+
+    title: str
+    headers: list[str]
+    lines: list[_Line]
+
+
+class _Sheet:
+    """One track's tables and notes, before they are set in a format."""
+
+    def __init__(self, whole: Results, view: View) -> None:
+        self.whole, self.view = whole, view
+        self.results = view.cut(whole)
+        # A heuristic does not learn, so it takes no steps to a threshold.
+        self.cells = [c for c in summarize(whole, view) if c.runs or view.threshold is None]
+
+    def notes(self) -> Iterator[str]:
+        yield from notes.ladder_notes(self.results, climbs_in(self.results))
+        yield from notes.track_notes(self.results)
+        yield from notes.view_notes(self.whole, self.view)
+        yield from notes.row_notes(self.results, self.cells)
+        fate = "are missing from the numbers" if self.view.threshold is None else "count as never"
+        yield from notes.failure_note(self.results, fate)
+        yield from notes.seed_notes(self.results, self.cells)
+
+    def tables(self) -> Iterator[list[_Block]]:
+        """One for the scenarios that are on no ladder, and one for all the ladders."""
+        ladders = ladders_in(self.results)
+        if (scenarios := off_the_ladders(self.results)) or not ladders:
+            yield [self._block("", scenarios)]
+        if ladders:
+            width = max(len(self._rungs(ladder)) for ladder in ladders)
+            earlier: list[_Line] = []
+            yield [self._ladder_block(ladder, width, earlier) for ladder in ladders]
+
+    def _rungs(self, ladder: Ladder) -> list[str]:
+        return [name for name in ladder.rungs.values() if name in scenarios_in(self.results)]
+
+    def _ladder_block(self, ladder: Ladder, width: int, earlier: list[_Line]) -> _Block:
+        """`earlier` collects the heuristics' lines. Only the floor's is ever shown twice."""
+        rungs = self._rungs(ladder)
+        block, blanks = self._block(ladder.dial, rungs), [""] * (width - len(rungs))
+        climbs = {climb.policy: climb for climb in climbs_on(self.results, ladder)}
+        heuristics = {cell.policy for cell in self.cells if not cell.runs}
+        lines = []
+        for line in block.lines:
+            if line.name in climbs:
+                verdict = _highest(climbs[line.name])
+            elif line.name == TRACKS[self.results.track].floor:
+                verdict = "(the floor)"
+            elif line.name in heuristics and line not in earlier:
+                verdict = ""
+                earlier.append(line)
+            else:
+                continue
+            cells, intervals = [*line.cells, *blanks, verdict], [*line.intervals, *blanks, ""]
+            lines.append(_Line(line.name, cells, intervals))
+        return _Block(ladder.dial, [*block.headers, *blanks, "Highest passed"], lines)
+
+    def _block(self, title: str, scenarios: list[str]) -> _Block:
+        track = TRACKS[self.results.track]
+        columns = list(scenarios)
+        if set(scenarios) & set(track.scenarios) and any(c.scenario == OVERALL for c in self.cells):
+            columns.append(OVERALL)
+        cells = [cell for cell in self.cells if cell.scenario in columns]
+        failed = (pair for pair in _wholly_failed(self.results, cells) if pair[1] in columns)
+        texts = {(*pair, ""): ("failed", "") for pair in failed}
+        for cell in cells:
+            texts |= {(cell.policy, cell.scenario, part): text for part, text in _texts(cell)}
+        parts = list(dict.fromkeys(["", *(part for _, _, part in texts)]))
+        keys = [(column, part) for column in columns for part in parts]
+        lines = []
+        for policy in dict.fromkeys(policy for policy, _, _ in texts):
+            own = [cell for cell in cells if cell.policy == policy and cell.scenario != OVERALL]
+            found = [*_effort(own), *(texts.get((policy, *key), ("", "")) for key in keys)]
+            lines.append(_Line(policy, [x for x, _ in found], [y for _, y in found]))
+        return _Block(title, ["Runs", "Steps", *(part or column for column, part in keys)], lines)
+
+
+def _effort(cells: list[Cell]) -> list[tuple[str, str]]:
+    """A row's columns Runs and Steps. A run that fills several scenarios counts once."""
+    counts = {cell.scenario: cell.runs for cell in cells if cell.runs}
+    if not counts:
+        return [("", ""), ("", "")]
+    groups = TRACKS[cells[0].track].trainings(list(counts))
+    runs = sum(max(counts[name] for name in group) for group in groups)
+    steps = f"{max(cell.steps or 0 for cell in cells):,}"
+    if any(cell.declared for cell in cells):
+        steps += " declared"
+    return [(str(runs), ""), (steps, "")]
+
+
+def _texts(cell: Cell) -> Iterator[tuple[str, tuple[str, str]]]:
+    """For each column that a cell fills, its number and its interval."""
+    if cell.steps_to_threshold is not None:
+        ends = [rounded_steps(end) for end in (cell.steps_low, cell.steps_high) if end is not None]
+        yield "", (number_of(cell), f"({' to '.join(ends)})" if cell.runs + cell.failed > 1 else "")
+        return
+    ends = [rounded_percent(end) for end in (cell.low, cell.high) if end is not None]
+    yield "", (number_of(cell), f"({', '.join(ends)})" if ends else "")
+    if cell.problem_median is not None:
+        yield "median", (rounded_percent(cell.problem_median), "")
+    if cell.wins is not None:
+        problems = TRACKS[cell.track].scenario(cell.scenario).problems
+        yield "wins", (f"{cell.wins} of {len(problems)}", "")
+
+
+def _highest(climb: Climb) -> str:
+    if climb.highest is None:
+        return "none" if climb.not_passed else "unknown"
+    return f"{climb.highest_value:g}{notes.GAP_MARK if climb.gaps else ''}"
+
+
+def _wholly_failed(results: Results, cells: list[Cell]) -> Counter[tuple[str, str]]:
+    scored = {(cell.policy, cell.scenario) for cell in cells}
+    pairs = ((row_of(run), run["scenario"]) for run in results.failed)
+    return Counter(pair for pair in pairs if pair not in scored)
+
+
+def quantity_of(view: View) -> str:
+    """What the numbers of a table are."""
+    if view.threshold is not None:
+        return f"steps to a regret below {notes.as_percent(view.threshold)}"
+    return view.regret_title
+
+
+def plain_notes(results: Results, view: View) -> list[str]:
+    """The notes on one track, for JSON."""
+    return [typeset(note) for note in _Sheet(results, view).notes()]
+
+
+def number_of(cell: Cell) -> str:
+    """A cell's regret or its steps to the threshold, with its marks."""
+    if cell.steps_to_threshold is not None:
+        return rounded_steps(cell.steps_to_threshold) + notes.marks_of(cell).lstrip("†")
+    return rounded_percent(cell.regret) + notes.marks_of(cell)
+
+
+def rounded_percent(regret: float) -> str:
+    size = abs(100 * regret)
+    decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
+    return f"{100 * regret:z.{decimals}f}"
+
+
+def rounded_steps(steps: float) -> str:
+    return "never" if steps == math.inf else f"{steps:,.0f}"
+
+
+def _as_text(tracks: Sequence[Results], view: View = PLAIN, *, markdown: bool) -> str:
+    def quote(name: str) -> str:
+        return _code(view.label(name)) if markdown else view.label(name)
+
+    sheets, parts = [_Sheet(results, view) for results in tracks], []
+    for sheet in sheets:
+        corner = f"{sheet.results.track}: {quantity_of(view)}"
+        if len(tracks) == 1 and sheet.results.track == CONTROL.name:
+            corner = quantity_of(view).capitalize()
+        for blocks in sheet.tables():
+            rows = _markdown_rows(blocks) if markdown else _terminal_rows(blocks)
+            texts = [[typeset(text, quote) for text in row] for row in rows]
+            if markdown:
+                texts = [[text.replace("|", r"\|") for text in row] for row in texts]
+            headers = [corner, *blocks[0].headers]
+            if blocks[0].title:
+                parts.append(corner)
+                headers[0] = blocks[0].title
+            parts.append(table(headers, texts, "pipe" if markdown else "simple"))
+        parts.append(_paragraph(sheet.notes(), quote, markdown))
+    every = [cell for sheet in sheets for cell in sheet.cells]
+    parts.append(_paragraph(notes.general_notes(tracks[0], every, view), quote, markdown))
+    return "\n\n".join(filter(None, parts))
+
+
+def _terminal_rows(blocks: list[_Block]) -> Iterator[list[str]]:
+    for block in blocks:
+        if block is not blocks[0]:
+            headers = [block.title, *block.headers]
+            yield from ([""] * len(headers), headers, ["-" * len(text) for text in headers])
+        yield from (row for line in block.lines for row in line.stacked())
+
+
+def _markdown_rows(blocks: list[_Block]) -> Iterator[list[str]]:
+    for block in blocks:
+        if block is not blocks[0]:
+            yield [f"**{text}**" if text else "" for text in (block.title, *block.headers)]
+        yield from (row for line in block.lines for row in line.side_by_side())
+
+
+def _paragraph(said: Iterator[str], quote: Callable[[str], str], markdown: bool) -> str:
+    # In Markdown, a line that starts with a star would start a list.
+    escape = (lambda text: text.replace("*", r"\*")) if markdown else str
+    return "\n".join(typeset(note, quote, escape) for note in said)
 
 
 def _code(text: str) -> str:
@@ -70,34 +260,46 @@ def _code(text: str) -> str:
     return f"`{fence} {text} {fence}`" if fence else f"`{text}`"
 
 
-def as_latex(tracks: Sequence[Results]) -> str:
+def as_latex(tracks: Sequence[Results], view: View = PLAIN) -> str:
     """A float for each track, with all of its notes, so that it can stand alone in a paper."""
+    latex = partial(_latex, labels=view.labels)
     parts = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
     for results in tracks:
-        cells = summarize(results)
-        headers, lines = _layout(results, cells)
-        body = [row for line in lines for row in line.stacked(quoted(line.name))]
-        top, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [["", *headers], *body])
-        caption = f"Regret on the {quoted(results.track)} track of age-env, in %."
-        notes = [*track_notes(results, cells), *general_notes(results, cells)]
+        sheet = _Sheet(results, view)
+        caption = f"The {quoted(results.track)} track of age-env: {quantity_of(view)}."
         parts += [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex(caption)}}}\smallskip",
+            rf"\caption{{{latex(caption)}}}\smallskip",
             r"\providecommand{\resizebox}[3]{#3}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{l{'r' * len(headers)}}}",
-            *(r"\toprule", top, r"\midrule", *rows, r"\bottomrule"),
-            r"\end{tabular}}",
-            r"\par\smallskip\raggedright\scriptsize",
-            *map(_latex, notes),
+            *(line for blocks in sheet.tables() for line in _tabular(blocks, latex)),
+            r"\raggedright\scriptsize",
+            *map(latex, [*sheet.notes(), *notes.general_notes(results, sheet.cells, view)]),
             "\\end{table}\n",
         ]
     return "\n".join(parts).rstrip()
 
 
-def _latex(text: str) -> str:
-    return typeset(text, lambda name: rf"\texttt{{{_escaped(name)}}}", _escaped)
+def _tabular(blocks: list[_Block], latex: Callable[[str], str]) -> Iterator[str]:
+    def line_of(row: list[str]) -> str:
+        return " & ".join(map(latex, row)) + r" \\"
+
+    yield r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+    yield rf"\begin{{tabular}}{{l{'r' * len(blocks[0].headers)}}}"
+    for block in blocks:
+        yield r"\toprule" if block is blocks[0] else r"\midrule"
+        yield from (line_of([block.title, *block.headers]), r"\midrule")
+        yield from (line_of(row) for line in block.lines for row in line.stacked())
+    yield from (r"\bottomrule", r"\end{tabular}}", r"\par\smallskip")
+
+
+def _latex(text: str, labels: Mapping[str, str]) -> str:
+    def quote(name: str) -> str:
+        if name in labels:
+            return rf"\textrm{{{_escaped(labels[name])}}}"
+        return rf"\texttt{{{_escaped(name)}}}"
+
+    return typeset(text, quote, _escaped)
 
 
 def _escaped(text: str) -> str:
@@ -107,69 +309,36 @@ def _escaped(text: str) -> str:
     return re.sub(r"([-,'])(?=\1)", r"\1{}", text)  # Two in a row would join into another sign.
 
 
-def as_csv(tracks: Sequence[Results]) -> str:
-    """One row for each cell. Regrets are fractions, and empty where every run failed."""
+def as_csv(tracks: Sequence[Results], view: View = PLAIN) -> str:
+    """One row for each cell, and one for each agent on each ladder. Regrets are fractions."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, [field.name for field in fields(Cell)], lineterminator="\n")
+    columns = [*(field.name for field in fields(Cell)), *_CLIMB_COLUMNS]
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
-    for results in tracks:
-        cells = summarize(results)
-        writer.writerows(asdict(cell) for cell in cells)
+    for whole in tracks:
+        results, cells = view.cut(whole), summarize(whole, view)
+        rows = [asdict(cell) for cell in cells]
         for (policy, scenario), failed in _wholly_failed(results, cells).items():
-            where = {"track": results.track, "policy": policy, "scenario": scenario}
-            writer.writerow({**where, "runs": 0, "failed": failed})
+            rows.append({"policy": policy, "scenario": scenario, "runs": 0, "failed": failed})
+        for climb in climbs_in(results):
+            found = {key: getattr(climb, key) for key in ("policy", *_CLIMB_COLUMNS)}
+            rows.append(found | {"gaps": " ".join(climb.gaps)})
+        for row in rows:
+            label = _not_a_formula(view.label(row["policy"]))
+            writer.writerow(row | {"track": results.track, "label": label})
     return text.getvalue().rstrip("\n")
+
+
+def _not_a_formula(text: str) -> str:
+    """A spreadsheet would compute a cell that starts with one of these signs."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 as_terminal = partial(_as_text, markdown=False)
 as_markdown = partial(_as_text, markdown=True)
-FORMATS: Mapping[str, Callable[[Sequence[Results]], str]] = {
+FORMATS: Mapping[str, Callable[[Sequence[Results], View], str]] = {
     "terminal": as_terminal,
     "markdown": as_markdown,
     "latex": as_latex,
     "csv": as_csv,
 }
-
-
-def _wholly_failed(results: Results, cells: list[Cell]) -> Counter[tuple[str, str]]:
-    scored = {(cell.policy, cell.scenario) for cell in cells}
-    pairs = ((row_of(run), run["scenario"]) for run in results.failed)
-    return Counter(pair for pair in pairs if pair not in scored)
-
-
-def _layout(results: Results, cells: list[Cell]) -> tuple[list[str], list[_Line]]:
-    """The headers of all but the first column, and the rows."""
-    many_problems = TRACKS[results.track].draws_problems
-    beside = ["median", "wins"] * many_problems
-    keys = [(column, part) for column in columns_of(results) for part in ["", *beside]]
-    texts = {(*pair, ""): ("failed", "") for pair in _wholly_failed(results, cells)}
-    for cell in cells:
-        texts |= {(cell.policy, cell.scenario, part): text for part, text in _texts(cell)}
-    lines = []
-    for policy in dict.fromkeys(policy for policy, _, _ in texts):
-        own = [cell for cell in cells if cell.policy == policy and cell.scenario != OVERALL]
-        counts = [cell.runs for cell in own]
-        # One run on the family track fills both groups.
-        runs = max(counts, default=0) if many_problems else sum(counts)
-        steps = f"{max((cell.steps or 0 for cell in own), default=0):,}"
-        steps += " declared" * any(cell.declared for cell in own)
-        found = [texts.get((policy, *key), ("", "")) for key in keys]
-        above = [str(runs), steps] if runs else ["", ""]
-        lines.append(_Line(policy, above + [x for x, _ in found], ["", ""] + [y for _, y in found]))
-    return ["Runs", "Steps", *(part or column for column, part in keys)], lines
-
-
-def _texts(cell: Cell) -> Iterator[tuple[str, tuple[str, str]]]:
-    """For each column that a cell fills, its number and its interval."""
-    ends = [rounded_percent(end) for end in (cell.low, cell.high) if end is not None]
-    yield "", (rounded_percent(cell.regret) + marks_of(cell), f"({', '.join(ends)})" * bool(ends))
-    if cell.problem_median is not None:
-        yield "median", (rounded_percent(cell.problem_median), "")
-    if cell.wins is not None:
-        yield "wins", (f"{cell.wins} of {len(TRACKS[cell.track].problems(cell.scenario))}", "")
-
-
-def rounded_percent(regret: float) -> str:
-    size = abs(100 * regret)
-    decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
-    return f"{100 * regret:z.{decimals}f}"

@@ -1,31 +1,36 @@
 """Does one row of a table beat another? The statistics are those of Agarwal et al. (2021).
 
 With few seeds a bootstrap interval is too narrow, so a winner must pass a permutation test too.
+A failed run has an infinite score in all of them, so it loses to every run that finished.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from age_env._shared import Floats
 from agents._runs.records import Record
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS
 from agents.benchmark._report.statistics import (
     RESAMPLES,
+    attempts_of,
+    has_failed,
     interquartile_mean,
     problems_won,
     regrets_of,
+    steps_to,
 )
-from agents.benchmark._results import Results, is_rule, rows_of
+from agents.benchmark._report.view import LATENESS, crossing
+from agents.benchmark._results import Results, Row, is_heuristic, poolable, rows_of
 
-# Just above 1/16, the least p-value that the protocol's five seeds can give against a rule.
+# Just above 1/16, the least p-value that the protocol's five seeds can give against a heuristic.
 LEVEL = 0.07
 LEAST_SEEDS = 3
-
-Groups = Sequence[list[Record]]  # one side's scores on each scenario
+# The steps of a run that never got below a threshold. It still beats a run that failed.
+_NEVER = sys.float_info.max
 
 
 @dataclass(frozen=True)
@@ -34,14 +39,20 @@ class Comparison:
 
     Attributes:
         probability: That a run of A has less regret than a run of B, as a mean over scenarios.
+            With a threshold, that it gets below that in fewer steps.
         low: With `high`, its bootstrap interval. None where an agent has only one seed.
-        iqm_difference: The interquartile mean of A's regrets, less that of B's.
-        iqm_low: With `iqm_high`, its bootstrap interval.
-        seeds: The fewest runs that an agent has on a scenario.
+        iqm_difference: The interquartile mean of A's regrets, less that of B's. None with a
+            threshold, and where over a quarter of one side's runs failed.
+        iqm_low: With `iqm_high`, its bootstrap interval. An end that failed runs leave without a
+            bound is None.
+        seeds: The fewest runs that an agent has on a scenario, failed ones included.
         p_value: The chance of a probability this far from a half, were neither better.
         too_few_seeds: Whether no outcome of so few runs could name a winner.
         winner: The name of A or of B, or None where the runs do not tell.
         by_scenario: Each scenario's probability, and on `family` the problems that each wins.
+        a_runs: With `b_runs`, each side's runs on these scenarios. A heuristic has none.
+        a_failed: With `b_failed`, how many of those failed.
+        not_pooled: The scenarios made with `--env` that both ran, where they also ran ours.
     """
 
     a: str
@@ -51,7 +62,7 @@ class Comparison:
     probability: float
     low: float | None
     high: float | None
-    iqm_difference: float
+    iqm_difference: float | None
     iqm_low: float | None
     iqm_high: float | None
     seeds: int
@@ -59,75 +70,144 @@ class Comparison:
     too_few_seeds: bool
     winner: str | None
     by_scenario: list[Record]
+    a_runs: int
+    b_runs: int
+    a_failed: int
+    b_failed: int
+    not_pooled: list[str]
 
 
-def compare(results: Results, a: str, b: str) -> Comparison:
-    rows = rows_of(results)
-    if is_rule(rows[a]) and is_rule(rows[b]):
-        raise ValueError(f"{a} and {b} are both simple rules. Compare them with age-rl report.")
-    if not (scenarios := [name for name in rows[a] if name in rows[b]]):
-        raise ValueError(
-            f"{a} and {b} share no scenario: one ran {', '.join(rows[a])}, and the other "
-            f"{', '.join(rows[b])}. Run them on the same."
-        )
-    groups = [[rows[name][each] for each in scenarios] for name in (a, b)]
-    these, those = ([regrets_of(group) for group in side] for side in groups)
-    agents = [side for name, side in ((a, these), (b, those)) if not is_rule(rows[name])]
-    seeds = min(len(stratum) for side in agents for stratum in side)
-    # On `family` one run fills every scenario, so they all share one stream of draws.
-    streams = [0 if TRACKS[results.track].draws_problems else i for i in range(len(scenarios))]
+def sides_in(results: Results) -> dict[str, Row]:
+    """Every row that can be compared: the agents with their failed runs, and the heuristics."""
+    return rows_of(results) | attempts_of(results)
 
-    probability = float(_mean_probability(these, those))
-    low = high = iqm_low = iqm_high = None
+
+def compare(results: Results, a: str, b: str, threshold: float | None = None) -> Comparison:
+    rows = sides_in(results)
+    shared = _shared_scenarios(rows, a, b, threshold)
+    scenarios = poolable(results, shared)
+    runs = {name: [rows[name][each] for each in scenarios] for name in (a, b)}
+    these, those = ([_scores(group, threshold) for group in runs[name]] for name in (a, b))
+    agents = [name for name in (a, b) if not is_heuristic(rows[name])]
+    seeds = min(len(group) for name in agents for group in runs[name])
+    # Where one run fills several scenarios, those share one stream of draws.
+    trainings = TRACKS[results.track].trainings(scenarios)
+    stream_of = {name: index for index, group in enumerate(trainings) for name in group}
+    streams = [stream_of[name] for name in scenarios]
+
+    low = high = iqm_difference = iqm_low = iqm_high = winner = None
+    if threshold is None:
+        iqm_difference = _finite(float(_iqm_difference(these, those)))
+    p_value, least_p_value = _test(these, those, streams, against_heuristic=len(agents) == 1)
+    too_few = seeds < LEAST_SEEDS or least_p_value > LEVEL
     if seeds > 1:
         drawn = _resampled(these, streams, side=0), _resampled(those, streams, side=1)
         low, high = _middle(_mean_probability(*drawn))
-        iqm_low, iqm_high = _middle(_iqm_difference(*drawn))
-    p_value, least_p_value = _test(these, those, streams, against_rule=len(agents) == 1)
-    too_few = seeds < LEAST_SEEDS or least_p_value > LEVEL
-    winner = None
-    if not too_few and p_value <= LEVEL and not _within_scoring_error(*groups):
-        winner = a if low > 0.5 else b if high < 0.5 else None  # type: ignore[operator]
+        if iqm_difference is not None:
+            iqm_low, iqm_high = map(_finite, _middle(_iqm_difference(*drawn)))
+        if not too_few and p_value <= LEVEL and not low <= 0.5 <= high:
+            ahead, behind = (a, b) if low > 0.5 else (b, a)
+            pairs = zip(runs[ahead], runs[behind], strict=True)
+            if any(_clearly_ahead(*pair, threshold) for pair in pairs):
+                winner = ahead
+
+    def count(name: str, only_failed: bool) -> int:
+        return len(
+            {
+                (stream, run["seed"])
+                for stream, group in zip(streams, runs[name], strict=True)
+                for run in group
+                if name in agents and (has_failed(run) or not only_failed)
+            }
+        )
+
     return Comparison(
         a=a,
         b=b,
         track=results.track,
         scenarios=scenarios,
-        probability=probability,
+        probability=float(_mean_probability(these, those)),
         low=low,
         high=high,
-        iqm_difference=float(_iqm_difference(these, those)),
+        iqm_difference=iqm_difference,
         iqm_low=iqm_low,
         iqm_high=iqm_high,
         seeds=seeds,
         p_value=p_value,
         too_few_seeds=too_few,
         winner=winner,
-        by_scenario=[_on_scenario(*each) for each in zip(scenarios, *groups, strict=True)],
+        by_scenario=[
+            _on_scenario(name, rows[a][name], rows[b][name], threshold) for name in scenarios
+        ],
+        a_runs=count(a, only_failed=False),
+        b_runs=count(b, only_failed=False),
+        a_failed=count(a, only_failed=True),
+        b_failed=count(b, only_failed=True),
+        not_pooled=[name for name in shared if name not in scenarios],
     )
 
 
-def _on_scenario(scenario: str, these: list[Record], those: list[Record]) -> Record:
+def _shared_scenarios(rows: dict[str, Row], a: str, b: str, threshold: float | None) -> list[str]:
+    heuristics = [name for name in (a, b) if is_heuristic(rows[name])]
+    if len(heuristics) == 2:
+        raise ValueError(f"{a} and {b} are both heuristics. Compare them with age-rl report.")
+    if heuristics and threshold is not None:
+        raise ValueError(
+            f"{heuristics[0]} is a heuristic, so it has no learning curve. Leave --threshold out, "
+            "or compare two agents."
+        )
+    if not (scenarios := [name for name in rows[a] if name in rows[b]]):
+        raise ValueError(
+            f"{a} and {b} share no scenario: one ran {', '.join(rows[a])}, and the other "
+            f"{', '.join(rows[b])}. Run both on the same scenario."
+        )
+    return scenarios
+
+
+def _scores(attempts: list[Record], threshold: float | None) -> Floats:
+    """A number for each run. Lower is better."""
+    if threshold is None:
+        return regrets_of(attempts)
+    failed = [has_failed(run) for run in attempts]
+    return np.where(failed, np.inf, np.minimum(steps_to(threshold, attempts), _NEVER))
+
+
+def _on_scenario(
+    scenario: str, these: list[Record], those: list[Record], threshold: float | None
+) -> Record:
+    by_problem = threshold is None
     return {
         "scenario": scenario,
-        "probability": float(_probability(regrets_of(these), regrets_of(those))),
-        "a_wins": problems_won(these, those),
-        "b_wins": problems_won(those, these),
+        "probability": float(_probability(_scores(these, threshold), _scores(those, threshold))),
+        "a_wins": problems_won(these, those) if by_problem else None,
+        "b_wins": problems_won(those, these) if by_problem else None,
     }
 
 
-def _probability(these: Floats, those: Floats) -> Any:
+def _signs(these: Floats, those: Floats) -> Floats:
+    """1 where the first is lower, and -1 where it is higher. Two failed runs tie."""
+    return (these < those).astype(float) - (these > those)
+
+
+def _probability(these: Floats, those: Floats) -> Floats:
     """The share of pairs in which the first is lower, along the last axis. A tie counts half."""
-    signs = sum(np.sign(those - these[..., [run]]).sum(axis=-1) for run in range(these.shape[-1]))
-    return (1 + signs / (these.shape[-1] * those.shape[-1])) / 2
+    signs = sum(_signs(these[..., [run]], those).sum(axis=-1) for run in range(these.shape[-1]))
+    return np.asarray((1 + signs / (these.shape[-1] * those.shape[-1])) / 2)
 
 
-def _mean_probability(these: Sequence[Floats], those: Sequence[Floats]) -> Any:
-    return np.mean([_probability(*pair) for pair in zip(these, those, strict=True)], axis=0)
+def _mean_probability(these: Sequence[Floats], those: Sequence[Floats]) -> Floats:
+    each = [_probability(*pair) for pair in zip(these, those, strict=True)]
+    return np.asarray(np.mean(each, axis=0))
 
 
-def _iqm_difference(these: Sequence[Floats], those: Sequence[Floats]) -> Any:
-    return interquartile_mean(*these) - interquartile_mean(*those)
+def _iqm_difference(these: Sequence[Floats], those: Sequence[Floats]) -> Floats:
+    """NaN where both sides are infinite."""
+    with np.errstate(invalid="ignore"):
+        return interquartile_mean(*these) - interquartile_mean(*those)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def _resampled(strata: Sequence[Floats], streams: Sequence[int], side: int) -> list[Floats]:
@@ -139,23 +219,29 @@ def _resampled(strata: Sequence[Floats], streams: Sequence[int], side: int) -> l
 
 
 def _middle(values: Floats) -> tuple[float, float]:
-    low, high = np.quantile(values, [0.025, 0.975])
+    """The middle 95%. A draw that is NaN could be anywhere, so it counts against both ends."""
+    unknown = np.isnan(values)
+    low = np.quantile(np.where(unknown, -np.inf, values), 0.025, method="nearest")
+    high = np.quantile(np.where(unknown, np.inf, values), 0.975, method="nearest")
     return float(low), float(high)
 
 
 def _test(
-    these: Sequence[Floats], those: Sequence[Floats], streams: Sequence[int], against_rule: bool
+    these: Sequence[Floats],
+    those: Sequence[Floats],
+    streams: Sequence[int],
+    against_heuristic: bool,
 ) -> tuple[float, float]:
     """The two-sided p-value, and the least that these numbers of runs could give.
 
     Were neither better, the runs of two agents could swap sides within a scenario, and each run
-    could as well have fallen on the other side of a rule.
+    could as well have fallen on the other side of a heuristic.
     """
     by_chance, outcomes = [], {}
     for first, second, stream in zip(these, those, streams, strict=True):
         random = np.random.default_rng([2, stream])
-        if against_rule:
-            gaps = second - first
+        if against_heuristic:
+            gaps = _signs(first, second)
             flipped = gaps * random.choice([-1, 1], (RESAMPLES, len(gaps)))
             by_chance.append(_probability(np.zeros((RESAMPLES, 1)), flipped))
             outcomes[stream] = 2 ** len(gaps)
@@ -168,10 +254,22 @@ def _test(
     return float((1 + as_far) / (1 + RESAMPLES)), 2 / math.prod(outcomes.values())
 
 
-def _within_scoring_error(these: Groups, those: Groups) -> bool:
-    """More seeds do not shrink the error of a rule's one score, or one that all runs share."""
-    return all(
-        abs(np.median(regrets_of(first)) - np.median(regrets_of(second)))
-        < 2 * math.hypot(*(np.median([s["error"] for s in side]) for side in (first, second)))
-        for first, second in zip(these, those, strict=True)
-    )
+def _clearly_ahead(these: list[Record], those: list[Record], threshold: float | None) -> bool:
+    """Whether the first side leads on a scenario by more than the scores can resolve.
+
+    More seeds do not shrink an error that all runs share, or the gap between two points of a curve.
+    """
+    sides = these, those
+    first_failing, second_failing = (np.mean([has_failed(run) for run in side]) for side in sides)
+    if first_failing < second_failing:
+        return True
+    if threshold is not None:
+        # The second side was still above the threshold when the first was below it for good.
+        still_above = [
+            math.inf if has_failed(run) else crossing(run, threshold).after for run in those
+        ]
+        there, not_yet = np.median(steps_to(threshold, these)), np.median(still_above)
+        return bool(there < math.inf and there <= (1 + LATENESS) * not_yet)
+    first, second = (np.median(regrets_of(side)) for side in sides)
+    error = math.hypot(*(np.median([run["error"] or 0 for run in side]) for side in sides))
+    return bool(first + 2 * error < second)

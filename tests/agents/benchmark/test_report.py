@@ -12,20 +12,14 @@ import pytest
 from markdown_it import MarkdownIt
 
 from agents.benchmark import read_results
-from agents.benchmark._report import plots
 from agents.benchmark._report.statistics import median_interval
 from agents.benchmark._results import run_name
-from tests.agents.benchmark.folders import runs_of, write
+from tests.agents.benchmark.folders import legend, report, runs_of, write
 from tests.agents.support import age_rl, refusal, strict_json
 
 FIVE = np.arange(1, 6) / 100
 TEXT_FORMATS = ["terminal", "markdown", "latex"]
 ODD_NAME = r"""my_agent[a='x|y\z',b=`$\frac$` & <i>50%</i> #{}~^ "--",c=[1,2],β=é]"""
-
-
-def report(capsys, *argv):
-    assert age_rl("report", *argv) == 0
-    return capsys.readouterr().out
 
 
 def rows(capsys, *argv):
@@ -36,12 +30,10 @@ def rows(capsys, *argv):
 @pytest.fixture
 def figures(monkeypatch):
     drawn = []
-    monkeypatch.setattr(plots, "save_figure", lambda figure, path: drawn.append(figure))
+    monkeypatch.setattr(
+        "agents.benchmark._report.figures.save_figure", lambda figure, path: drawn.append(figure)
+    )
     return drawn
-
-
-def legend(figure):
-    return {text.get_text() for text in figure.legends[0].get_texts()}
 
 
 @pytest.fixture
@@ -99,7 +91,8 @@ def test_warnings_and_declared_steps_are_shown(style, tmp_path, capsys):
 def test_a_plot_shows_the_marks(tmp_path, figures):
     write(tmp_path, runs_of("a", default=FIVE), departures=["oracle"], warnings=["Mind."])
     assert age_rl("report", tmp_path, "--plot-summary", "x.png") == 0
-    assert "a ‡ left the protocol: oracle § had a warning" in legend(figures[0])
+    assert "a ‡ §" in legend(figures[0])
+    assert "‡ left the protocol" in figures[0].legends[0].get_title().get_text()
 
 
 @pytest.mark.parametrize("seeds", [2, 3, 5, 9, 30])
@@ -113,7 +106,7 @@ def test_a_medians_interval_covers_it_as_often_as_it_says(seeds):
 
 def test_the_range_of_two_seeds_is_not_called_a_95_percent_interval(tmp_path, capsys):
     out = report(capsys, write(tmp_path, runs_of("a", default=FIVE[:2])))
-    assert "the seeds' range, covering the true median 50% of the time with 2 seeds" in out
+    assert "the range of the seeds. They hold the true median 50% of the time with 2 seeds" in out
     assert "95%" not in out
 
 
@@ -139,7 +132,7 @@ def test_the_filters_choose_rows_and_tracks(tmp_path, capsys):
 def test_the_plots_follow_the_filters(flag, figures):
     filters = "--track", "explore", "--agents", "sac"
     assert age_rl("report", "published", *filters, flag, "x.png") == 0
-    others = {"the track's floor", "best simple rule", "optimum", "optimal"}
+    others = {"the track's floor", "best heuristic", "optimum", "optimal"}
     assert legend(figures[0]) - others == {"sac"}
     titles = [axes.get_title() for axes in figures[0].axes]
     titles += [text.get_text() for text in figures[0].axes[0].get_yticklabels()]

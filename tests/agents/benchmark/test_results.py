@@ -142,7 +142,7 @@ def test_a_table_shows_failed_seeds_and_marked_runs(style, folder, capsys):
     assert "!" in rows["ppo"]
     assert "failed" in rows["my-hope"]
     assert "‡" in rows["own_agent"]
-    assert "default/my-hope-0, default/ppo-2" in rows["!"]
+    assert "my-hope on default (seed 0); ppo on default (seed 2)" in rows["!"]
     assert "own_agent left the protocol: true_rate" in rows["‡"]
 
 

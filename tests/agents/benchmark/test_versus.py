@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from agents.benchmark._report import versus
 from agents.benchmark._report.statistics import interquartile_mean
 from agents.benchmark._report.versus import compare
 from agents.benchmark._results import PUBLISHED
-from tests.agents.benchmark.folders import in_memory, runs_of, write
+from tests.agents.benchmark.folders import fail, in_memory, runs_of, write
 from tests.agents.support import age_rl, edit, refusal, strict_json
 
 SCENARIOS = ("default", "informed", "vague", "cheap_failure", "costly_failure", "patient")
@@ -54,7 +55,7 @@ def test_the_p_value_is_that_of_the_exact_tests():
     a, b = [1, 2, 3, 5, 8], [4, 6, 7, 9, 10, 11]
     exact = mannwhitneyu(a, b, method="exact").pvalue
     assert between([a], [b]).p_value == pytest.approx(exact, abs=0.008)
-    results = in_memory(runs_of("a", default=[*LOW, *LOW[:2], *HIGH[:2]]), rules=True)
+    results = in_memory(runs_of("a", default=[*LOW, *LOW[:2], *HIGH[:2]]), heuristics=True)
     for pair in (("a", "myopic"), ("myopic", "a")):
         assert compare(results, *pair).p_value == pytest.approx(binomtest(7, 9).pvalue, abs=0.015)
 
@@ -137,11 +138,72 @@ def test_it_says_when_there_are_too_few_seeds(seeds, scenarios, b, enough, tmp_p
     assert (printed["probability"], printed["low"] is None) == (1, seeds == 1)
 
 
-def test_a_gap_within_the_rules_sampling_error_has_no_winner():
+def test_a_gap_within_the_heuristics_sampling_error_has_no_winner():
     rule = read_results("published").scores("thompson")[0, 0]
     for gap, winner in ((1e-4, None), (1e-2, "a")):
-        results = in_memory(runs_of("a", default=rule - gap - LOW / 100), rules=True)
+        results = in_memory(runs_of("a", default=rule - gap - LOW / 100), heuristics=True)
         assert compare(results, "a", "thompson").winner == winner
+
+
+def test_a_failed_run_loses_its_pairs(tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=LOW[:3]), runs_of("b", default=[*HIGH, *HIGH / 2]))
+    fail(tmp_path, "a", "default", range(3, 10))
+    printed = strict_json(capsys, "versus", "a", "b", tmp_path)
+    assert (printed["probability"], printed["winner"]) == (pytest.approx(0.3), None)
+    assert printed["low"] < 0.3 < 0.5 < printed["high"]
+    assert printed["iqm_difference"] is printed["iqm_low"] is None
+    assert "A failed run loses its pairs, and a failed on 7 of 10 runs." in printed["sentence"]
+    assert "loses its pairs" in last_line(capsys, "a", "myopic", tmp_path)
+
+
+@settings(max_examples=10, deadline=None)
+@given(
+    st.lists(
+        st.tuples(*[st.lists(st.integers(0, 4), min_size=2, max_size=6)] * 2),
+        min_size=1,
+        max_size=2,
+    )
+)
+def test_failing_is_the_same_as_the_worst_of_all_regrets(pairs):
+    """Here a 4 is a failed run, and all runs of a side on a scenario may be."""
+    runs = [
+        run
+        for scenario, pair in zip(SCENARIOS, pairs, strict=False)
+        for name, regrets in zip("ab", pair, strict=True)
+        for run in runs_of(name, **{scenario: regrets})
+    ]
+    failed = [
+        {k: run[k] for k in ("agent", "scenario", "seed")} for run in runs if run["regret"] == 4
+    ]
+    found = compare(in_memory([run for run in runs if run["regret"] < 4], failed=failed), "a", "b")
+    truth = compare(in_memory(runs), "a", "b")
+    for key in ("probability", "low", "high", "p_value", "seeds", "by_scenario"):
+        assert getattr(found, key) == getattr(truth, key)
+
+
+def test_an_agent_whose_runs_all_failed_is_beaten(tmp_path, capsys):
+    write(tmp_path, runs_of("b", default=HIGH))
+    fail(tmp_path, "a", "default", range(5))
+    assert "b beats a, with less regret in 100%" in last_line(capsys, "a", "b", tmp_path)
+
+
+def test_a_few_failures_are_trimmed_from_the_iqm(tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=np.arange(1, 8)), runs_of("b", default=[1] * 8))
+    fail(tmp_path, "a", "default", [7])
+    printed = strict_json(capsys, "versus", "a", "b", tmp_path)
+    assert printed["iqm_difference"] == pytest.approx(np.mean([3, 4, 5, 6]) - 1)
+    assert printed["iqm_low"] < printed["iqm_difference"]
+    assert printed["iqm_high"] is None
+
+
+def test_on_the_family_a_failed_run_counts_once_and_loses_every_problem():
+    results = read_results("published", "family")
+    failed = [
+        {"agent": "ppo", "scenario": s, "seed": n} for s in ("test", "beyond") for n in range(5, 11)
+    ]
+    found = compare(replace(results, failed=failed), "ppo", "myopic")
+    assert (found.a_failed, found.a_runs) == (6, 11)
+    assert [(each["a_wins"], each["b_wins"]) for each in found.by_scenario] == [(0, 32), (0, 16)]
 
 
 def test_it_uses_the_shared_scenarios_and_never_the_tuning_seeds(tmp_path, capsys):
@@ -157,7 +219,12 @@ def test_it_shows_what_makes_a_comparison_unfair(tmp_path, capsys):
     write(tmp_path, runs_of("a", default=LOW), departures=["oracle"], steps=9_000_000)
     (tmp_path / "default/a-5.log").write_text("KeyError")
     notes = " ".join(strict_json(capsys, "versus", "a", "ppo", tmp_path, "published")["notes"])
-    for words in ("a left the protocol: oracle", "default/a-5", "budgets differ", "baselines3's"):
+    for words in (
+        "a left the protocol: oracle",
+        "a on default (seed 5)",
+        "budgets differ",
+        "baselines3's",
+    ):
         assert words in notes
 
 
@@ -184,14 +251,14 @@ def test_on_the_family_it_counts_problems_even_in_a_released_folder(tmp_path, ca
     ("argv", "words"),
     [
         ("a nobody", "no results of 'nobody'. Choose from"),
-        ("a lost", "every run of lost failed"),
+        ("a myopic --threshold 0.1", "myopic is a heuristic, so it has no learning curve"),
         ("a a", "both a"),
         ("a b", "share no scenario"),
         ("a c", "Name one of 'c[x=1]', 'c[x=2]'"),
         ("a d", "no track has results of both"),
         ("d e", "explore, raw. Pass one as --track"),
         ("d e --track memory", "no results of the memory track"),
-        ("myopic thompson", "both simple rules"),
+        ("myopic thompson", "both heuristics"),
     ],
 )
 def test_a_mistake_gets_one_line(argv, words, tmp_path, capsys):
@@ -211,7 +278,7 @@ def test_a_mistake_gets_one_line(argv, words, tmp_path, capsys):
 
 def test_scores_has_a_row_a_seed_and_a_column_a_scenario():
     runs = runs_of("a", vague=[4, 5, 6], default=[1, 2, 3])
-    results = in_memory(runs[::-1], runs_of("a", 100, default=[9]), rules=True)
+    results = in_memory(runs[::-1], runs_of("a", 100, default=[9]), heuristics=True)
     assert results.scores("a").tolist() == [[1, 4], [2, 5], [3, 6]]
     assert results.scores("a", ["vague"]).tolist() == [[4], [5], [6]]
     assert results.scores("a (tuning)").tolist() == [[9]]
