@@ -8,7 +8,7 @@ from typing import Any
 
 from age_env import Problem
 from age_env._shared import choose_problem
-from agents._runs.measure import belief_policy, measure
+from agents._runs.measure import Scorer
 from agents._runs.saved import SavedAgent, load_agent, origin_of
 from agents._tracks import CONTROL, TRACKS, Scenario, mean_score
 from agents._tracks.track import VeiledTrack
@@ -56,15 +56,15 @@ def run(arguments: argparse.Namespace) -> None:
     policies, rows, trained = {}, [], []
     for folder, saved in agents.items():
         about = saved.description
-        track, _, learner = origin_of(about, None)
-        env_id = learner.env_id
+        track, scenario, learner = origin_of(about, None)
+        scorer = Scorer(track, replace(scenario, group=problems), learner.env_id)
         name = f"{about['algo']} ({folder.resolve().name if len(agents) == 1 else folder})"
-        rows.append(mean_score([measure(name, each, saved.agent, env_id) for each in problems]))
+        rows.append(mean_score(scorer.scores(name, saved.agent)))
         facts = {key: about[key] for key in ("algo", "seed", "steps")}
         facts["learner"] = learner.title
         trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
         if not group and not isinstance(track, VeiledTrack):
-            policies[name] = belief_policy(problems[0], saved.agent, env_id)
+            policies[name] = scorer.policy(saved.agent)
     if group:
         floors = _FAMILY.floors(_FAMILY.scenario(group))
     else:

@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from agents._learners import checked_seed
-from agents._runs.measure import Curve, measure, numbers_of
+from agents._runs.measure import Curve, Scorer, numbers_of
 from agents._runs.records import require_tensorboard, require_writable, visible_files
 from agents._runs.saved import DESCRIPTION, PackedAgent, pack
 from agents._tracks import CONTROL, TRACKS, Scenario, learner_named, mean_score, track_named
@@ -63,19 +63,19 @@ def run(arguments: argparse.Namespace) -> None:
     with _regret_log(arguments.tensorboard) as log:
         require_writable(out, "--out")
         shares = _LOGGED_SHARES if arguments.tensorboard else ()
-        curve = Curve(problems, learner.steps, shares, log)
+        curve = Curve(Scorer(track, scenario, learner.env_id), learner.steps, shares, log)
         pause = 0.2 if sys.stderr.isatty() else 5
         with tqdm(total=learner.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
             def offer(steps: int, agent: Any) -> None:
                 bar.update(steps - bar.n)
-                curve.offer(steps, agent, learner.env_id)
+                curve.offer(steps, agent)
 
             model = learner.train(track.training(scenario, learner, seed, offer=offer))
             bar.update(learner.steps - bar.n)
         _save(pack(model, algo, learner, seed, track, scenario), out, arguments.overwrite)
         agent, steps = learner.agent_of(model), model.num_timesteps
-        result = mean_score([measure(algo, each, agent, learner.env_id) for each in problems])
+        result = mean_score(curve.scorer.scores(algo, agent))
         log(steps, result.regret)
     if arguments.json:
         about = {"algo": algo, "track": track.name, "seed": seed, "steps": steps, "out": str(out)}

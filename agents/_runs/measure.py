@@ -1,97 +1,252 @@
-"""Score whatever a run trained, and the simple rules beside it."""
+"""Scoring whatever a run trained: at its end, and along the way for its learning curve."""
 
-import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
-from statistics import fmean
-from typing import Any
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, TypeAlias, TypedDict
 
-import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.vector import VectorEnv
 
 from age_env import Problem
-from baselines._shared import Score, policy_of, score, score_agent
+from agents._tracks import Scenario, Track, mean_score
+from baselines._shared import (
+    AccuracyWarning,
+    Score,
+    ages_of,
+    policy_of,
+    score,
+    score_agent,
+)
 from baselines.scoring import Policy
+from baselines.scoring._agents import Actor
 
-_CURVE_EPISODES = 200
-_CURVE_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
-_SHARES_FOR_MANY_PROBLEMS = (1 / 8, 1 / 2)
+Agent: TypeAlias = Any  # a function, a module, an object with predict, or a policy(b, c, t)
+Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
 
-
-def is_policy(actor: Any) -> bool:
-    """Whether this is a `policy(b, c, t)`, and not an agent, which takes observations."""
-    if not callable(actor) or not _takes(actor, 3):
-        return False
-    if not _takes(actor, 1):
-        return True
-    if hasattr(actor, "predict"):
-        return False
-    first = next(iter(_signature(actor).parameters.values()))
-    return first.name == "b" or first.kind is first.VAR_POSITIONAL
+# A curve's points are evenly spaced in log steps, from this share of the budget to its end.
+_FIRST_SHARE = 1 / 256
+_POINTS, _POINTS_FOR_MANY_PROBLEMS = 16, 3
+_QUICK_EPISODES = 200
+_TRIAL_SIZE = 7  # unlike the length of any observation, so that no shape fits by chance
+_ANY_ACTIONS = Box(-1.0, 1.0, (1,))
+_MOST_METRICS, _LONGEST_NAME = 100, 100
 
 
-def _signature(actor: Any) -> inspect.Signature:
-    try:
-        # A PyTorch module takes any arguments, and passes them to `forward`.
-        return inspect.signature(getattr(actor, "forward", actor))
-    except ValueError:  # a compiled function
-        return inspect.signature(lambda *arguments: None)
+@dataclass(frozen=True)
+class Scorer:
+    """Scores agents on one scenario, in the environment that its track makes.
 
-
-def _takes(actor: Any, count: int) -> bool:
-    try:
-        _signature(actor).bind(*range(count))
-    except TypeError:
-        return False
-    return True
-
-
-def belief_policy(problem: Problem, actor: Any, env_id: str) -> Policy:
-    """The policy of an agent that is a function of the belief."""
-    return actor if is_policy(actor) else policy_of(actor, gym.make_vec(env_id, problem=problem))
-
-
-def measure(
-    name: str, problem: Problem, actor: Any, env_id: str, episodes: int | None = None
-) -> Score:
-    """Score a policy, or an agent that acts in the bare id.
-
-    A sampled score has a stream of its own, and by default the episodes for an error of about 3%.
+    Attributes:
+        env_id: The id in which the agents act, if it is not the track's.
+        wrap: Puts the user's wrappers around each batch.
     """
-    if is_policy(actor):
-        return score(name, problem, actor, episodes)
-    return score_agent(name, problem, actor, env_id, episodes)
+
+    track: Track
+    scenario: Scenario
+    env_id: str | None = None
+    wrap: Wrap | None = None
+
+    def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
+        """The score on each problem. By default a sampled one has an error of about 3% of it."""
+        problems = self.scenario.problems
+        if self.is_policy(agent):
+            return [score(name, problem, agent, episodes) for problem in problems]
+        return [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]
+
+    def quick(self, agent: Agent) -> tuple[float, float]:
+        """The mean regret over the problems and its error, from few episodes if it is sampled."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
+            mean = mean_score(self.scores("", agent, _QUICK_EPISODES))
+        return mean.regret, mean.error
+
+    def policy(self, agent: Agent) -> Policy:
+        """The policy of an agent that is a function of the belief, on the first problem."""
+        if self.is_policy(agent):
+            return agent
+        return policy_of(agent, self._maker(self.scenario.problems[0])(1))
+
+    def check(self, agent: Agent) -> None:
+        """Refuse what cannot be scored here, as far as that shows without calling it."""
+        if not callable(agent) and not hasattr(agent, "predict"):
+            raise ValueError(
+                f"{agent!r:.60} is not an agent. Give a function of a batch of observations, an "
+                "object with predict, or a policy(b, c, t)."
+            )
+        if cause := self._why_no_policy:
+            try:
+                Actor(agent, _ANY_ACTIONS)
+            except ValueError:
+                raise ValueError(
+                    f"{cause}, so it takes no policy(b, c, t). Give a function of a batch of "
+                    "observations, or an object with predict."
+                ) from None
+
+    def is_policy(self, agent: Agent) -> bool:
+        """Whether this is a `policy(b, c, t)`. It is called in both ways to find out."""
+        self.check(agent)
+        if self._why_no_policy or hasattr(agent, "predict"):
+            return False
+        problem = self.scenario.problems[0]
+        with closing(self._maker(problem)(_TRIAL_SIZE)) as batch:
+            as_agent = _fault_in(partial(_act_once, agent, batch))
+        as_policy = _fault_in(partial(_choose_ages_once, agent, problem))
+        if as_agent and as_policy:
+            raise ValueError(
+                f"the agent cannot be called. As agent(observations) it gave {as_agent!r}, and as "
+                f"policy(b, c, t) it gave {as_policy!r}. Make it take one of those forms."
+            ) from ExceptionGroup("the two calls", [as_agent, as_policy])
+        if not as_agent and not as_policy:
+            warnings.warn(
+                "The agent answers both as agent(observations) and as policy(b, c, t), and is "
+                "scored as the first. If it is a policy, make all three arguments required.",
+                stacklevel=1,
+            )
+        return as_agent is not None
+
+    @property
+    def _why_no_policy(self) -> str | None:
+        if cause := self.track.why_no_policy:
+            return f"the {self.track.name} track {cause}"
+        return None if self.wrap is None else "this task scores through wrappers"
+
+    def _maker(self, problem: Problem) -> Callable[[int], VectorEnv]:
+        make = partial(self.track.make_env, self.scenario.on(problem), env_id=self.env_id)
+        wrap = self.wrap
+        return make if wrap is None else lambda size: wrap(make(size))
+
+
+def _fault_in(call: Callable[[], None]) -> Exception | None:
+    try:
+        call()
+    except Exception as error:  # each library refuses wrong arguments in its own way
+        return error
+    return None
+
+
+def _act_once(agent: Agent, batch: VectorEnv) -> None:
+    Actor(agent, batch.single_action_space)(batch.reset(seed=0)[0], np.ones(batch.num_envs, bool))
+
+
+def _choose_ages_once(policy: Policy, problem: Problem) -> None:
+    b, c, t = (np.full(_TRIAL_SIZE, x) for x in (problem.prior_b, problem.prior_c, 0.0))
+    if (least := ages_of(policy, b, c, t).min()) < 0:
+        raise ValueError(f"the policy returned a negative age, {least:g}.")
 
 
 def numbers_of(result: Score) -> dict[str, Any]:
     return {key: value for key, value in asdict(result).items() if key != "name"}
 
 
+class Point(TypedDict):
+    steps: int
+    regret: float
+    error: float
+
+
 class Curve:
-    """The mean regret at fixed shares of a step budget. It tells the learner nothing."""
+    """A run's regret at fixed shares of its budget, and its own metrics.
+
+    Args:
+        shares: The shares of the budget at which a point is due, in place of the usual ones.
+        on_point: Is told the steps and the regret of each new point.
+        kept, digits: The most values that are kept of one metric, and their significant digits.
+            These defaults suit the built-in agents, whose records ship with the package.
+    """
 
     def __init__(
         self,
-        problems: Sequence[Problem],
+        scorer: Scorer,
         budget: int,
         shares: Sequence[float] | None = None,
-        log: Callable[[int, float], None] | None = None,
+        on_point: Callable[[int, float], None] | None = None,
+        *,
+        kept: int = 32,
+        digits: int = 4,
     ) -> None:
         if shares is None:
-            shares = _CURVE_SHARES if len(problems) == 1 else _SHARES_FOR_MANY_PROBLEMS
-        self.points: list[dict[str, Any]] = []
-        self.problems, self._log = tuple(problems), log
-        self._due = [share * budget for share in shares]
+            count = _POINTS if len(scorer.scenario.problems) == 1 else _POINTS_FOR_MANY_PROBLEMS
+            shares = [_FIRST_SHARE ** (1 - index / count) for index in range(count)]
+        self.scorer, self.points = scorer, list[Point]()
+        self._due = [round(share * budget, 3) for share in shares]
+        self._on_point, self._kept, self._digits = on_point, kept, digits
+        self._series: dict[str, _Series] = {}
 
-    def offer(self, steps: int, actor: Any, env_id: str) -> float | None:
-        """Add a point if one is due, and return its regret."""
-        if not self._due or steps < self._due[0]:
-            return None
+    def is_due(self, steps: int) -> bool:
+        return bool(self._due) and steps >= self._due[0]
+
+    def offer(self, steps: int, agent: Agent) -> None:
+        """Score the agent if a point is due. The learner is told nothing."""
+        if self.is_due(steps):
+            self.add(steps, *self.scorer.quick(agent))
+
+    def add(self, steps: int, regret: float, error: float) -> None:
+        """One point stands for all that were due by then."""
         self._due = [due for due in self._due if due > steps]
-        regret = self.regret(actor, env_id)
-        self.points.append({"steps": steps, "regret": regret})
-        if self._log:
-            self._log(steps, regret)
-        return regret
+        self.points.append({"steps": steps, "regret": regret, "error": error})
+        if self._on_point:
+            self._on_point(steps, regret)
 
-    def regret(self, actor: Any, env_id: str) -> float:
-        return fmean(measure("", p, actor, env_id, _CURVE_EPISODES).regret for p in self.problems)
+    def log(self, steps: int, /, **metrics: object) -> None:
+        for name, value in self.checked(metrics).items():
+            rounded = float(f"{value:.{self._digits}g}")
+            series = self._series.setdefault(name, _Series(self._kept))
+            series.add(steps, rounded if math.isfinite(rounded) else None)
+
+    def checked(self, metrics: Mapping[str, object]) -> dict[str, float]:
+        """The metrics as floats. A bad one is refused before any is kept."""
+        for name in metrics.keys() - self._series.keys():
+            if name == "regret":
+                raise ValueError("the metric regret is the learning curve. Choose another name.")
+            if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
+                raise ValueError(
+                    f"{name!r:.60} cannot name a metric. Use 1 to {_LONGEST_NAME} printable "
+                    "characters."
+                )
+        if len(self._series.keys() | metrics.keys()) > _MOST_METRICS:
+            raise ValueError(
+                f"a run keeps at most {_MOST_METRICS} metrics. Write any others to task.folder."
+            )
+        return {name: _number(name, value) for name, value in metrics.items()}
+
+    @property
+    def metrics(self) -> dict[str, list["_Logged"]]:
+        return {name: series.thinned() for name, series in self._series.items()}
+
+
+_Logged: TypeAlias = tuple[int, float | None]
+
+
+class _Series:
+    """Values at even intervals, with the first and the last, in a bounded amount of memory."""
+
+    def __init__(self, kept: int) -> None:
+        self._kept, self._count, self._stride = kept, 0, 1
+        self._values: list[_Logged] = []
+
+    def add(self, steps: int, value: float | None) -> None:
+        self._last = steps, value
+        if self._count % self._stride == 0:
+            self._values.append(self._last)
+        self._count += 1
+        if len(self._values) > 8 * self._kept:
+            self._values, self._stride = self._values[::2], 2 * self._stride
+
+    def thinned(self) -> list[_Logged]:
+        values = self._values if self._values[-1] is self._last else [*self._values, self._last]
+        places = np.linspace(0, len(values) - 1, min(self._kept, len(values)))
+        return [values[round(place)] for place in places]
+
+
+def _number(name: str, value: Any) -> float:
+    if not isinstance(value, str | bytes):
+        with suppress(TypeError, ValueError, RuntimeError, OverflowError):
+            return float(value.item() if hasattr(value, "item") else value)
+    raise ValueError(
+        f"the metric {name} must be one number, got {value!r:.60}. For an array, log its mean."
+    )

@@ -1,24 +1,35 @@
-"""What a user's `train(task)` is handed."""
+"""What a user's `train(task)` is handed, and what `open_run` gives."""
 
-import dis
-import sys
 import warnings
-from collections.abc import Collection
-from functools import cached_property, lru_cache, partial
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
-from traceback import walk_stack
-from types import CodeType
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS, ByValue, choose_problem, excused
-from agents._runs.measure import Curve, is_policy
-from agents._runs.tracks import Track, track_named
+from age_env._shared import (
+    PROBLEM_FIELDS,
+    ByValue,
+    Taped,
+    choose_problem,
+    excused,
+    notice,
+    noticed,
+    watching,
+)
+from agents._runs.measure import Agent, Scorer, Wrap
+from agents._runs.records import Record
+from agents._tracks import Scenario, Track, track_named
+from agents.benchmark._checkpoint import Checkpoints
 from agents.benchmark._journal import Journal
 from agents.benchmark._results import FIRST_TUNING_SEED
+from agents.benchmark._scored import scored_records
+from baselines._shared import Score, excused_scoring
 
 _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
 # These say how an environment is run, and leave the task as it is.
@@ -33,10 +44,25 @@ _PLUMBING = {
     "vectorization_mode",
     "wrappers",
 }
+_NATIVE = gym.VectorizeMode.VECTOR_ENTRY_POINT
+
+Keep = Callable[[list[Record]], list[Record]]
+_Made = tuple[str, tuple[str, ...]]  # an environment's id, and the departures in its options
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What `submit` needs from whatever opened the run. See `running`."""
+
+    row: str = "agent"
+    other_scenarios: Sequence[str] = ()
+    departures: Collection[str] = ()
+    noticed: Callable[[], set[str]] = set
+    keep: Keep = list
 
 
 class Task(ByValue, kind="agents.benchmark:Task"):
-    """One run, as your `train(task)` sees it.
+    """One run, as your `train(task)` or the block of `open_run` sees it.
 
     Attributes:
         problem: The scenario's problem. None on `family`, where every episode draws its own.
@@ -44,8 +70,8 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         steps: The budget of environment steps. Going more than 5% past it fails the run.
         track: The track's name.
 
-    To debug an agent, make one yourself. Without a `folder` it gets a temporary one, and on the
-    offline track `scenario` names the dataset.
+    To debug an agent, make one yourself. Without a `folder` it gets a temporary one. `scenario`
+    names the dataset on the offline track, and the rung on `scale`. By default it is the first.
     """
 
     def __init__(
@@ -58,14 +84,17 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         folder: str | Path | None = None,
         scenario: str | None = None,
     ) -> None:
-        self.problem, self.seed, self.steps, self.track = problem, seed, steps, track
-        if self._rules.draws_problems != (problem is None):
+        rules = track_named(track)
+        if (rules.columns[0].problem is None) != (problem is None):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
-        self._journal, self._curve = Journal.new(steps), self._new_curve()
-        self._folder = Path(folder or f"{self._journal.path}-folder").absolute()
-        self._scenario = scenario or self._rules.scenarios[0]
-        self._checked: tuple[Any, ...] = ()
-        self._calls = 0
+        column = _column_of(rules, scenario or rules.scenarios[0], problem)
+        journal = Journal.new(steps, Scorer(rules, column))
+        self._start(journal, seed, folder or f"{journal.path}-folder", _Run())
+
+    @property
+    def scenario(self) -> str:
+        """The scenario's name."""
+        return self._column.name
 
     @property
     def folder(self) -> Path:
@@ -77,20 +106,22 @@ class Task(ByValue, kind="agents.benchmark:Task"):
     def dataset(self) -> dict[str, np.ndarray] | None:
         """On the offline track, `steps` rows that are made from the run's seed. None on others."""
         with excused():
-            return self._rules.dataset(self._rules.scenario(self._scenario), self.seed, self.steps)
+            return self._rules.dataset(self._column, self.seed, self.steps)
 
     @property
     def steps_taken(self) -> int:
         """The steps so far, in every environment from `make_env`, its copies and its processes.
 
-        Add to it to declare the steps taken in an environment from `make_jax_env`. Without such an
-        environment, that marks the run.
+        Add to it to declare the steps taken in an environment from `make_jax_env`. Changing it in
+        any other way is a departure from the protocol.
         """
         return self._journal.steps
 
     @steps_taken.setter
     def steps_taken(self, steps: int) -> None:
         added = int(steps) - self.steps_taken
+        if not self._journal.is_counting():
+            return
         if added < 0 or not self._journal.notes("jax"):
             self._journal.note("departures", "steps_taken")
         elif added:
@@ -100,185 +131,309 @@ class Task(ByValue, kind="agents.benchmark:Task"):
     def make_env(
         self, num_envs: int | None = None, env_id: str | None = None, **options: Any
     ) -> Any:
-        """An environment whose steps are counted: single, or a batch of `num_envs`.
+        """An environment whose steps are counted: a single one, or a batch of `num_envs`.
 
-        It has the track's id by default. Another id, or an option that changes the task, is
-        recorded and marks the run in every table.
+        It has the track's id and the scenario's settings. Another id, or an option that changes
+        the task, is a departure from the protocol. `wrappers` go around each single environment.
         """
-        name = self._offered(env_id)
-        given = options if self.problem is None else {"problem": self.problem, **options}
-        given = {key: value for key, value in given.items() if key != "wrappers"}
-        wrap = partial(self._counted, tuple(options.get("wrappers") or ()))
+        name = self._rules.offered_id(env_id)
+        make = partial(self._rules.make_env, self._column, env_id=name)
+        made = name, self._departures_in(name, options)
+        wrappers = tuple(options.pop("wrappers", None) or ())
+        wrap = partial(self._counted, wrappers, made=made)
         mode = options.get("vectorization_mode")
-        if mode is None and (options.get("wrappers") or not gym.spec(name).vector_entry_point):
+        if mode is None and (wrappers or not gym.spec(name).vector_entry_point):
             mode = "sync"
-        if num_envs is None:
-            env = wrap(gym.make(name, **given))
-        elif mode in (None, "vector_entry_point", gym.VectorizeMode.VECTOR_ENTRY_POINT):
-            env = wrap(gym.make_vec(name, num_envs, **given))
-        else:
-            given["vectorization_mode"] = mode
-            if autoreset := given.pop("autoreset_mode", None):
-                given["vector_kwargs"] = {
-                    "autoreset_mode": autoreset,
-                    **(given.get("vector_kwargs") or {}),
-                }
-            env = gym.make_vec(name, num_envs, wrappers=[wrap], **given)
-        self._note_options(name, options)
-        return env
+        if num_envs is None or mode in (None, "vector_entry_point", _NATIVE):
+            return wrap(make(num_envs, **options))
+        if autoreset := options.pop("autoreset_mode", None):
+            given = options.get("vector_kwargs") or {}
+            options["vector_kwargs"] = {"autoreset_mode": autoreset, **given}
+        return make(num_envs, **options | {"vectorization_mode": mode, "wrappers": [wrap]})
 
     def make_jax_env(self, env_id: str | None = None, **options: Any) -> tuple[Any, Any]:
         """A gymnax environment and its params, from `age_env.jax.make`.
 
-        Steps under `jit` cannot be counted, so declare them: `task.steps_taken += n`. A run that
-        declares none is marked. So is another id, or an option that changes the task.
+        Steps under `jit` cannot be counted, so declare them: `task.steps_taken += n`. Declaring
+        none is a departure from the protocol. So is another id, or an option that changes the task.
         """
-        name = self._offered(env_id)
+        name, given = self._rules.offered_id(env_id), self._column.arguments | options
         from age_env.jax import make
 
-        given = options if self.problem is None else {"problem": self.problem, **options}
         with excused():
             env, params = make(name, **given)
-        chosen = {key: given[key] for key in given.keys() & _PROBLEM_OPTIONS}
-        if any(value is not None for value in chosen.values()):
-            self._note_problem(choose_problem(**{"problem": None, "scenario": None} | chosen))
-        self._note_options(name, options)
-        self._journal.note("jax", "made")
+        if not self._journal.is_measuring():
+            chosen: dict[str, Any] = {key: given[key] for key in given.keys() & _PROBLEM_OPTIONS}
+            if any(value is not None for value in chosen.values()):
+                problem = choose_problem(**{"problem": None, "scenario": None} | chosen)
+                self._journal.note("departures", *self._changes_in(problem))
+            self._journal.note("departures", *self._departures_in(name, options))
+            self._journal.note("ids", name)
+            self._journal.note("jax", "made")
         return env, params
 
-    def checkpoint(self, policy: Any) -> float | None:
+    def offer(self, agent: Agent) -> None:
         """Offer the current agent for the learning curve. Call it often: few offers are scored.
 
-        On a tuning seed, from 100 up, this returns the agent's regret. On others it returns None.
+        The curve has 16 points, evenly spaced in log steps from 1/256 of the budget, and 3 on
+        `family`. Each is scored at the first offer after it falls due.
         """
-        env_id, caller = self._id_for(policy), sys._getframe(1)
-        with excused():
-            regret = self._curve.offer(self.steps_taken, policy, env_id)
-            if self.seed < FIRST_TUNING_SEED or _drops_result(caller.f_code, caller.f_lasti):
-                return None
-            return self._curve.regret(policy, env_id) if regret is None else regret
+        self._require_open("offer")
+        self._add_point(agent)
 
-    @property
-    def _rules(self) -> Track:
-        return track_named(self.track)
+    def regret(self, agent: Agent) -> float:
+        """The agent's regret now, measured as for the curve. Only tuning seeds may ask for it."""
+        if self.seed < FIRST_TUNING_SEED:
+            raise ValueError(
+                f"task.regret is for tuning seeds, from {FIRST_TUNING_SEED} up, and this run has "
+                f"the seed {self.seed}. Call task.offer(agent), which adds to the learning curve."
+            )
+        with excused_scoring():
+            return self._scorer().quick(agent)[0]
+
+    def checkpoint(self, policy: Agent) -> float | None:
+        """The older form of `offer` and `regret`. It returns the regret on tuning seeds alone.
+
+        Where the results of earlier calls were dropped, the scoring is put off until the result is
+        used, with a warning. That keeps thousands of calls cheap.
+        """
+        self._require_open("checkpoint")
+        known = self._add_point(policy)
+        if self.seed < FIRST_TUNING_SEED:
+            return None
+        return self._checkpoints.result(partial(self.regret, policy), known)
+
+    def log(self, /, **metrics: float) -> None:
+        """Keep the run's own numbers, such as losses, at the current `steps_taken`.
+
+        A run keeps up to 100 metrics. One with more than 1,000 values is thinned evenly to that.
+        """
+        self._require_open("log")
+        self._journal.log(metrics)
+
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        """A block for probes, in which steps are not counted and nothing is a departure.
+
+        Do not train in it. The run's record says that the block was used.
+        """
+        with excused(), self._journal.measuring():
+            yield
+
+    def score_through(self, wrap: Wrap) -> None:
+        """From now on, score agents in `wrap(batch)`, for the curve and for the final score.
+
+        `wrap` gets a new Gymnasium batch each time, whose size varies. It should add the wrappers
+        that changed observations or actions in training, with their trained statistics.
+        """
+        self._require_open("score_through")
+        if not callable(wrap):
+            raise ValueError(
+                f"score_through takes a function, got {wrap!r:.60}. Pass one that takes a batch of "
+                "environments and returns it with your wrappers around it."
+            )
+        self._journal.wrap = wrap
+        self._journal.note("blocks", "score_through")
+
+    def submit(self, agent: Agent) -> Record:
+        """Score the final agent, store the run, and return its record. A run takes one agent.
+
+        In `train(task)` this does what returning the agent does, and `train` may then return None.
+        A task that you made yourself has nowhere to store the record, and only returns it. On
+        `family` each scenario gets a record, and this returns the first.
+        """
+        self._require_open("submit")
+        journal, run = self._journal, self._run
+        if run is None:
+            raise ValueError(
+                "this is a copy of the task. Call submit on the task itself, in the process that "
+                "opened the run."
+            )
+        journal.require_within_budget()
+        steps = self._rules.steps_used(self.steps_taken, self.steps)
+        with excused(False):
+            records = scored_records(
+                self._scorer(),
+                run.other_scenarios,
+                run.row,
+                self.seed,
+                agent,
+                steps,
+                journal.curve,
+                run.departures,
+                partial(self._notes, run),
+            )
+        records = run.keep(records)
+        journal.close()
+        self._submitted = True
+        for message in dict.fromkeys(text for each in records for text in each.get("warnings", ())):
+            warnings.warn(message, stacklevel=2)
+        return records[0]
+
+    # Setting up, and copies
+
+    def _start(self, journal: Journal, seed: int, folder: str | Path, run: _Run | None) -> None:
+        """`run` is None in a copy of the task."""
+        self._rules, self._column = journal.scorer.track, journal.scorer.scenario
+        self.problem, self.track = self._column.problem, self._rules.name
+        self.seed, self.steps, self._folder = seed, journal.budget, Path(folder).absolute()
+        self._journal, self._run, self._checkpoints = journal, run, Checkpoints()
+        self._submitted = self._is_sampled = False
+        self._checked: tuple[object, ...] = ()
 
     def _data(self) -> dict[str, Any]:
-        held = {key: value for key, value in vars(self).items() if key not in ("dataset", "_curve")}
-        return held | {"_journal": self._journal.path, "_folder": str(self._folder)}
+        held = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        held.pop("dataset", None)
+        paths = {"_journal": self._journal.path, "_folder": str(self._folder)}
+        return held | paths | {"_scenario": self.scenario}
 
     def _load(self, data: dict[str, Any], version: int) -> None:
-        vars(self).update(data, _folder=Path(data["_folder"]))
-        self._journal, self._curve = Journal.reopen(self.steps, data["_journal"]), self._new_curve()
+        vars(self).update(data)
+        journal = Journal.in_this_process(data["_journal"])
+        if journal is None:
+            rules = track_named(self.track)
+            scorer = Scorer(rules, _column_of(rules, data["_scenario"], self.problem))
+            journal = Journal(self.steps, scorer, data["_journal"])
+        self._start(journal, self.seed, data["_folder"], None)
 
-    def _new_curve(self) -> Curve:
-        return Curve([self.problem] if self.problem else self._rules.problems("test"), self.steps)
-
-    def _offered(self, env_id: str | None) -> str:
-        track = self._rules
-        if track.is_offline:
-            raise ValueError("the offline track offers no environment. Learn from task.dataset.")
-        name = track.env_id if env_id is None else env_id.rpartition(":")[2]
-        if track.hides_belief and name != track.env_id:
+    def _require_open(self, method: str) -> None:
+        if self._journal.closed:
+            cause = "its agent was submitted" if self._submitted else "its block has ended"
             raise ValueError(
-                f"the {track.name} track hides the belief, so it offers only {track.env_id}. "
-                "Leave env_id out."
+                f"this run is over, since {cause}, so task.{method} would be lost. Call it "
+                "earlier, or open another run."
             )
-        return name
 
-    def _id_for(self, actor: Any) -> str:
-        """The id in which an agent is scored: the track's, unless it only ever saw another."""
-        track = self._rules
-        if (track.hides_belief or track.draws_problems) and is_policy(actor):
-            cause = "hides the belief" if track.hides_belief else "has many problems"
+    # Scoring
+
+    def _scorer(self) -> Scorer:
+        """It uses the track's id, unless the agent only ever saw another."""
+        ids, wrap = self._journal.notes("ids"), self._journal.wrap
+        if wrap is None and "score_through" in self._journal.notes("blocks"):
             raise ValueError(
-                f"the {track.name} track {cause}, so it takes no policy(b, c, t). Give a function "
-                "of a batch of observations, or an object with predict."
+                "task.score_through was called in another process. Call it in this one too."
             )
-        made = self._journal.notes("ids")
-        return made[0] if len(made) == 1 else track.env_id
+        return Scorer(self._rules, self._column, ids[0] if len(ids) == 1 else None, wrap)
 
-    def _counted(self, wrappers: Collection[Any], env: Any) -> Any:
+    def _add_point(self, agent: Agent) -> float | None:
+        """Score the agent if a point of the curve is due, and return its regret."""
+        steps, curve = self.steps_taken, self._journal.curve
+        curve.scorer.check(agent)
+        if not curve.is_due(steps):
+            return None
+        with excused_scoring():
+            regret, error = self._scorer().quick(agent)
+        self._journal.add_point(steps, regret, error)
+        return regret
+
+    def _notes(self, run: _Run, scenario: Scenario, scores: list[Score]) -> Record:
+        """What the record says about how the agent was trained, once it has been scored."""
+        journal, doubt = self._journal, None
+        departures = {*run.noticed(), *journal.notes("departures")} - {*self._rules.harmless}
+        if journal.notes("jax") == ["made"]:
+            departures.add("undeclared_steps")
+        if scenario.name == self._rules.scenarios[0] or scenario.problem is not None:
+            doubt = journal.applied.doubt(scores, journal.steps)
+        return {
+            "departures": departures,
+            "warnings": [*journal.notes("warnings"), *([doubt] if doubt else [])],
+            "declared": "declared" in journal.notes("jax"),
+            "measuring": "measuring" in journal.notes("blocks"),
+        }
+
+    # Counting steps, and noting changes to the task
+
+    def _counted(self, wrappers: Collection[Any], env: Any, made: _Made = ("", ())) -> Any:
         # On the environment itself: a wrapper would miss the steps of `env.unwrapped` and copies.
-        env.unwrapped.step = partial(self._step, env.unwrapped)
-        self._note_changes(env.unwrapped)
+        env.unwrapped._count_steps_with(partial(self._after_step, made))
+        if not self._journal.is_measuring():
+            self._note_changes(made, env.unwrapped)
         for wrapper in wrappers:
             env = wrapper(env)
-            # What a user's own `step` does to actions and observations cannot be seen.
-            known = env.step.__module__.startswith(("gymnasium.", "stable_baselines3."))
-            if _translates(env) or not known:
-                self._warn_of(env)
         return env
 
+    def _after_step(self, made: _Made, base: Any, steps: int) -> None:
+        journal = self._journal
+        if journal.is_counting():
+            self._note_changes(made, base)
+            total = journal.count(steps)
+            if self._is_sampled:
+                journal.applied.see(base, total)
+        elif journal.closed:
+            notice("uncounted_steps")  # for a later run in this process
+            journal.applied.leave(base)
+
     def _step(self, base: Any, action: Any) -> Any:
-        self._note_changes(base)
-        self._calls += 1
-        if self._calls.bit_count() == 1:
-            # Wrappers that the agent put on itself show only among the callers. Looking is slow.
-            for frame, _ in walk_stack(sys._getframe()):
-                stepping = frame.f_code.co_name in ("step", "step_wait")
-                if stepping and _translates(layer := frame.f_locals.get("self")):
-                    self._warn_of(layer)
-        outcome = type(base).step(base, action)
-        # A batch's mask leaves out the rows that only reset.
-        self._journal.count(int(np.count_nonzero(outcome[4].get("_cost", True))))
-        return outcome
+        """An environment that release 0.3 pickled has this as its `step`."""
+        return type(base).step(base, action)
 
-    def _warn_of(self, wrapper: Any) -> None:
-        message = (
-            f"The agent trained through {type(wrapper).__name__}, but is scored without it, so the "
-            "score is wrong if that changes observations or actions. Do the same inside the agent "
-            "that train returns, and train that agent on the bare environment."
-        )
-        if message not in self._journal.notes("warnings"):
-            self._journal.note("warnings", message)
-            warnings.warn(message, stacklevel=1)
-
-    def _note_options(self, env_id: str, options: dict[str, Any]) -> None:
-        changed = [
-            k for k in options.keys() - _PLUMBING - _PROBLEM_OPTIONS if options[k] is not None
-        ]
-        self._journal.note("ids", env_id)
-        self._journal.note("departures", *changed, *["env_id"] * (env_id != self._rules.env_id))
-
-    def _note_changes(self, base: Any) -> None:
+    def _note_changes(self, made: _Made, base: Any) -> None:
         """Note what differs from the task, whether it was passed in or assigned later."""
         problem = None if getattr(base, "_draws_problems", False) else base.problem
-        if (now := (problem, base.true_rate, base.true_shape)) != self._checked:
-            self._checked = now
-            truths = [
-                each for each in ("true_rate", "true_shape") if getattr(base, each) is not None
-            ]
-            self._journal.note("departures", *truths)
-            self._note_problem(problem)
+        if (now := (made, problem, base.true_rate, base.true_shape)) == self._checked:
+            return
+        truths = [each for each in ("true_rate", "true_shape") if getattr(base, each) is not None]
+        changes, (env_id, options) = [*truths, *self._changes_in(problem)], made
+        self._journal.note("ids", env_id)
+        self._journal.note("departures", *changes, *options)
+        # The ages applied in another problem say nothing about the score in this one.
+        self._checked, self._is_sampled = now, not changes and isinstance(base, Taped)
 
-    def _note_problem(self, problem: Problem | None) -> None:
-        if problem is None or (ours := self.problem) is None:
-            changed = ["problem"] * (problem != self.problem)
-        else:
-            changed = [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(ours, f)]
-        self._journal.note("departures", *changed)
+    def _changes_in(self, problem: Problem | None) -> list[str]:
+        if problem is None or self.problem is None:
+            return [] if problem == self.problem else ["problem"]
+        return [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(self.problem, f)]
 
-
-def _translates(layer: Any) -> bool:
-    """Whether this is a wrapper that changes what an agent sees, or what its actions mean."""
-    wraps = isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper)
-    inner = layer.env if wraps else getattr(layer, "venv", None)  # stable-baselines3's name
-    # The environments clip actions themselves.
-    if inner is None or type(layer).__name__ == "ClipAction":
-        return False
-    return (
-        any(k.__name__.endswith(("ActionWrapper", "ObservationWrapper")) for k in type(layer).mro())
-        or (layer.observation_space, layer.action_space)
-        != (inner.observation_space, inner.action_space)
-        or vars(layer).get("norm_obs", False)
-    )
+    def _departures_in(self, env_id: str, options: Mapping[str, object]) -> tuple[str, ...]:
+        """Those of an id and its options, other than in the problem."""
+        changed = [
+            name
+            for name in sorted(options.keys() - _PLUMBING - _PROBLEM_OPTIONS)
+            if options[name] is not None and options[name] != self._column.options.get(name)
+        ]
+        return (*changed, "env_id") if env_id != self._rules.env_id else tuple(changed)
 
 
-@lru_cache(maxsize=64)
-def _drops_result(code: CodeType, call: int) -> bool:
-    """Whether a call is a statement of its own.
+def _column_of(track: Track, name: str, problem: Problem | None) -> Scenario:
+    """The scenario of a task that a user made, which may have any problem."""
+    try:
+        column = track.scenario(name)
+    except ValueError:
+        first = track.columns[0]
+        if first != Scenario(first.name, first.problem):  # here a name says more than a problem
+            raise
+        column = Scenario(name, problem)
+    return column if problem is None else column.on(problem)
 
-    An agent may offer thousands of checkpoints and read none. Scoring those would take hours.
+
+@contextmanager
+def running(
+    track: Track,
+    scenarios: Sequence[str],
+    row: str,
+    seed: int,
+    steps: int,
+    *,
+    folder: Path,
+    scratch: Path,
+    departures: Collection[str] = (),
+    keep: Keep,
+) -> Iterator[Task]:
+    """The task of a real run, whose process is watched for the length of the block.
+
+    Args:
+        scenarios: Those on which the agent is scored. The curve is for the first.
+        row: The name of the agent, with its settings.
+        scratch: A folder that the caller removes, however the process ends.
+        departures: Those that are known beforehand.
+        keep: Gets the records from `submit`, to complete and store them, and returns them.
     """
-    after = (each.opname for each in dis.get_instructions(code) if each.offset > call)
-    return next(after, None) == "POP_TOP"
+    first, *others = scenarios
+    journal = Journal.new(steps, Scorer(track, track.scenario(first)), scratch)
+    task = Task.__new__(Task)
+    task._start(journal, seed, folder, _Run(row, others, departures, noticed, keep))
+    try:
+        with watching(Path(journal.path, "departures")), excused(False):
+            yield task
+    finally:
+        journal.close()

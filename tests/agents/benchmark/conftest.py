@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from agents._runs.measure import Scorer
 from agents._runs.tracks import TRACKS
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import RunJob, attempt
 from agents.benchmark._run.own import OwnAgent
-from baselines._shared import Score
+from baselines._shared import Score, optimum
 
 
 @pytest.fixture
@@ -45,10 +46,18 @@ def in_process(tmp_path, monkeypatch):
 def unscored(monkeypatch):
     """Skips the final scoring, which is most of a short run. Its ages and its curve are real."""
 
-    def measure(name, problem, actor, env_id, *_, **__):
-        return Score(name, 30.0, 0.25, 0.0, "play" if "Memory" in env_id else "evaluate")
+    real = Scorer.scores
 
-    monkeypatch.setattr("agents.benchmark._run.jobs.measure", measure)
+    def scores(scorer, name, agent, episodes=None):
+        if episodes:
+            return real(scorer, name, agent, episodes)
+        method = "play" if "Memory" in scorer.track.env_id else "evaluate"
+        return [
+            Score(name, 1.25 * optimum(problem), 0.25, 0.0, method)
+            for problem in scorer.scenario.problems
+        ]
+
+    monkeypatch.setattr(Scorer, "scores", scores)
 
 
 @pytest.fixture

@@ -73,12 +73,13 @@ def test_an_oracle_that_scoring_has_cached_marks_a_run_too(own_run):
     assert own_run(source(body))[0]["departures"] == ["oracle"]
 
 
-def test_scoring_a_checkpoint_is_not_the_agents_doing(own_run):
+def test_scoring_an_offer_is_not_the_agents_doing(own_run):
     body = (
         "class Remembers:\n"
         "    def predict(self, seen, **_): return agent(seen), ()\n"
         "step(task.make_env(10))\n"
-        "assert task.checkpoint(Remembers()) > task.checkpoint(agent) / 2 > 0"
+        "task.offer(Remembers())\n"
+        "assert task.regret(Remembers()) > task.regret(agent) / 2 > 0"
     )
     (record,) = own_run(source(body), seed=100)
     assert (len(record["curve"]), record.get("departures")) == (1, None)
@@ -86,7 +87,8 @@ def test_scoring_a_checkpoint_is_not_the_agents_doing(own_run):
 
 @pytest.mark.parametrize(("track", "marks"), [("long", ["render"]), ("control", None)])
 def test_a_picture_of_the_belief_marks_a_run_that_may_not_know_it(track, marks, own_run):
-    (record,) = own_run(source("step(task.make_env(render_mode='rgb_array')).render()"), track)
+    body = "step(task.make_env(render_mode='rgb_array')).render()"
+    (record,) = own_run(source(body), track, ("patient",))
     assert record.get("departures") == marks
 
 
@@ -102,11 +104,28 @@ def test_marks_come_from_a_process_however_it_is_started(method, tmp_path):
     assert record["departures"] == ["oracle", "uncounted_steps"]
 
 
-@pytest.mark.filterwarnings("ignore:The agent trained through")
-def test_a_warning_reaches_the_record(own_run):
-    (record,) = own_run(source("task.make_env(wrappers=[gym.wrappers.NormalizeObservation])"))
-    (warning,) = record["warnings"]
-    assert "NormalizeObservation" in warning
+LAZY = "import functools\nfound = functools.cache(lambda: solve(task.problem, 1e-2))\n"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "return lambda b, c, t: found()(b, c, t)",
+        "step(task.make_env(10))\ntask.offer(lambda seen: found() and agent(seen))",
+    ],
+)
+def test_an_agent_that_first_solves_while_it_is_scored_departs(body, own_run):
+    assert own_run(source(LAZY + body))[0]["departures"] == ["oracle"]
+
+
+def test_a_probe_is_no_departure_inside_measuring(own_run):
+    probe = "trace(agent, gym.make_vec('AgeReplacement-v0', 2), episodes=2)"
+    start = "from baselines.scoring import trace\nagent = lambda seen: 0 * seen[:, 0] + 1\n"
+    (inside,) = own_run(source(f"{start}with task.measuring(): {probe}"))
+    (outside,) = own_run(source(start + probe))
+    assert (inside.get("departures"), inside["measuring"], inside["steps"]) == (None, True, 0)
+    assert outside["departures"] == ["oracle", "uncounted_steps"]
+    assert "measuring" not in outside
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,17 @@
-"""Every step of an own agent is counted, and every change to its task is recorded."""
+"""Every step of a user's agent is counted, and every change to its task is recorded."""
 
 import copy
 import gc
 import pickle
-from functools import partial
-from unittest.mock import Mock
 
-import gymnasium as gym
 import numpy as np
 import pytest
-import torch
-from gymnasium.wrappers import NormalizeReward
 from hypothesis import given
 from hypothesis import strategies as st
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from age_env import Problem
-from agents._runs.measure import is_policy
+from age_env import SCENARIOS, Problem
 from agents.benchmark import Task
-from baselines.scoring import as_policy, evaluate
 from tests.pickling import private_modules
 
 RAW = "AgeReplacement-v0"
@@ -140,25 +132,7 @@ def test_the_memory_track_never_hands_over_the_belief():
     with pytest.raises(ValueError, match="hides the belief"):
         task.make_env(env_id=RAW)
     with pytest.raises(ValueError, match="hides the belief"):
-        task.checkpoint(lambda b, c, t: pytest.fail("it was told"))
-
-
-@pytest.mark.parametrize("track", ["control", "memory"])
-def test_a_checkpoint_tells_the_regret_on_tuning_seeds_alone(track):
-    def agent(observations):
-        return 0 * observations[:, :1] - 1 / 3
-
-    assert Task(Problem(), 99, 16, track).checkpoint(agent) is None
-    ages = {"control": lambda b, c, t: 0.01 + (b / c) ** 0.25 / 2, "memory": lambda b, c, t: 0.26}
-    task, exact = Task(Problem(), 100, 16, track), evaluate(Problem(), ages[track]).regret
-    first = task.checkpoint(agent)
-    task.steps_taken = 1
-    assert first == task.checkpoint(agent) == task._curve.points[0]["regret"]
-    assert first == pytest.approx(exact, rel=0.3 if track == "memory" else 1e-3)
-
-
-def test_a_checkpoint_that_is_not_due_and_not_read_is_not_scored():
-    Task(Problem(), 100, 1000).checkpoint(lambda b, c, t: pytest.fail("it was scored"))
+        task.offer(lambda b, c, t: pytest.fail("it was told"))
 
 
 def test_an_object_that_holds_its_task_loads_after_the_run():
@@ -170,62 +144,46 @@ def test_an_object_that_holds_its_task_loads_after_the_run():
         task.make_env()
 
 
-class Halves(gym.Wrapper):
-    def step(self, action):
-        return self.env.step(action / 2)
-
-
-RESCALE = partial(gym.wrappers.RescaleAction, min_action=np.float32(0), max_action=np.float32(1))
-
-
-@pytest.mark.parametrize("size", [None, 2])
-@pytest.mark.parametrize("wrapper", [RESCALE, Halves, gym.wrappers.NormalizeObservation])
-def test_a_wrapper_that_scoring_will_lack_is_warned_of(wrapper, size):
-    with pytest.warns(UserWarning, match="inside the agent that train returns"):
-        Task(Problem(), 0, 1000).make_env(size, wrappers=[wrapper])
-
-
 @pytest.mark.parametrize(
-    ("make", "warned"),
-    [
-        (lambda task: RESCALE(task.make_env()), ["RescaleAction"]),
-        (lambda task: gym.wrappers.FrameStackObservation(task.make_env(), 2), ["FrameStack"]),
-        (lambda t: gym.wrappers.vector.NormalizeObservation(t.make_env(2)), ["NormalizeObs"]),
-        (lambda task: VecNormalize(DummyVecEnv([task.make_env])), ["VecNormalize"]),
-        (lambda task: VecNormalize(DummyVecEnv([task.make_env]), norm_obs=False), []),
-        (lambda task: gym.wrappers.ClipAction(task.make_env()), []),
-        (lambda t: t.make_env(2, wrappers=[NormalizeReward], autoreset_mode="SameStep"), []),
-    ],
+    ("options", "expected"),
+    [({}, []), ({"machines": 4, "pay_every": 1}, []), ({"machines": 1}, ["machines"])],
 )
-def test_so_is_one_that_the_agent_puts_on_itself(make, warned, recwarn):
-    env = make(task := Task(Problem(), 0, 1000))
-    env.reset()
-    env.step(np.zeros((1, 1) if isinstance(env, VecNormalize) else env.action_space.shape, "f"))
-    for name, message in zip(warned, task._journal.notes("warnings"), strict=True):
-        assert name in message
+def test_the_dials_of_a_scenario_belong_to_the_task(options, expected):
+    task = Task(SCENARIOS["vague"], 0, 1000, "scale", scenario="machines_4")
+    env = task.make_env(3, **options)
+    env.reset(seed=0)
+    env.step(np.zeros(env.action_space.shape))
+    assert env.action_space.shape == (3, options.get("machines", 4))
+    assert (task.steps_taken, departures(task)) == (3, expected)
 
 
-def test_policies_are_told_from_agents():
-    class Predicts:
-        def predict(self, observation, state=None, episode_start=None, deterministic=False): ...
+def test_a_scenario_must_exist_where_it_says_more_than_a_problem():
+    assert Task(SCENARIOS["bold"], 0, 1, scenario="bold").problem == SCENARIOS["bold"]
+    with pytest.raises(ValueError, match="not among the scenarios of the scale track"):
+        Task(SCENARIOS["vague"], 0, 1, "scale", scenario="machines4")
 
-    class Module(Predicts, torch.nn.Module): ...
 
-    class Forward(torch.nn.Module):
-        def forward(self, observations): ...
+@pytest.mark.parametrize("mode", [None, "async"])
+def test_steps_while_measuring_are_free_in_every_process(mode):
+    task = Task(Problem(), seed=0, steps=1000)
+    env = task.make_env(2, vectorization_mode=mode, autoreset_mode="SameStep")
+    env.reset(seed=0)
+    with task.measuring():
+        with task.measuring():
+            env.step(np.zeros((2, 1)))
+        env.step(np.zeros((2, 1)))
+    assert task.steps_taken == 0
+    env.step(np.zeros((2, 1)))
+    env.close()
+    assert task.steps_taken == 2
 
-    policies = [
-        lambda b, c, t: 1,
-        lambda x, y, z=0: 1,
-        lambda b, *_: 1,
-        lambda *state: 1,
-        as_policy(np.tanh, Task(Problem(), 0, 1).make_env()),
-    ]
-    agents = [lambda observations: 0, lambda obs, gain=1, shift=0: 0, Predicts()]
-    agents += [
-        Module(),
-        Forward(),
-        ActorCriticPolicy(*[gym.spaces.Box(0, 1)] * 2, lambda _: 0, optimizer_class=Mock()),
-    ]
-    assert all(map(is_policy, policies))
-    assert not any(map(is_policy, agents))
+
+def test_a_probes_environment_is_a_departure_only_once_it_is_trained_in():
+    task = Task(Problem(), seed=0, steps=1000)
+    with task.measuring():
+        env = task.make_env(env_id=RAW, true_rate=2.0, tail=0.01)
+        env.reset(seed=0)
+        env.step([0.5])
+    assert departures(task) == task._journal.notes("ids") == []
+    env.step([0.5])
+    assert departures(task) == ["env_id", "tail", "true_rate"]

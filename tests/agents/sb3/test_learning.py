@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode
 from age_env import Problem
 from age_env._shared import core
 from agents._learners.neural import risk_unit
-from agents._runs.measure import Curve, score
-from agents._tracks import learner_named
+from agents._runs.measure import Curve, Scorer, score
+from agents._tracks import CONTROL, Scenario, learner_named
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import shared_oracle
 from baselines.scoring import play
@@ -89,16 +89,14 @@ def test_a_short_run_improves_on_its_starting_policy(algo, steps):
 def test_training_depends_on_the_seed_and_not_on_being_scored(algo):
     small = {"n_steps": 2, "batch_size": 512} if algo == "ppo" else {"learning_starts": 256}
     settings = learner_named(algo, 1024).tuned(small)
-    curve = Curve([BRISK], settings.steps, shares=[0.5])
+    curve = Curve(Scorer(CONTROL, Scenario("", BRISK)), settings.steps, shares=[0.5])
 
     def weights(seed, *watch):
         model = train(BRISK, settings, seed, *watch)
         return torch.nn.utils.parameters_to_vector(model.policy.parameters())
 
     plain = weights(1)
-    assert torch.equal(
-        plain, weights(1, lambda steps, agent: curve.offer(steps, agent, core.NORMALIZED))
-    )
+    assert torch.equal(plain, weights(1, curve.offer))
     assert len(curve.points) == 1
     assert not torch.equal(plain, weights(2))
 

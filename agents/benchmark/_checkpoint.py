@@ -1,0 +1,87 @@
+"""What `Task.checkpoint` returns on a tuning seed. New code calls `offer` or `regret` instead.
+
+Files written for earlier releases call `checkpoint` for both purposes. Some read every result, and
+some call it thousands of times and read none, where scoring each call would take hours. So the
+first few calls are scored at once, and so is any call while the caller still holds the last result.
+After that the scoring is put off until the number is used, and a warning then says so.
+"""
+
+import numbers
+import warnings
+import weakref
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+_SCORED_AT_ONCE = 8
+_FLOAT_METHODS = (
+    *("lt", "le", "gt", "ge", "eq", "ne", "hash", "bool", "repr", "str", "format"),
+    *("neg", "pos", "abs", "round", "int", "trunc", "floor", "ceil"),
+    *(side + name for side in ("", "r") for name in ("add", "sub", "mul", "pow")),
+    *(side + name for side in ("", "r") for name in ("truediv", "floordiv", "mod", "divmod")),
+)
+
+
+class Checkpoints:
+    def __init__(self) -> None:
+        self._calls = 0
+        self._last: Callable[[], object] = lambda: None
+
+    def result(self, score: Callable[[], float], known: float | None) -> Any:
+        """`known` is the agent's regret, if the learning curve has just scored it."""
+        held, self._calls = self._last(), self._calls + 1
+        if isinstance(held, _PutOff):
+            float(held)  # now, before its agent changes any further
+        if known is None and (held is not None or self._calls <= _SCORED_AT_ONCE):
+            known = score()
+        result = _PutOff(score) if known is None else _Scored(known)
+        self._last = weakref.ref(result)
+        return result
+
+
+class _Scored(float):
+    """A float to which a weak reference can be made."""
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
+
+
+@numbers.Real.register
+class _PutOff:
+    """A regret that is measured when it is first used. It then behaves as that float."""
+
+    def __init__(self, score: Callable[[], float]) -> None:
+        self._score = score
+
+    @cached_property
+    def value(self) -> float:
+        warnings.warn(
+            "task.checkpoint put off this scoring until its result was needed, so the regret is "
+            "that of the agent as it is now. Call task.regret(agent) to score an agent at once, "
+            "and task.offer(agent) for the learning curve.",
+            stacklevel=1,
+        )
+        return self._score()
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.value, dtype)
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (self.value,)
+
+
+def _passed_on(name: str) -> Callable[..., object]:
+    def method(self: _PutOff, *others: object) -> object:
+        plain = (each.value if isinstance(each, _PutOff) else each for each in others)
+        return getattr(self.value, name)(*plain)
+
+    return method
+
+
+for _name in _FLOAT_METHODS:
+    setattr(_PutOff, f"__{_name}__", _passed_on(f"__{_name}__"))
