@@ -1,4 +1,4 @@
-"""A fee for each adaptive stage, and the option to freeze one age (Section 7 of Fox's report)."""
+"""A fee for each adaptive step, and the option to freeze one age (Section 7 of Fox's report)."""
 
 import math
 from typing import Any, ClassVar
@@ -17,23 +17,23 @@ from age_env._single import EpisodeEnv, Step
 
 
 class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
-    """`AgeReplacementAdapting-v0`: pay to choose each item's age, or freeze one age for ever.
+    """`AgeReplacementAdapting-v0`: pay to choose each part's age, or freeze one age for ever.
 
-    Each step runs one item, as in `AgeReplacement-v0`. Let A = log(1 / tail) / discount_rate.
+    Each step runs one part, as in `AgeReplacement-v0`. Let A = log(1 / tail) / discount_rate.
 
     Action:
         (age, freeze), in a float32 Box from (min_age, -1) to (A, 1). The age is read as in
-        `AgeReplacement-v0`. If `freeze` is above 0, or `max_stages` adaptive stages have been used,
-        this age holds for this item and every later one, and later actions change nothing.
-        Otherwise the stage is adaptive. NaN is an error.
+        `AgeReplacement-v0`. If `freeze` is above 0, or `max_stages` adaptive steps have been used,
+        this age holds for this part and every later one, and later actions change nothing.
+        Otherwise the step is adaptive. NaN is an error.
 
     Observation:
-        (b, c, t, stages, frozen_age) in float64. `stages` counts the adaptive stages used so far.
+        (b, c, t, stages, frozen_age) in float64. `stages` counts the adaptive steps used so far.
         `frozen_age` is 0 until an age is frozen, and A if that age is "run to failure".
 
     Reward:
-        -cost * exp(-discount_rate * t) at the stage's end. An adaptive stage also pays
-        adapting_cost, discounted from the stage's start. Use gamma = 1.
+        -cost * exp(-discount_rate * t) at the step's end. An adaptive step also pays
+        adapting_cost, discounted from the step's start. Use gamma = 1.
 
     Start:
         (prior_b, prior_c, 0, 0, 0), with the rate drawn from the prior.
@@ -45,8 +45,8 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
         That of `AgeReplacement-v0`, and `fee`: adapting_cost or 0, not discounted.
 
     Arguments:
-        adapting_cost: The fee for one adaptive stage, 0.05 by default.
-        max_stages: The most adaptive stages allowed, 0 or more. None, the default, sets no cap.
+        adapting_cost: The fee for one adaptive step, 0.05 by default.
+        max_stages: The most adaptive steps allowed, 0 or more. None, the default, sets no cap.
         Also those of `AgeReplacement-v0`.
     """
 

@@ -85,7 +85,7 @@ class RawCodec(Codec, kind="age_env:RawCodec"):
         return Box(0.0, np.array(self.state_bounds()), dtype=np.float64), ages
 
     def state_bounds(self, items: int = 1) -> tuple[float, float, float]:
-        """Upper bounds on b, c and t, where stages start before `end` and no item outlives it."""
+        """Upper bounds on b, c and t, where steps start before `end` and no part outlives it."""
         problem = self.problem
         most_b = problem.prior_b + 2 * items * self.end**problem.shape
         return 2 * most_b, problem.prior_c + MOST_FAILURES, 2 * self.end  # twice b, for rounding

@@ -60,14 +60,12 @@ class State(NamedTuple, Generic[V]):
     t: V
     deadline: V  # the episode is over once t has reached it
     log_life: V | None = None  # normalized and family: the log of the belief's typical life
-    log_duration: V | float | None = (
-        None  # memory: the log of the last stage's length in typical lives
-    )
-    failed: Flags = None  # memory: whether the last item failed
+    log_duration: V | float | None = None  # memory: log(the last step's length / typical life)
+    failed: Flags = None  # memory: whether the last part failed
 
 
 class Outcome(NamedTuple, Generic[V]):
-    """What became of one item."""
+    """What became of one part."""
 
     reward: V
     terminated: Flags
@@ -75,12 +73,12 @@ class Outcome(NamedTuple, Generic[V]):
     failed: Flags
     duration: V
     cost: V  # not discounted
-    discount: V  # over this stage alone
+    discount: V  # over this step alone
 
 
 def reset(env_id: str, params: Params[V], clock: V | float, ops: Ops[V]) -> State[V]:
     """The start of an episode. `clock` is a unit exponential number."""
-    # An exponential time has no memory: it falls in a stage with probability 1 - discount.
+    # An exponential time has no memory: it falls in a step with probability 1 - discount.
     deadline = params.end if env_id == RAW else clock / params.discount_rate
     return state_at(env_id, params, params.prior_b, params.prior_c, 0.0, deadline, ops)
 
@@ -88,7 +86,7 @@ def reset(env_id: str, params: Params[V], clock: V | float, ops: Ops[V]) -> Stat
 def state_at(
     env_id: str, params: Params[V], b: Values, c: Values, t: Values, deadline: Values, ops: Ops[V]
 ) -> State[V]:
-    """The state with this belief. On the memory id, it has no last stage to show.
+    """The state with this belief. On the memory id, it has no last step to show.
 
     Beside arrays, a float stands for the same value in every episode.
     """
@@ -102,7 +100,7 @@ def state_at(
 def step(
     env_id: str, params: Params[V], state: State[V], action: V, life: V, ops: Ops[V]
 ) -> tuple[State[V], Outcome[V]]:
-    """Run one item, which fails after `life` unless the action has it replaced before."""
+    """Run one part, which fails after `life` unless the action has it replaced before."""
     age = age_of(env_id, params, state, action, ops)
     b, c, t, failed, duration, cost, cut_off = transition(
         params, state.b, state.c, state.t, life, age, params.end, ops
@@ -157,7 +155,7 @@ def transition(
     """Run until a failure after `life`, a planned replacement after `age`, or the `cutoff`.
 
     `age` is below `cutoff` or infinite. Reaching the cutoff costs nothing. `running` holds the ages
-    of a fleet's items, one a row; without it, one new item runs.
+    of a fleet's parts, one a row; without it, one new part runs.
 
     Returns the next b, c and t, then failed, duration, cost (not discounted) and cut_off.
     """
@@ -253,8 +251,8 @@ def _with_derived(env_id: str, given: tuple[V | float, ...], ops: Ops[V]) -> Par
 
 
 # Where the lives come from. With NumPy, the order of the draws is part of each -v0 id: a reset
-# takes one Gamma number and one exponential number, whether or not they are used, and each item
-# takes one uniform number. So a seed gives the same items under every policy and every id.
+# takes one Gamma number and one exponential number, whether or not they are used, and each part
+# takes one uniform number. So a seed gives the same parts under every policy and every id.
 
 
 def draw_start(

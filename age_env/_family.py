@@ -62,7 +62,7 @@ class FamilyEnv(_Family, CodecEnv, kind="age_env:AgeReplacementFamily-v0"):
 
     Arguments:
         Those of `AgeReplacement-v0`. Given `problem`, `scenario` or any field of a problem, the
-        environment keeps that problem, and a seed gives the items of the other ids.
+        environment keeps that problem, and a seed gives the parts of the other ids.
     """
 
     def _begin(self) -> None:

@@ -1,4 +1,4 @@
-"""Several items at once that share one rate (Section 5 of Fox's report)."""
+"""Several parts at once that share one rate (Section 5 of Fox's report)."""
 
 from typing import Any, ClassVar
 
@@ -27,16 +27,16 @@ def fleet_transition(
     end: float,
     ops: Ops[V],
 ) -> tuple[V, V, V, Flags, V, V, Flags, Any]:
-    """Run until an item fails or the oldest reaches `limit`. Each item has a row.
+    """Run until a part fails or the oldest reaches `limit`. Each part has a row.
 
-    Returns what `transition` does, and then the row of the item to replace.
+    Returns what `transition` does, and then the row of the part to replace.
     """
     left = lives - ages
     oldest = ages.max(axis=0)
     life = ops.maximum(left.min(axis=0), 0.0)
     age = ops.maximum(limit - oldest, 0.0)
     cutoff = ops.maximum(end - oldest, 0.0)
-    running = ages if len(ages) > 1 else None  # a lone item is always new
+    running = ages if len(ages) > 1 else None  # a lone part is always new
     b, c, t, failed, duration, cost, cut_off = core.transition(
         params, b, c, t, life, age, cutoff, ops, running
     )
@@ -45,33 +45,33 @@ def fleet_transition(
 
 
 class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
-    """`AgeReplacementFleet-v0`: `items` items run side by side, and all teach about one rate.
+    """`AgeReplacementFleet-v0`: `items` parts run side by side, and all teach about one rate.
 
-    Each step replaces one item. Let A = log(1 / tail) / discount_rate. With items=1, a seed gives
+    Each step replaces one part. Let A = log(1 / tail) / discount_rate. With items=1, a seed gives
     the rewards of `AgeReplacement-v0`.
 
     Action:
         An age limit, in the box of `AgeReplacement-v0` and read in the same way. Time runs until an
-        item fails or the oldest reaches the limit, and that one item is replaced. If the oldest is
+        part fails or the oldest reaches the limit, and that one part is replaced. If the oldest is
         already past the limit, it is replaced at once.
 
     Observation:
-        (b, c, t) and then each item's age, in float64. An item keeps its position. In a step, every
-        item adds (age after)**shape - (age before)**shape to b.
+        (b, c, t) and then each part's age, in float64. A part keeps its position. In a step, every
+        part adds (age after)**shape - (age before)**shape to b.
 
     Reward:
         -cost * exp(-discount_rate * t) for the one replacement. The return is minus the whole
         fleet's loss. Use gamma = 1.
 
     Start:
-        The prior at t = 0 with every item new, and one rate drawn from the prior.
+        The prior at t = 0 with every part new, and one rate drawn from the prior.
 
     End:
-        Terminated once t >= A. With no limit, an item that reaches the age A ends the episode at no
+        Terminated once t >= A. With no limit, a part that reaches the age A ends the episode at no
         cost.
 
     Info:
-        That of `AgeReplacement-v0`, and `item`: the position of the item replaced.
+        That of `AgeReplacement-v0`, and `item`: the position of the part replaced.
 
     Arguments:
         items: The size of the fleet, from 1 to 10,000. 4 by default.
@@ -124,7 +124,7 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
             return self._step_outside_episode()
         params, state, ages = self._params, self._state, self._ages
         limit = core.age_of(core.RAW, params, state, one_number(action), FLOATS)
-        # Drawn only now, so that a lone item uses the random stream as AgeReplacement-v0 does.
+        # Drawn only now, so that a lone part uses the random stream as AgeReplacement-v0 does.
         for item in self._new_items:
             self._lives[item] = self._draw_life()
         b, c, t, failed, duration, cost, cut_off, item = fleet_transition(

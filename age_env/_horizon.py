@@ -27,36 +27,36 @@ DEFAULT_DOWNTIME_COST = 20.0
 
 
 class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
-    """`AgeReplacementHorizon-v0`: reach the time `horizon` on a limited stock of items.
+    """`AgeReplacementHorizon-v0`: reach the time `horizon` on a limited stock of parts.
 
     Nothing is paid at or after the horizon. Stopping at an earlier time s, by choice or for lack
-    of items, costs L(s). The problem's discount_rate may be 0.
+    of parts, costs L(s). The problem's discount_rate may be 0.
 
     Action:
         (age, stop), in a float32 Box from (min_age, -1) to (horizon, 1). If `stop` is above 0, the
-        episode ends now. Otherwise the next item runs. An age below min_age is raised to it, and
+        episode ends now. Otherwise the next part runs. An age below min_age is raised to it, and
         one of horizon - t or more means no planned replacement. NaN is an error.
 
     Observation:
-        (b, c, t, spares) in float64: the belief, the time, and the number of items left, counting
+        (b, c, t, spares) in float64: the belief, the time, and the number of parts left, counting
         the one that would run next.
 
     Reward:
-        -cost * exp(-discount_rate * t) at the stage's end, and -L(t) on stopping. A stage that
-        uses up the last item before the horizon pays both. Use gamma = 1.
+        -cost * exp(-discount_rate * t) at the step's end, and -L(t) on stopping. A step that
+        uses up the last part before the horizon pays both. Use gamma = 1.
 
     Start:
         (prior_b, prior_c, 0, spares), with the rate drawn from the prior.
 
     End:
-        Terminated at the horizon, on stopping, or when no item is left.
+        Terminated at the horizon, on stopping, or when no part is left.
 
     Info:
         That of `AgeReplacement-v0`. The last step also holds `terminal_loss`, the L(t) paid.
 
     Arguments:
         horizon: 2 by default.
-        spares: The number of items, the first included. 3 by default.
+        spares: The number of parts, the first included. 3 by default.
         downtime_cost: The cost per unit of time of standing still, 20 by default. It gives
             L(s) = downtime_cost * ∫[s, horizon] exp(-discount_rate * v) dv.
         terminal_loss: Instead of downtime_cost, your own L: a function from the time s, a float,

@@ -14,7 +14,7 @@ END_NAME = "the end time log(1/tail)/discount_rate"
 MAX_ENVS = 1_000_000
 MAX_RENDERED_ENVS = 64
 MAX_ITEMS = 10_000
-MAX_COUNT = 10**9  # of spares, or of adaptive stages
+MAX_COUNT = 10**9  # of spares, or of adaptive steps
 TRUE_SHAPES = (0.25, 100.0)
 MOST_FAILURES = 2.0**53  # past it, adding a failure no longer changes c
 
@@ -28,7 +28,7 @@ _POINTS, _LAST_TIME = 2000, 600.0  # in 1 / discount_rate
 
 
 def require_representable(problem: Problem, true_shape: float, end: float, end_name: str) -> None:
-    """Refuse a problem whose episodes, with no stage longer than `end`, could overflow."""
+    """Refuse a problem whose episodes, with no step longer than `end`, could overflow."""
     require_within("prior_c", problem.prior_c, _PRIOR_CS, "Pass one within them.")
     require_within("prior_b", problem.prior_b, _MAGNITUDES, _NEW_TIME_UNIT)
     for name in ("planned_cost", "failure_cost"):
@@ -52,9 +52,9 @@ def end_time(problem: Problem, tail: float = DEFAULT_TAIL) -> float:
 
 
 def warn_of_cut_risk(problem: Problem, tail: float, ends_on_time: bool) -> None:
-    """Warn when `tail` is large, or items outlast the discount so that failures come late.
+    """Warn when `tail` is large, or parts outlast the discount so that failures come late.
 
-    `ends_on_time` says that every episode ends then, not only one whose item lasts so long.
+    `ends_on_time` says that every episode ends then, not only one whose part lasts so long.
     """
     share, better = _cut_share(problem, tail, ends_on_time)
     if share > _MATERIAL:
@@ -76,7 +76,7 @@ def _cut_share(problem: Problem, tail: float, ends_on_time: bool) -> tuple[float
     planned = np.exp(-hazard - times)
     costs = failed + problem.planned_cost / problem.failure_cost * planned
     best = np.argmin(costs / np.maximum(1 - failed - planned, 1e-300))
-    # By each end time: the share of the first stage that comes after it, then later stages.
+    # By each end time: the share of the first step that comes after it, then later steps.
     cut = np.where(times <= times[best], 1 - failed / max(costs[best], 1e-300), 0)
     if ends_on_time:
         cut = np.minimum(cut + np.exp(-times) * (failed + planned)[best], 1)

@@ -6,7 +6,7 @@ from age_env._vector import CodecVectorEnv
 
 
 class MemoryEnv(CodecEnv, kind="age_env:AgeReplacementMemory-v0"):
-    """`AgeReplacementMemory-v0`: the agent sees only what became of the last item.
+    """`AgeReplacementMemory-v0`: the agent sees only what became of the last part.
 
     The history determines the belief, so the least risk is that of the other ids. To reach it an
     agent must learn Bayes' rule as well as the policy. Let η0 be the prior's typical life.
@@ -17,7 +17,7 @@ class MemoryEnv(CodecEnv, kind="age_env:AgeReplacementMemory-v0"):
         means "run to failure". NaN is an error.
 
     Observation:
-        (log(x / η0), failed, 0) in float32, where x is the length of the last stage. The logarithm
+        (log(x / η0), failed, 0) in float32, where x is the length of the last step. The logarithm
         is kept above -50.
 
     Start:

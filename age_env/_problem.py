@@ -12,12 +12,12 @@ from age_env._pickles import ByValue
 
 @dataclass(frozen=True)
 class Problem(ByValue, kind="age_env:Problem"):
-    """An item with P(life > y) = exp(-rate * y**shape), where the rate is unknown.
+    """A part with P(life > y) = exp(-rate * y**shape), where the rate is unknown.
 
     Attributes:
         shape: The known Weibull shape k, above 1.
-        planned_cost: The cost of replacing a working item.
-        failure_cost: The cost of replacing a failed item, above `planned_cost`.
+        planned_cost: The cost of replacing a working part.
+        failure_cost: The cost of replacing a failed part, above `planned_cost`.
         discount_rate: A cost at time t counts exp(-discount_rate * t) times.
             Only a finite horizon allows 0.
         prior_b: The rate parameter of the Gamma prior on the rate.
@@ -43,7 +43,7 @@ class Problem(ByValue, kind="age_env:Problem"):
                 object.__setattr__(self, field.name, check(field.name, value))
         if self.shape <= 1:
             raise ValueError(
-                f"shape must be above 1, got {self.shape:g}: an item that does not wear out is "
+                f"shape must be above 1, got {self.shape:g}: a part that does not wear out is "
                 "never worth replacing early. Pass a shape such as 2."
             )
         if self.failure_cost <= self.planned_cost:

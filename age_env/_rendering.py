@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 
-Replacement: TypeAlias = tuple[float, float, bool]  # the time, the item's age, whether it failed
+Replacement: TypeAlias = tuple[float, float, bool]  # the time, the part's age, whether it failed
 
 
 def check_render_mode(render_mode: str | None) -> str | None:
@@ -61,5 +61,5 @@ def _draw_belief(axes: "Axes", problem: Problem, b: float, c: float) -> None:
         survival = np.exp(-belief_c * np.logaddexp(0, shape * np.log(ages) - np.log(belief_b)))
         axes.plot(ages, survival, style, label=label)
     axes.set(xlim=(0, ages[-1]), ylim=(0, 1.05), xlabel="age", ylabel="P(life > age)")
-    axes.set_title("Belief about the next item")
+    axes.set_title("Belief about the next part")
     axes.legend(loc="upper right", frameon=False)

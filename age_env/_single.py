@@ -75,7 +75,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, Any]):
     def _answer(
         self, outcome: Outcome[float], more: dict[str, Any] | None = None, age: float | None = None
     ) -> Step:
-        """What `step` returns. `age` is that of the item replaced, where it is not the duration."""
+        """What `step` returns. `age` is that of the part replaced, where it is not the duration."""
         reward, over, _, failed, duration, cost, discount = outcome
         if self.render_mode is not None and cost > 0:  # only a replacement has a cost
             self._history.append((self._state.t, duration if age is None else age, failed))
@@ -171,27 +171,27 @@ class CodecEnv(Taped, EpisodeEnv):
 class AgeReplacementEnv(CodecEnv, kind="age_env:AgeReplacement-v0"):
     """`AgeReplacement-v0`: Fox's Markov decision process as it stands.
 
-    Items with P(life > y) = exp(-rate * y**shape) run one after another. The rate is hidden, and
+    Parts with P(life > y) = exp(-rate * y**shape) run one after another. The rate is hidden, and
     the belief about it is Gamma with shape c and rate b. Let A = log(1 / tail) / discount_rate.
 
     Action:
-        The age at which to replace the next item, in Box(min_age, A, (1,), float32). A lower age
+        The age at which to replace the next part, in Box(min_age, A, (1,), float32). A lower age
         is raised to min_age. The top, or anything above it, means "run to failure". NaN is an
         error.
 
     Observation:
-        (b, c, t) in float64. A stage of length x adds x**shape to b, x to the time t, and 1 to c
-        if the item failed.
+        (b, c, t) in float64. A step of length x adds x**shape to b, x to the time t, and 1 to c
+        if the part failed.
 
     Reward:
-        -cost * exp(-discount_rate * t) at the stage's end, where cost is failure_cost or
+        -cost * exp(-discount_rate * t) at the step's end, where cost is failure_cost or
         planned_cost. The discount is in the reward, so use gamma = 1.
 
     Start:
         (prior_b, prior_c, 0), with the rate drawn from the prior.
 
     End:
-        Terminated once t >= A. An item that runs to failure and reaches the age A ends the
+        Terminated once t >= A. A part that runs to failure and reaches the age A ends the
         episode at no cost. There is no step limit.
 
     Info:
@@ -224,14 +224,14 @@ class NormalizedEnv(CodecEnv, kind="age_env:AgeReplacementNormalized-v0"):
         (1 + log(discount_rate * η) / 2, log(c) / 2) in float32.
 
     Reward:
-        -cost * exp(-discount_rate * x) for a stage of length x. Use gamma = 1.
+        -cost * exp(-discount_rate * x) for a step of length x. Use gamma = 1.
 
     Start:
         The prior, with the rate drawn from it.
 
     End:
-        Terminated with probability 1 - exp(-discount_rate * x) after each stage. This does the
-        discounting, so the expected return is minus the risk. An item that runs to failure and
+        Terminated with probability 1 - exp(-discount_rate * x) after each step. This does the
+        discounting, so the expected return is minus the risk. A part that runs to failure and
         reaches the age A ends the episode at no cost.
 
     Info and arguments:

@@ -16,7 +16,7 @@ class Decision(NamedTuple, Generic[V]):
     Attributes:
         b, c, t: The belief and the time before the step.
         age: The age applied, which may be infinite.
-        failed: Whether the item failed.
+        failed: Whether the part failed.
         loss: Minus the reward, as it was before any wrapper.
         weight: What the step's advantage counts for: exp(-discount_rate * t) on the raw id, else 1.
         first: Whether this is its episode's first step.

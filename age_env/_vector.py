@@ -61,7 +61,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         the observations before that reset, to be read where `info["_final_obs"]` is true. With
         `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
 
-        A seed fixes the rate and the items of each environment's first episode, whatever the
+        A seed fixes the rate and the parts of each environment's first episode, whatever the
         policy. With num_envs=1 that is the episode which the single environment plays.
         """
         self._set_up_batch(num_envs, render_mode, autoreset_mode, max_episode_steps)
@@ -211,7 +211,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._use_one_problem()
         self._restart(np.arange(self.num_envs), self.np_random)
         # When episodes end depends on the policy. Restarts therefore draw from a stream of their
-        # own, or one environment's restart would change the items that the others meet.
+        # own, or one environment's restart would change the parts that the others meet.
         self._restarts = np.random.default_rng(deepcopy(self.np_random).integers(2**63, size=2))
         self._ended = np.zeros(self.num_envs, bool)
         self._started = True

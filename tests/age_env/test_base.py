@@ -60,7 +60,8 @@ def test_a_bare_number_is_an_action(env_id, action):
 
 @pytest.mark.parametrize("env_id", BASE_IDS)
 @pytest.mark.parametrize("tail", [1e-4, 1e-3, 1e-2, 0.1])
-def test_an_item_that_outlives_the_end_costs_nothing(env_id, tail):
+@pytest.mark.filterwarnings("ignore:tail=0.1 cuts off")
+def test_a_part_that_outlives_the_end_costs_nothing(env_id, tail):
     env = started(env_id, true_rate=5e-324, tail=tail)
     observation, reward, terminated, _, info = env.step(env.action_space.high)
     assert (reward, terminated, info["failed"], info["cost"]) == (0, True, False, 0)

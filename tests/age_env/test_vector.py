@@ -130,6 +130,7 @@ def test_restarts_do_not_change_the_items_of_the_others(env_id, mode):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.filterwarnings("ignore:tail=0.0001 cuts off")  # the episodes are short on purpose
 def test_later_episodes_draw_new_rates_from_the_prior(env_id, mode):
     envs = batch(env_id, 500, autoreset_mode=mode, discount_rate=50.0, prior_c=2.0)
     rates = np.concatenate(
