@@ -1,15 +1,18 @@
 """Versioned JSON files: written whole or not at all, and checked when read."""
 
+import errno
 import json
 import math
 import os
 import platform
 import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from baselines._shared import plain_data
 
@@ -41,20 +44,43 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def write_record(path: Path, record: Record) -> None:
+def write_record(path: Path, record: Record, *, replace: bool = True) -> None:
     lines = [f" {json.dumps(key)}: {json.dumps(record[key], allow_nan=False)}" for key in record]
-    write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    write_whole(path, ("{\n" + ",\n".join(lines) + "\n}\n").encode(), replace=replace)
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """A kill leaves the old file or the new one, and at worst a hidden part beside it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    part = path.with_name(f".{path.name}.{os.getpid()}.part")
-    with part.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    part.replace(path)
+def write_whole(path: Path, content: bytes, *, replace: bool = True) -> None:
+    """A kill leaves the old file or the new one, and at worst a hidden part beside it.
+
+    Without `replace`, a file that exists raises FileExistsError, even if it has only just appeared.
+    """
+    part = path.with_name(f".{path.name}.{uuid4().hex[:12]}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with part.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if replace:
+            part.replace(path)
+        else:
+            _link_new(part, path)
+    except OSError as error:
+        # The error of a full disk has no path of its own.
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with suppress(OSError):
+            part.unlink()
+
+
+def _link_new(part: Path, path: Path) -> None:
+    try:
+        os.link(part, path)
+    except OSError:  # the file exists, or this disk has no hard links
+        if not path.exists():
+            part.replace(path)
+        elif not path.samefile(part):  # NFS may make the link and yet report an error
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
 
 
 def require_writable(folder: Path, flag: str) -> None:

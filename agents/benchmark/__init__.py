@@ -1,7 +1,8 @@
 """The benchmark's protocol, the interface for your own agent, and reading results.
 
-`age-rl benchmark --agent FILE` calls the file's `train(task)` with a `Task`, once for each scenario
-and seed, and scores the agent or the policy that it returns. Nothing here needs PyTorch.
+A `Task` is one run: it makes the environments, counts the steps and scores the agent. There are two
+ways to get one. `open_run` gives it to a script of your own. `age-rl benchmark --agent FILE` passes
+it to the file's `train(task)`, once for each scenario and seed. Nothing here needs PyTorch.
 """
 
 from agents.benchmark._protocol import (
@@ -12,6 +13,7 @@ from agents.benchmark._protocol import (
     STEP_BUDGETS,
 )
 from agents.benchmark._results import Results, read_results
+from agents.benchmark._run.opening import open_run
 from agents.benchmark._task import Task
 
 __all__ = [
@@ -22,5 +24,6 @@ __all__ = [
     "STEP_BUDGETS",
     "Results",
     "Task",
+    "open_run",
     "read_results",
 ]

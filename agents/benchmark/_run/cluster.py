@@ -1,7 +1,6 @@
 """Run jobs on a Dask cluster. Jobs, outcomes and files travel over its connections."""
 
 import logging
-import shutil
 import tempfile
 import threading
 import time
@@ -9,24 +8,22 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
-from socket import gethostname
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from agents._runs.records import write_whole
-from agents.benchmark._run.jobs import Failed, Job, Outcome, SignatureJob
+from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob
+from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import POLL_SECONDS, JobProcess, Outcomes
-
-MOST_BYTES = 10**9
+from agents.benchmark._run.shipping import Contents, Snapshot, pack_folder, unpack_folder
 
 _WHOLE_WORKER = threading.Lock()
 _LOST_TWICE = Failed("its Dask worker was lost twice, the second time with no other run on it")
 
-# An outcome, and the content of the run's folder by path.
-_Parcel = tuple[Outcome, dict[str, bytes]]
+# An outcome, and the contents of the run's folder.
+_Parcel = tuple[Outcome, Contents]
 _Job = TypeVar("_Job", bound=Job | SignatureJob)
 
 
@@ -66,6 +63,7 @@ class Cluster:
     client: Any
     address: str
     timeout: float | None
+    _snapshots: dict[str, Snapshot] = field(default_factory=dict)
 
     def run_one(self, job: SignatureJob) -> Outcome:
         ((_, (outcome, _)),) = self._parcels([job])
@@ -73,9 +71,7 @@ class Cluster:
 
     def run(self, jobs: Sequence[Job], folder_of: Callable[[Job], Path]) -> Outcomes:
         for job, (outcome, files) in self._parcels(jobs):
-            folder = folder_of(job)
-            for name, content in files.items():
-                write_whole(folder / name, content)
+            unpack_folder(files, folder_of(job))
             yield job, outcome
 
     def _parcels(self, jobs: Sequence[_Job]) -> Iterator[tuple[_Job, _Parcel]]:
@@ -83,6 +79,8 @@ class Cluster:
 
         So each gets one more try after the others have ended, on a worker of its own.
         """
+        for job in jobs:
+            self._snapshot(job)
         try:
             if jobs and any(self.client.processing().values()):
                 warnings.warn("the cluster has other work, so runs may wait for it", stacklevel=1)
@@ -116,11 +114,19 @@ class Cluster:
                 warnings.warn(f"waiting for a worker. {advice}", stacklevel=1)
             while waiting and len(running) < (len(threads) if alone else sum(threads)):
                 job, ticket = waiting.popleft(), f"age-rl-{uuid4().hex}"
-                order = job, self.timeout, ticket, alone
+                order = job, self._snapshot(job), self.timeout, ticket, alone
                 running[self.client.submit(_run_once, *order, key=ticket)] = job
             time.sleep(POLL_SECONDS)
             for future in [future for future in running if future.done()]:
                 yield running.pop(future), self._parcel(future)
+
+    def _snapshot(self, job: Job | SignatureJob) -> Snapshot | None:
+        """It is taken once, so that all of an agent's runs get the same files."""
+        if (agent := _own_agent(job)) is None:
+            return None
+        if agent.path not in self._snapshots:
+            self._snapshots[agent.path] = Snapshot.take(agent.project)
+        return self._snapshots[agent.path]
 
     def _parcel(self, future: Any) -> _Parcel | None:
         from distributed import CancelledError, Event, KilledWorker
@@ -143,7 +149,11 @@ class Cluster:
 
 
 def _run_once(
-    job: Job | SignatureJob, timeout: float | None, ticket: str, alone: bool
+    job: Job | SignatureJob,
+    snapshot: Snapshot | None,
+    timeout: float | None,
+    ticket: str,
+    alone: bool,
 ) -> _Parcel | None:
     """The worker's side. Left to itself, Dask starts a lost job again and again."""
     from distributed import Event, get_worker
@@ -161,14 +171,21 @@ def _run_once(
             return None
         started.set()
         with tempfile.TemporaryDirectory(prefix="age-rl-", dir=worker.local_directory) as place:
-            folder = Path(place, "folder")
-            return _packed(JobProcess(job, folder, timeout).outcome(wanted), folder)
+            folder, working = Path(place, "folder"), None
+            if snapshot is not None:
+                project = snapshot.unpack(Path(place, "project").resolve())
+                job, working = _moved(job, project.home), project.working
+            outcome = JobProcess(job, folder, timeout, working).outcome(wanted)
+            return outcome, pack_folder(folder)
 
 
-def _packed(outcome: Outcome, folder: Path) -> _Parcel:
-    files = [path for path in folder.rglob("*") if path.is_file()]
-    if sum(path.stat().st_size for path in files) <= MOST_BYTES:
-        return outcome, {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
-    kept = shutil.move(folder, tempfile.mkdtemp(prefix="age-rl-kept-"))
-    note = f"task.folder is past {MOST_BYTES:,} bytes. Fetch it from {kept} on {gethostname()}."
-    return outcome, {"TOO_LARGE.txt": f"{note}\n".encode()}
+def _own_agent(job: Job | SignatureJob) -> OwnAgent | None:
+    recipe = None if isinstance(job, BaselinesJob) else job.recipe
+    return recipe if isinstance(recipe, OwnAgent) else None
+
+
+def _moved(job: Job | SignatureJob, home: Path) -> Job | SignatureJob:
+    agent = _own_agent(job)
+    assert agent is not None
+    assert not isinstance(job, BaselinesJob)
+    return replace(job, recipe=replace(agent, path=str(home / Path(agent.path).name)))

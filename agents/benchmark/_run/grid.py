@@ -14,6 +14,7 @@ import numpy as np
 from agents.benchmark._results import LONGEST_ROW
 
 MOST_COMBINATIONS = 256
+_EXAMPLES = {"--set": "lr=0.001,0.003", "--env": "discount_rate=0.1,0.03"}
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 
 Grid = Mapping[str, Sequence[str]]
@@ -28,26 +29,26 @@ class Signature:
     takes_any: bool = False
 
 
-def parse(words: Sequence[str]) -> Grid:
-    """The texts of each setting's values."""
+def parse(words: Sequence[str], flag: str = "--set") -> Grid:
+    """The texts of each name's values."""
     grid: dict[str, list[str]] = {}
     for word in words:
         name, _, text = word.partition("=")
         texts = _split(text)
         if not name.isidentifier() or not all(texts):
-            raise ValueError(f"--set cannot read {word!r:.80}. Write it as in lr=0.001,0.003.")
+            raise ValueError(f"{flag} cannot read {word!r:.80}. Write it as in {_EXAMPLES[flag]}.")
         if name == "steps":
             raise ValueError("steps is the budget, and not a setting. Pass it as --steps.")
         if name in grid:
-            raise ValueError(f"--set names {name} twice. List its values once, with commas.")
+            raise ValueError(f"{flag} names {name} twice. List its values once, with commas.")
         grid[name] = list(dict.fromkeys(texts))
     return grid
 
 
-def require_small(grid: Grid, budgets: int) -> None:
-    if (size := budgets * math.prod(map(len, grid.values()))) > MOST_COMBINATIONS:
+def require_small(grid: Grid, times: int, most: int = MOST_COMBINATIONS) -> None:
+    if (size := times * math.prod(map(len, grid.values()))) > most:
         raise ValueError(
-            f"the grid has {size:,} combinations, and the limit is {MOST_COMBINATIONS}. "
+            f"the grid has {size:,} combinations, and the limit is {most}. "
             "Give fewer values, or run it in parts."
         )
 

@@ -1,7 +1,10 @@
 """The units of work. A job returns its records, and writes only to the folders that it is given."""
 
+import errno
 import time
 import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +13,15 @@ from agents._learners import Learner
 from agents._runs.measure import Curve, Scorer
 from agents._runs.records import Record
 from agents._runs.saved import pack
-from agents._runs.tracks import Track
+from agents._tracks import Track
 from agents.benchmark._results import place, run_name
-from agents.benchmark._run.own import OwnAgent
+from agents.benchmark._run.fingerprint import logging_reads
+from agents.benchmark._run.own import OwnAgent, OwnScript
 from agents.benchmark._scored import baselines_record, scored_records
-from agents.benchmark._task import running
+from agents.benchmark._task import Task, running
 from baselines._shared import plain_data
+
+MOST_FILES = 2000  # in a fingerprint
 
 
 @dataclass(frozen=True)
@@ -30,10 +36,14 @@ class Failed:
     cause: str
     details: str = ""
 
+    @classmethod
+    def of(cls, error: BaseException) -> "Failed":
+        return cls(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
+
 
 @dataclass(frozen=True)
 class BaselinesJob:
-    """Score the simple rules on one scenario."""
+    """Score the heuristics on one scenario."""
 
     track: Track
     scenario: str
@@ -75,7 +85,7 @@ class RunJob:
     scenarios: tuple[str, ...]
     agent: str
     seed: int
-    recipe: Learner | OwnAgent
+    recipe: Learner | OwnAgent | OwnScript
     departures: tuple[str, ...] = ()
 
     @property
@@ -88,33 +98,66 @@ class RunJob:
         return f"{place(self.track, self.scenarios[0])}/{self.agent}-{self.seed}"
 
     @property
-    def settings(self) -> Any:
-        return self.recipe.settings if isinstance(self.recipe, OwnAgent) else self.recipe
+    def settings(self) -> Record:
+        return plain_data(self.recipe if isinstance(self.recipe, Learner) else self.recipe.settings)
 
     def perform(self, scratch: Path, folder: Path) -> Finished:
         start = time.process_time()
-        if isinstance(self.recipe, OwnAgent):
-            records = self._own(self.recipe, scratch, folder)
-        else:
-            records = self._ours(self.recipe, folder)
-        seconds = round(time.process_time() - start, 1)
-        added = {"settings": plain_data(self.settings), "cpu_seconds": seconds}
-        return Finished([record | added for record in records])
-
-    def _own(self, recipe: OwnAgent, scratch: Path, folder: Path) -> list[Record]:
+        if isinstance(self.recipe, Learner):
+            return Finished([self._signed(each, start) for each in self._ours(self.recipe, folder)])
+        assert isinstance(self.recipe, OwnAgent)
         records: list[Record] = []
+        with self.opened(scratch, folder, records.extend) as task:
+            self.recipe.train(task, scratch)
+        return Finished(records)
+
+    @contextmanager
+    def opened(
+        self, scratch: Path, folder: Path, store: Callable[[list[Record]], None]
+    ) -> Iterator[Task]:
+        """The task of a user's agent, for the command and for `open_run` alike.
+
+        When an agent is submitted, `store` gets the finished records.
+        """
+        recipe, start = self.recipe, time.process_time()
+        assert not isinstance(recipe, Learner)
 
         def keep(scored: list[Record]) -> list[Record]:
-            imported = recipe.imported_from_disk(scratch)
-            records.extend(each | ({"imported": imported} if imported else {}) for each in scored)
+            files = recipe.other_files(reads.digests())
+            store(records := [self._with_files(self._signed(it, start), files) for it in scored])
             return records
 
         about = self.track, self.scenarios, self.agent, self.seed, recipe.steps
-        with running(
-            *about, folder=folder, scratch=scratch, departures=self.departures, keep=keep
-        ) as task:
-            task.submit(recipe.train(task, scratch))
-        return records
+        with (
+            logging_reads(recipe.project, scratch) as reads,
+            running(
+                *about, folder=folder, scratch=scratch, departures=self.departures, keep=keep
+            ) as task,
+        ):
+            yield task
+
+    def _signed(self, record: Record, start: float) -> Record:
+        seconds = round(time.process_time() - start, 1)
+        return record | {"settings": self.settings, "cpu_seconds": seconds}
+
+    def _with_files(self, record: Record, files: dict[str, str]) -> Record:
+        if not files:
+            return record
+        # A dataset of many files must not crowd out the configs, which lie in the upper folders.
+        kept = sorted(files, key=lambda name: name.removeprefix("./").count("/"))[:MOST_FILES]
+        added: Record = {
+            "format_version": max(record["format_version"], 2),
+            "track": self.track.name,
+            "files": {name: files[name] for name in sorted(kept)},
+        }
+        if len(files) > MOST_FILES:
+            added["warnings"] = [
+                *record.get("warnings", ()),
+                f"The run read {len(files):,} files, and its fingerprint holds only {MOST_FILES:,} "
+                "of them, so a change in the others will not be noticed. Name those that do not "
+                "matter in ignore, or in --ignore.",
+            ]
+        return record | added
 
     def _ours(self, learner: Learner, folder: Path) -> list[Record]:
         learner.require_installed()
@@ -137,4 +180,9 @@ def attempt(job: Job | SignatureJob, scratch: Path, folder: Path) -> Outcome:
     try:
         return job.perform(scratch, folder)
     except (Exception, SystemExit) as error:
-        return Failed(f"{type(error).__name__}: {error}", traceback.format_exc())
+        failed = Failed.of(error)
+        is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        if is_full and getattr(error, "filename", None) is None:
+            places = f"The run writes to {folder} and {scratch}"
+            return Failed(f"{failed.cause}. {places}", f"{failed.details}{places}.\n")
+        return failed

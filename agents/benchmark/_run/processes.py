@@ -11,18 +11,24 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from agents._runs.records import write_whole
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob, attempt
-from agents.benchmark._run.own import ROOT
+from agents.benchmark._run.project import ROOT
 
 POLL_SECONDS = 0.1
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Runs share the machine, unless the user has set these. JAX takes its number of threads from NPROC,
+# and would otherwise reserve most of a GPU's memory in every run.
+_SHARING = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NPROC"), "1"),
+    "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+}
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(sys.argv[2])"
@@ -40,13 +46,18 @@ class ThisMachine:
     timeout: float | None = None
 
     def run_one(self, job: SignatureJob) -> Outcome:
-        return JobProcess(job, None, self.timeout).outcome()
+        process = JobProcess(job, None, self.timeout)
+        with _stopping_together(lambda: [process]):
+            return process.outcome()
 
     def run(self, jobs: Sequence[Job], folder_of: Callable[[Job], Path]) -> Outcomes:
         """Yield outcomes as they come. The threads only wait for the jobs' processes."""
         waiting = deque(jobs)
         running: dict[Future[Outcome], tuple[Job, JobProcess]] = {}
-        with ThreadPoolExecutor(self.workers) as threads:
+        with (
+            ThreadPoolExecutor(self.workers) as threads,
+            _stopping_together(lambda: [process for _, process in running.values()]),
+        ):
             try:
                 while waiting or running:
                     while waiting and len(running) < self.workers:
@@ -60,6 +71,23 @@ class ThisMachine:
                     process.kill()
 
 
+@contextmanager
+def _stopping_together(processes: Callable[[], Iterable["JobProcess"]]) -> Iterator[None]:
+    """Pass on Ctrl-Z, which the terminal sends only to the command's own process group."""
+
+    def stop(*_: object) -> None:
+        with ExitStack() as stack:
+            for process in processes():
+                stack.enter_context(process.paused())
+            signal.raise_signal(signal.SIGSTOP)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    with ExitStack() as stack:
+        if in_main_thread and hasattr(signal, "SIGTSTP"):
+            stack.callback(signal.signal, signal.SIGTSTP, signal.signal(signal.SIGTSTP, stop))
+        yield
+
+
 class JobProcess:
     """Starts the job at once. It may write to `folder`, or without one to a temporary folder.
 
@@ -67,21 +95,26 @@ class JobProcess:
     """
 
     def __init__(
-        self, job: Job | SignatureJob, folder: Path | None = None, timeout: float | None = None
+        self,
+        job: Job | SignatureJob,
+        folder: Path | None = None,
+        timeout: float | None = None,
+        working: Path | None = None,
     ) -> None:
-        # The limit is on a user's runs. The simple rules take as long as they take.
+        # The limit is on a user's runs. The heuristics take as long as they take.
         self._timeout = None if isinstance(job, BaselinesJob) else timeout
         self._scratch = tempfile.TemporaryDirectory(prefix="age-rl-", ignore_cleanup_errors=True)
         folder = (folder or Path(self._scratch.name, "folder")).absolute()
-        Path(self._scratch.name, _JOB).write_bytes(pickle.dumps((job, folder)))
-        # Without the working folder, whose modules would hide those beside an agent's file.
-        paths = [path for path in sys.path if path]
-        self._started = time.monotonic()
+        write_whole(Path(self._scratch.name, _JOB), pickle.dumps((job, folder)))
+        # Without the working directory, which `python agent.py` would not search either.
+        paths = [*(os.path.abspath(path) for path in sys.path if path), str(ROOT)]
+        self._started, self._clock = time.monotonic(), threading.RLock()
         self._process = subprocess.Popen(
-            [sys.executable, "-c", _START, json.dumps([*paths, str(ROOT)]), self._scratch.name],
+            [sys.executable, "-P", "-c", _START, json.dumps(paths), self._scratch.name],
             stdin=subprocess.PIPE,
             stdout=2,  # what an agent prints must stay out of the table and the JSON
-            env=_ONE_THREAD | dict(os.environ),
+            cwd=working,
+            env=_SHARING | dict(os.environ),
             process_group=0,  # so that its own processes can be ended with it
         )
 
@@ -96,9 +129,25 @@ class JobProcess:
     def kill(self) -> None:
         _kill_group(self._process.pid)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """The time in this block does not count towards the timeout."""
+        with self._clock:
+            since = time.monotonic()
+            _signal_group(self._process.pid, signal.SIGSTOP)
+            try:
+                yield
+            finally:
+                _signal_group(self._process.pid, signal.SIGCONT)
+                self._started += time.monotonic() - since
+
+    def _seconds(self) -> float:
+        with self._clock:
+            return time.monotonic() - self._started
+
     def _wait(self, wanted: Callable[[], bool]) -> Outcome:
         while self._process.poll() is None:
-            if self._timeout and time.monotonic() - self._started > self._timeout:
+            if self._timeout and self._seconds() > self._timeout:
                 return Failed(f"it timed out: it ran past the --timeout of {self._timeout:g} s")
             if not wanted():
                 return Failed("it was cancelled")
@@ -116,7 +165,7 @@ def serve(scratch: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_die_with_parent, args=(lifeline, scratch), daemon=True).start()
     job, folder = pickle.loads(Path(scratch, _JOB).read_bytes())
-    Path(scratch, _OUTCOME).write_bytes(pickle.dumps(attempt(job, Path(scratch), folder)))
+    write_whole(Path(scratch, _OUTCOME), pickle.dumps(attempt(job, Path(scratch), folder)))
     sys.stdout.flush()
     sys.stderr.flush()
     # An ordinary exit would wait for any thread or process that the agent left running.
@@ -132,8 +181,9 @@ def _die_with_parent(lifeline: int, scratch: str) -> None:
 
 
 def _kill_group(pid: int) -> None:
+    _signal_group(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def _signal_group(pid: int, number: int) -> None:
     with suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(pid, signal.SIGKILL)
-        else:
-            os.kill(pid, signal.SIGTERM)
+        getattr(os, "killpg", os.kill)(pid, number)

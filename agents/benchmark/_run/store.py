@@ -1,5 +1,6 @@
-"""Writing to a folder of results, whose layout `_results.py` gives."""
+"""Writing to a folder of results, whose layout `_results.py` gives. Many may do so at once."""
 
+import math
 import shutil
 import time
 import warnings
@@ -8,117 +9,154 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
+from agents._learners import Learner
 from agents._runs.records import (
     Record,
     new_record,
+    package_versions,
     require_writable,
     visible_files,
     write_record,
     write_whole,
 )
-from agents._runs.tracks import TRACKS
+from agents._tracks import Track
+from agents.benchmark._likeness import differences, files_of, listed
 from agents.benchmark._protocol import PROTOCOL_VERSION
 from agents.benchmark._results import (
-    FIRST_TUNING_SEED,
     MANIFEST,
+    REGRET,
     is_name,
     place,
-    read_results,
+    points_of,
+    read_folder,
+    row_of,
     run_name,
+    runs_by_row,
 )
+from agents.benchmark._run.fingerprint import file_digest
 from agents.benchmark._run.jobs import Failed, Job, Outcome, RunJob
-from agents.benchmark._run.own import OwnAgent, digest
+from agents.benchmark._run.locks import locks_in
+from agents.benchmark._run.own import OwnAgent, OwnScript
 
 _EVENTS = ".age-rl"
+_HOW_TO_IGNORE: dict[type, str] = {
+    OwnAgent: "If a file that it reads may differ between runs, name that file in --ignore.",
+    OwnScript: "If a setting or a file may differ between runs, name it in ignore for all of them.",
+}
+
+
+class RunExistsError(FileExistsError, ValueError):
+    """A script can skip this one refusal by catching `FileExistsError`."""
+
+    @classmethod
+    def of(cls, out: Path, job: Job) -> "RunExistsError":
+        return cls(
+            f"the run {job.name} already exists in {out}, and a run is never overwritten. Choose "
+            f"another seed, name or folder, or delete {job.paths[0]}.json to run it again."
+        )
 
 
 @contextmanager
 def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]:
-    """Check that these jobs belong in the folder, and lock it. Yield those still to do."""
-    if not _to_do(folder, jobs, quick):  # and then nothing need be written
+    """Check that these jobs belong in the folder. Lock and yield those that are still to do."""
+    runs = [job for job in jobs if isinstance(job, RunJob)]
+    _require_fit(folder, runs, quick)
+    to_do = [job for job in jobs if not is_done(folder, job)]
+    if not to_do:  # and then nothing need be written
         yield []
         return
-    require_writable(folder, "--out")
-    # The system holds this lock for the process, so it goes however the command ends.
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise ValueError(
-            f"another age-rl benchmark is running in {folder}, and holds its lock. "
-            "Wait for it to end, or pass another folder as --out."
-        ) from None
-    try:
-        to_do = _to_do(folder, jobs, quick)  # another command may just have ended
-        homes = {
-            root / each
-            for job in to_do
-            for each in job.paths
-            for root in (folder, folder / "weights")
-        }
-        for home in {next(each for each in path.parents if each.exists()) for path in homes}:
-            require_writable(home, "--out")
-        if not (folder / MANIFEST).exists():
-            manifest = new_record("benchmark", protocol=PROTOCOL_VERSION, quick=quick)
-            write_record(folder / MANIFEST, manifest)
-        yield to_do
-    finally:
-        lock.release()
-
-
-def _to_do(folder: Path, jobs: Sequence[Job], quick: bool) -> list[Job]:
+    flag = _argument(runs[0])
+    require_writable(folder, flag)
     if not (folder / MANIFEST).exists():
-        if folder.is_dir() and any(visible_files(folder)):
-            raise ValueError(f"{folder} holds other files. Pass a new or empty folder as --out.")
-        return list(jobs)
-    found = read_results(folder, jobs[0].track.name)
+        manifest = new_record("benchmark", protocol=PROTOCOL_VERSION, quick=quick)
+        try:
+            write_record(folder / MANIFEST, manifest, replace=False)
+        except FileExistsError:  # another process has just started the folder
+            _require_fit(folder, runs, quick)
+    roots = folder, folder / "weights"
+    paths = {root / path for root in roots for job in to_do for path in job.paths}
+    for home in {next(each for each in path.parents if each.exists()) for path in paths}:
+        require_writable(home, flag)
+    with locks_in(folder) as lock:
+        locked = []
+        for job in to_do:
+            if all(map(lock, job.paths)):
+                locked.append(job)
+            elif isinstance(job, RunJob):  # The heuristics can be left to whoever has them.
+                raise ValueError(
+                    f"another age-rl benchmark is running {job.name} in {folder}, or a script has "
+                    "that run open. Wait for it to end, or choose other seeds or another folder."
+                )
+        yield [job for job in locked if not is_done(folder, job)]
+
+
+def is_done(folder: Path, job: Job) -> bool:
+    return all((folder / f"{path}.json").exists() for path in job.paths)
+
+
+def _argument(job: RunJob) -> str:
+    """How the user named the results folder."""
+    return "the first argument" if isinstance(job.recipe, OwnScript) else "--out"
+
+
+def _require_fit(folder: Path, jobs: Sequence[RunJob], quick: bool) -> None:
+    another = f"Pass another folder as {_argument(jobs[0])}"
+    # In this order, since a process that starts the folder writes the manifest first.
+    has_files = folder.is_dir() and any(visible_files(folder))
+    if not (folder / MANIFEST).exists():
+        if has_files:
+            raise ValueError(f"{folder} holds other files. {another}: a new or an empty one.")
+        _require_distinct([job.agent for job in jobs], [])
+        return
+    found = read_folder(folder, jobs[0].track.name)
     if (found.protocol, found.quick) != (PROTOCOL_VERSION, quick):
         raise ValueError(
             f"{folder} holds results from other settings: protocol {found.protocol}, "
-            f"{'with' if found.quick else 'without'} --quick. Pass another folder as --out."
+            f"{'with' if found.quick else 'without'} --quick. {another}."
         )
-    rows = defaultdict(list)
-    for run in found.runs:
-        rows[run["agent"], run["seed"] >= FIRST_TUNING_SEED].append(run)
+    _require_distinct([job.agent for job in jobs], [r["agent"] for r in found.runs + found.failed])
+    rows = runs_by_row(found.runs)
     for job in jobs:
-        if isinstance(job, RunJob):
-            runs = rows.pop((job.agent, job.seed >= FIRST_TUNING_SEED), [])
-            if changed := sorted({name for run in runs for name in _changes(job, run)}):
-                raise ValueError(
-                    f"{folder} holds runs of {job.agent} from other settings or source "
-                    f"({', '.join(changed)}). Pass another folder as --out, or give an agent of "
-                    "your own a new file name."
-                )
-    return [j for j in jobs if not all((folder / f"{path}.json").exists() for path in j.paths)]
-
-
-def _changes(job: RunJob, run: Record) -> Iterator[str]:
-    """The settings and the files in which a job differs from a stored run of its row."""
-    wanted, held = new_record("run", settings=job.settings)["settings"], dict(run["settings"])
-    if isinstance(job.recipe, OwnAgent):
-        now, then = wanted.pop("modules", {}), held.pop("modules", None)
-        if then is not None:
-            yield from _differing(now, then)
-        elif now and wanted["source_sha256"] == held.get("source_sha256"):
-            warnings.warn(
-                f"the stored runs of {job.agent} have no fingerprint of {', '.join(now)}. If you "
-                "have edited that since, pass another folder as --out.",
-                stacklevel=1,
+        stored = rows.pop(row_of({"agent": job.agent, "seed": job.seed}), [])
+        if stored and (changed := _changes(job, stored)):
+            raise ValueError(
+                f"{folder} holds runs of {job.agent} from other settings, source or files "
+                f"({listed(changed)}). {another}, or give an agent of your own a new name. "
+                f"{_HOW_TO_IGNORE.get(type(job.recipe), '')}"
             )
-        for name, stored in run.get("imported", {}).items():
-            file = Path(job.recipe.path).parent / name
-            if file.is_file() and digest(file.read_bytes()) != stored:
-                yield name
-        # Releases before 0.3 did not record the defaults, and those follow from the source.
-        if held.keys() == {"steps", "source_sha256"}:
-            held = wanted | held
-    yield from _differing(wanted, held)
 
 
-def _differing(one: Record, other: Record) -> list[str]:
-    return [key for key in one | other if one.get(key) != other.get(key)]
+def _require_distinct(wanted: Sequence[str], stored: Sequence[str]) -> None:
+    """Refused on every disk, since a folder may be copied to one that ignores case."""
+    by_stem = defaultdict(set)
+    for row in {*wanted, *stored}:
+        by_stem[run_name(row, 0).casefold()].add(row)
+    for row in wanted:
+        if others := by_stem[run_name(row, 0).casefold()] - {row}:
+            raise ValueError(
+                f"the agents {row} and {min(others)} cannot share a results folder, since their "
+                f"names differ only in case, which some disks ignore. Rename {row}."
+            )
+
+
+def _changes(job: RunJob, stored: Sequence[Record]) -> list[str]:
+    """How a job would differ from the stored runs of its row, if it read the same files."""
+    wanted = new_record("run", settings=job.settings, versions=package_versions(), files={})
+    if not isinstance(job.recipe, Learner):
+        project, modules = job.recipe.project, job.recipe.settings.get("modules", {})
+        for name in {name for run in stored for name in files_of(run)} - modules.keys():
+            if not project.ignores(name) and (file := project.file_named(name)).is_file():
+                wanted["files"][name] = file_digest(file)
+    changed = sorted({phrase for run in stored for phrase in differences(run, wanted)})
+    sent = job.recipe.modules if isinstance(job.recipe, OwnAgent) else {}
+    unknown = sent.keys() - {name for run in stored for name in files_of(run)}
+    if unknown and not changed:
+        warnings.warn(
+            f"the stored runs of {job.agent} have no fingerprint of {listed(sorted(unknown))}. "
+            "If you have edited that since, pass another folder as --out.",
+            stacklevel=1,
+        )
+    return changed
 
 
 def fresh_folder(out: Path, job: Job) -> Path:
@@ -128,6 +166,7 @@ def fresh_folder(out: Path, job: Job) -> Path:
 
 
 def keep(out: Path, job: Job, outcome: Outcome) -> None:
+    """Raises `RunExistsError` if, on a disk without locks, another process finished it first."""
     with suppress(OSError):
         (out / "weights" / job.paths[0]).rmdir()  # if it is empty
     if isinstance(outcome, Failed):
@@ -136,25 +175,31 @@ def keep(out: Path, job: Job, outcome: Outcome) -> None:
             text = f"{job.agent}\n{text}"  # the file's name does not give the row's
         for path in job.paths:
             write_whole(out / f"{path}.log", text.encode(errors="backslashreplace"))
-    else:
-        for path, record in zip(job.paths, outcome.records, strict=True):
-            write_record(out / f"{path}.json", record)
-            (out / f"{path}.log").unlink(missing_ok=True)
+        return
+    written = []
+    for path, record in zip(job.paths, outcome.records, strict=True):
+        # A try that was killed may have stored the first of several scenarios.
+        with suppress(FileExistsError):
+            write_record(out / f"{path}.json", record, replace=False)
+            written.append(path)
+        (out / f"{path}.log").unlink(missing_ok=True)
+    if not written and isinstance(job, RunJob):
+        raise RunExistsError.of(out, job)
 
 
-def log_curve(folder: Path, run: Record) -> None:
-    """Write a run's curve and its final regret for TensorBoard, in place of an earlier copy."""
+def log_curves(folder: Path, track: Track, run: Record) -> None:
+    """Write a run's regret and its metrics for TensorBoard, in place of an earlier copy."""
     from tensorboard.compat.proto.event_pb2 import Event
     from tensorboard.compat.proto.summary_pb2 import Summary
     from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
-    track = TRACKS[run.get("track", "control")]
     folder = folder / place(track, run["scenario"]) / run_name(run["agent"], run["seed"])
     for earlier in folder.glob(f"*{_EVENTS}"):
-        earlier.unlink()
+        earlier.unlink(missing_ok=True)
     writer = EventFileWriter(str(folder), filename_suffix=_EVENTS)
-    for point in [*run["curve"], run]:
-        value = Summary.Value(tag="regret", simple_value=point["regret"])
-        step = int(point["steps"])
-        writer.add_event(Event(wall_time=time.time(), step=step, summary=Summary(value=[value])))
+    for metric in dict.fromkeys([REGRET, *run.get("metrics", ())]):
+        for steps, number, _ in points_of(run, metric):
+            value = Summary.Value(tag=metric, simple_value=math.nan if number is None else number)
+            summary = Summary(value=[value])
+            writer.add_event(Event(wall_time=time.time(), step=int(steps), summary=summary))
     writer.close()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from agents._runs.measure import Scorer
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import RunJob, attempt
 from agents.benchmark._run.own import OwnAgent

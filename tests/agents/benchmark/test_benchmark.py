@@ -5,6 +5,7 @@ import signal
 import subprocess
 import tempfile
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -47,6 +48,25 @@ def test_the_protocol_is_six_scenarios_by_three_algorithms_by_five_seeds_and_two
 def test_subsets_run_what_they_name_once():
     jobs = plan(["vague", "vague"], ["ppo_raw"], [7, 7])
     assert [job.name for job in jobs] == ["vague/baselines", "vague/ppo_raw-7"]
+
+
+def test_a_sweep_gives_a_column_and_its_heuristics_for_each_value():
+    jobs = plan(algos=["ppo_raw"], seeds=[0], sweeps=["shape=4,4.0", "failure_cost=10"])
+    column = "default[failure_cost=10,shape=4]"
+    assert [job.name for job in jobs] == [f"{column}/baselines", f"{column}/ppo_raw-0"]
+
+
+@pytest.mark.slow
+def test_each_value_of_a_sweep_is_scored_against_its_own_optimum(in_process, capsys):
+    agent = agent_file(Path("mine.py"), "assert task.problem.failure_cost in (5, 20)")
+    flags = ("--agent", agent, "--seeds", 0, "--env", "failure_cost=5,20", "--workers", 1)
+    strict_json(capsys, "benchmark", *flags, "--out", "out")
+    results = read_results("out")
+    for cost in (5, 20):
+        name = f"default[failure_cost={cost}]"
+        exact = evaluate(Problem(failure_cost=cost), lambda b, c, t: 0.5).regret
+        assert results.scores("mine", [name]) == pytest.approx(exact, abs=1e-6)
+        assert results.baselines[name]["problem"]["failure_cost"] == cost
 
 
 @pytest.mark.slow
@@ -132,6 +152,37 @@ def test_a_killed_benchmark_resumes_and_leaves_no_lock(in_process, unscored, tmp
 
 
 @pytest.mark.slow
+def test_ctrl_z_stops_the_runs_and_their_timeout(tmp_path):
+    out, pid, go = started_folder(tmp_path / "out"), tmp_path / "pid", tmp_path / "go"
+    body = f"""
+        import os, time
+        os.symlink(str(os.getpid()), {str(pid)!r})
+        while not os.path.exists({str(go)!r}):
+            time.sleep(0.05)
+    """
+    # The command's clock jumps by a day while it is stopped.
+    clock = (
+        "import os, time; real = time.monotonic; "
+        f"time.monotonic = lambda: real() + 86400 * os.path.exists({str(go)!r}); {AGE_RL[2]}"
+    )
+    flags = ["--quick", "--agent", agent_file(tmp_path / "mine.py", body), "--seeds", "0"]
+    command = psutil.Popen(
+        [*AGE_RL[:2], clock, "benchmark", *flags, "--timeout", "1000", "--out", out]
+    )
+    try:
+        wait_for(pid.is_symlink)
+        both = command, psutil.Process(int(pid.readlink().name))
+        command.send_signal(signal.SIGTSTP)
+        wait_for(lambda: all(each.status() == psutil.STATUS_STOPPED for each in both))
+        go.touch()
+        command.send_signal(signal.SIGCONT)
+        assert command.wait(120) == 0
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            command.kill()
+
+
+@pytest.mark.slow
 def test_a_command_that_is_killed_as_it_writes_leaves_no_damaged_file(tmp_path):
     out = started_folder(tmp_path / "out")
     flags = ["benchmark", "--quick", "--agent", agent_file(tmp_path / "mine.py"), "--out", out]
@@ -149,9 +200,7 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
     assert "learning_rate" in refusal(capsys, "benchmark", "--quick", "--seeds", 5, "--out", out)
     assert "with --quick" in refusal(capsys, "benchmark", "--algos", "sac", "--out", out)
     changed = agent_file(tmp_path / "own_agent.py")
-    assert "source_sha256" in refusal(
-        capsys, "benchmark", "--quick", "--agent", changed, "--out", out
-    )
+    assert "the source" in refusal(capsys, "benchmark", "--quick", "--agent", changed, "--out", out)
     assert "holds other files" in refusal(capsys, "benchmark", "--out", tmp_path)
     assert contents(out) == before
     edit(out / "benchmark.json", protocol=0)
@@ -187,6 +236,18 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
         (["--agent", "=1+1.py"], "cannot name an agent"),
         (["--agent", "unfinished.py"], "not valid Python"),
         (["--agent", "mine.py", "./mine.py"], "two agents"),
+        (["--agent", "mine.py", "other/Mine.py"], "differ only in case"),
+        (["--track", "offline", "--steps", "1000000000"], "past the limit"),
+        (["--env", "shape"], "as in discount_rate=0.1,0.03"),
+        (["--env", "shap=3"], "Choose from shape"),
+        (["--env", "machines=4"], "scale track"),
+        (["--env", "shape=3,x"], "must be a number"),
+        (["--env", "shape=3,0.5"], "shape must be"),
+        (["--env", "discount_rate=0"], "discount_rate"),
+        (["--env", *(f"x{n}=1,2" for n in range(60))], "the limit is 64"),
+        (["--track", "scale", "--env", "machines=2,2.5"], "machines must be"),
+        (["--track", "family", "--env", "shape=3"], "draws its own problems"),
+        (["--track", "offline", "--env", "shape=3"], "has its own datasets"),
     ],
 )
 def test_mistakes_are_refused_before_anything_is_written(
@@ -194,7 +255,8 @@ def test_mistakes_are_refused_before_anything_is_written(
 ):
     (tmp_path / "needy.py").write_text("def train(task, lr): ...")
     (tmp_path / "empty.py").touch()
-    for name in ("myopic.py", "=1+1.py", "mine.py"):
+    (tmp_path / "other").mkdir()
+    for name in ("myopic.py", "=1+1.py", "mine.py", "other/Mine.py"):
         agent_file(tmp_path / name)
     agent_file(tmp_path / "unfinished.py", "if")
     assert words in refusal(capsys, "benchmark", *flags, "--out", "out")
@@ -206,6 +268,7 @@ def test_mistakes_are_refused_before_anything_is_written(
     [
         ("def train(task): pass", "Return a policy"),
         ("def train(task): raise SystemExit(0)", "SystemExit"),
+        ("def train(task): raise OSError(28, 'No space')", "No space. The run writes to /"),
         ("def train(task): return lambda b, c, t: b * float('nan')", "returned NaN"),
     ],
 )

@@ -1,6 +1,7 @@
 """A real Dask scheduler and worker, on loopback."""
 
 import json
+import shutil
 import signal
 import sys
 from contextlib import contextmanager, suppress
@@ -9,9 +10,9 @@ from subprocess import PIPE
 import psutil
 import pytest
 
+from agents._runs.records import write_whole
 from agents.benchmark import read_results
-from agents.benchmark._run import cluster
-from agents.benchmark._run.jobs import Finished
+from agents.benchmark._run.shipping import Snapshot
 from tests.agents.support import (
     AGE_RL,
     WITH_CHILDREN,
@@ -78,14 +79,31 @@ def test_modules_go_to_a_worker_and_files_come_back(scheduler, in_process, tmp_p
     assert b"parent" in contents(out)["weights/default/parent-0/deep/model.pickle"]
 
 
-def test_a_folder_too_large_to_send_stays_on_its_worker(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "MOST_BYTES", 3)
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    (tmp_path / "run").mkdir()
-    (tmp_path / "run/weights").write_text("1234")
-    _, files = cluster._packed(Finished([]), tmp_path / "run")
-    (kept,) = tmp_path.glob("age-rl-kept-*/run/weights")
-    assert str(kept.parent) in files["TOO_LARGE.txt"].decode()
+@pytest.mark.slow
+def test_config_files_go_to_a_worker_that_lacks_them(scheduler, tmp_path, monkeypatch, capsys):
+    body = """
+        import json, pathlib
+        beside = json.loads(pathlib.Path(__file__).with_name("age.json").read_text())
+        shift = json.load(open("conf/shift.json"))
+        return lambda b, c, t: beside + shift
+    """
+    for name, text in {"code/age.json": "0.5", "work/conf/shift.json": "0.25"}.items():
+        write_whole(tmp_path / name, text.encode())
+    agent, take = agent_file(tmp_path / "code/mine.py", body), Snapshot.take
+
+    def take_and_remove(project):
+        snapshot = take(project)
+        shutil.rmtree(tmp_path / "code")
+        shutil.rmtree(tmp_path / "work/conf")
+        return snapshot
+
+    monkeypatch.setattr(Snapshot, "take", take_and_remove)
+    monkeypatch.chdir(tmp_path / "work")
+    out = started_folder(tmp_path / "out")
+    flags = ("--quick", "--agent", agent, "--seeds", 0, "--scheduler", scheduler, "--out", out)
+    strict_json(capsys, "benchmark", *flags)
+    (run,) = read_results(out).runs
+    assert (run["ages"][0][0], list(run["files"])) == (0.75, ["./conf/shift.json", "age.json"])
 
 
 @contextmanager

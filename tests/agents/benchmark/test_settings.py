@@ -69,9 +69,8 @@ def test_a_budget_has_its_own_row_a_mark_and_a_whole_curve():
     (run,) = benchmark("--steps", 3200, "--seeds", 0, "--tensorboard", "board").values()
     assert (run["agent"], run["departures"]) == ("mine[steps=3200]", ["steps"])
     points = [*run["curve"], run]
-    assert [each["steps"] for each in points] == pytest.approx(
-        [250, 450, 850, 1650, 2450, 3250], abs=50
-    )
+    assert points[0]["steps"] < 200  # on the track's own budget, no point would be due so early
+    assert 3200 / 2 < points[-2]["steps"] < 3200 <= points[-1]["steps"]
     benchmark("--steps", 3200, "--seeds", 0, "--tensorboard", "board")  # logs nothing twice
     (folder,) = Path("board/default").iterdir()
     logged = EventAccumulator(str(folder)).Reload().Scalars("regret")
@@ -159,6 +158,16 @@ def test_the_modules_that_an_agent_imports_are_its_fingerprint(capsys):
     assert len(benchmark()) == 2
     write({"config.py": "AGE = 0.75"})  # Tuning runs never share a row with those.
     assert benchmark("--seeds", 100)["mine", 100]["ages"][0][0] == 0.75
+
+
+def test_the_files_that_an_agent_reads_are_its_fingerprint_too(capsys):
+    source = "def train(task):\n age = float(open('age.txt').read())\n return lambda b, c, t: age"
+    write({"mine.py": source, "age.txt": "0.5", "unread.txt": ""})
+    assert list(benchmark("--seeds", 0)["mine", 0]["files"]) == ["age.txt"]
+    write({"age.txt": "0.05"})
+    capsys.readouterr()
+    assert "(age.txt)" in refusal(capsys, *command("--seeds", 1))
+    assert "files" not in benchmark("--seeds", 1, "--ignore", "*.txt")["mine", 1]
 
 
 def test_an_edit_during_a_command_does_not_reach_its_runs():

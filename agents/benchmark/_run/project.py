@@ -1,0 +1,93 @@
+"""The user's project: which files belong to it, and what a record calls them."""
+
+import os
+import sysconfig
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from agents.benchmark._likeness import is_ignored_file
+from agents.benchmark._results import MANIFEST
+
+ROOT = Path(__file__).resolve().parents[3]
+PACKAGES = ("age_env", "baselines", "agents")
+CONFIG_SUFFIXES = (".json", ".yaml", ".yml", ".toml", ".ini", ".cfg", ".conf", ".gin", ".txt")
+
+_INSTALLED = (
+    *(Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "scripts")),
+    *(ROOT / name for name in PACKAGES),
+    *map(Path, ("/proc", "/sys", "/dev")),
+)
+_LIBRARY_FOLDERS = ("site-packages", "dist-packages")
+# A virtual environment, a conda environment, and a cache.
+_MARKERS = ("pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
+
+
+@dataclass(frozen=True)
+class Project:
+    """The folder of the agent's file, and the working directory.
+
+    A file in `home` is named by its path from there. Any other has "./" before its path from
+    `working`. `ignore` has patterns for the names to leave out.
+    """
+
+    home: Path
+    working: Path
+    ignore: tuple[str, ...] = ()
+
+    def name_of(self, file: Path) -> str | None:
+        """None for a file that is no part of the project."""
+        # The first is for a project behind a link, and the second for a link inside the project.
+        for path in (file.parent.resolve() / file.name, Path(os.path.abspath(file))):
+            for root, start in ((self.home, ""), (self.working, "./")):
+                if root in path.parents:
+                    folders = path.parents[: path.parents.index(root)]
+                    name = start + path.relative_to(root).as_posix()
+                    if not any(map(_is_foreign, folders)):
+                        return None if self.ignores(name) else name
+        return None
+
+    def file_named(self, name: str) -> Path:
+        return (self.working if name.startswith("./") else self.home) / name
+
+    def ignores(self, name: str) -> bool:
+        return is_ignored_file(name, [each.removeprefix("./") for each in self.ignore])
+
+    def files(self) -> Iterator[Path]:
+        """Those in the upper folders come first. There may be very many."""
+        folders, seen = deque([self.home, self.working]), set()
+        while folders:
+            folder = folders.popleft()
+            with suppress(OSError):
+                if folder.resolve() not in seen:
+                    seen.add(folder.resolve())
+                    for path in sorted(folder.iterdir()):
+                        if path.is_file():
+                            yield path
+                        elif path.is_dir() and not _is_foreign(path):
+                            folders.append(path)
+
+
+def is_installed(file: Path) -> bool:
+    return any(each in _INSTALLED or each.name in _LIBRARY_FOLDERS for each in file.parents)
+
+
+def _is_foreign(folder: Path) -> bool:
+    """Whether a folder holds packages, a cache or results, and so none of an agent's inputs."""
+    return (
+        folder in _INSTALLED
+        or folder.name in (*_LIBRARY_FOLDERS, "__pycache__")
+        or folder.name.startswith(".")
+        or folder.suffix in (".egg-info", ".dist-info")
+        or any(os.path.exists(folder / marker) for marker in _MARKERS)
+        or _holds_results(folder)
+    )
+
+
+def _holds_results(folder: Path) -> bool:
+    # A user's own config may have the manifest's name.
+    with suppress(OSError), (folder / MANIFEST).open("rb") as file:
+        return b'"age-env benchmark"' in file.read(200)
+    return False
