@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -32,6 +32,9 @@ Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
 _FIRST_SHARE = 1 / 256
 _POINTS, _POINTS_FOR_MANY_PROBLEMS = 16, 3
 _QUICK_EPISODES = 200
+# An agent with more regret than this may be stuck at tiny ages, where a plant's episodes are very
+# long. It plays fewer of them: each machine counts as an episode, and a final score gets 2,048.
+_HOPELESS, _HOPELESS_EPISODES, _LEAST_PLANTS = 1.0, 2048, 8
 _TRIAL_SIZE = 7  # unlike the length of any observation, so that no shape fits by chance
 _ANY_ACTIONS = Box(-1.0, 1.0, (1,))
 _MOST_METRICS, _LONGEST_NAME = 100, 100
@@ -51,19 +54,45 @@ class Scorer:
     env_id: str | None = None
     wrap: Wrap | None = None
 
-    def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
-        """The score on each problem. By default a sampled one has an error of about 3% of it."""
+    def scores(self, name: str, agent: Agent) -> list[Score]:
+        """The score on each problem. A sampled one has an error of about 3% of the regret."""
+        episodes = None
+        if self._if_hopeless(agent):
+            episodes = self._plants_for(_HOPELESS_EPISODES)
+        return self._scores(name, agent, episodes)
+
+    def quick(self, agent: Agent) -> tuple[float, float]:
+        """The mean regret over the problems and its error, from few episodes if it is sampled."""
+        mean = self._if_hopeless(agent) or self._rough(agent, _QUICK_EPISODES)
+        return mean.regret, mean.error
+
+    def _if_hopeless(self, agent: Agent) -> Score | None:
+        """The score from a few plants of several machines, if it shows that more would be waste."""
+        if self._machines == 1:
+            return None
+        trial = self._rough(agent, self._plants_for(_QUICK_EPISODES))
+        return trial if trial.regret > _HOPELESS else None
+
+    def _plants_for(self, episodes: int) -> int:
+        return max(episodes // self._machines, _LEAST_PLANTS)
+
+    @cached_property
+    def _machines(self) -> int:
+        scenario = self.scenario.on(self.scenario.problems[0])
+        with closing(self.track.make_env(scenario, 1, self.env_id)) as batch:
+            return math.prod(batch.single_action_space.shape)
+
+    def _rough(self, agent: Agent, episodes: int) -> Score:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
+            warnings.filterwarnings("ignore", "the agent sets tiny ages")  # and the regret this
+            return mean_score(self._scores("", agent, episodes))
+
+    def _scores(self, name: str, agent: Agent, episodes: int | None) -> list[Score]:
         problems = self.scenario.problems
         if self.is_policy(agent):
             return [score(name, problem, agent, episodes) for problem in problems]
         return [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]
-
-    def quick(self, agent: Agent) -> tuple[float, float]:
-        """The mean regret over the problems and its error, from few episodes if it is sampled."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
-            mean = mean_score(self.scores("", agent, _QUICK_EPISODES))
-        return mean.regret, mean.error
 
     def policy(self, agent: Agent) -> Policy:
         """The policy of an agent that is a function of the belief, on the first problem."""
