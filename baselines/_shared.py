@@ -13,4 +13,6 @@ from baselines._policies import (
 from baselines._ranking import baseline_scores, draw_regrets, print_scores
 from baselines._ranking.choice import Score, policy_of, score, score_agent
 from baselines.oracle import AccuracyWarning
+from baselines.scoring._agents import Actor, for_arrays
 from baselines.scoring._diagnosis import visits_of
+from baselines.scoring._inside import Bases, layers

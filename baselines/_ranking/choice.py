@@ -18,7 +18,8 @@ from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
 from baselines.scoring._inside import Bases
-from baselines.scoring._sampled.play import play
+from baselines.scoring._sampled.meter import Steps
+from baselines.scoring._sampled.play import play, run_episodes
 from baselines.scoring._sampled.simulation import simulate
 from baselines.scoring._sampled.tally import RoughSample, Simulation
 
@@ -29,6 +30,10 @@ _LEAST_ENVS, _MOST_ENVS, _MOST_NUMBERS = 16, 4096, 24_576
 _FIRST_EPISODES, _MOST_EPISODES = 4000, 100_000
 _WANTED_ERROR, _SMALL_ERROR = 0.03, 1e-5  # as a share of the regret, and of the risk
 _GROWTH_IF_ROUGH = 5.0
+# An agent stuck at min_age makes a plant's episodes a hundred times longer, so a few trial episodes
+# say how many we can afford. Work is steps times machines, and no step is cheaper than 8 machines.
+_TRIAL_EPISODES, _LEAST_MACHINES = 16, 8
+_MOST_WORK, _MOST_ROUGH_WORK = 8_000_000, 800_000
 _SEED = 2**127  # far from any that training uses, so that no agent has met these episodes
 
 
@@ -56,7 +61,14 @@ def score(name: str, problem: Problem, policy: Policy, episodes: int | None = No
 
 
 def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int | None) -> Score:
-    return _sampled(name, problem, partial(simulate, problem, policy), episodes, "simulate")
+    return _sampled(
+        name,
+        problem,
+        partial(simulate, problem, policy),
+        episodes,
+        "simulate",
+        episodes or _MOST_EPISODES,
+    )
 
 
 def score_agent(name: str, *arguments: Any, **keywords: Any) -> Score:
@@ -74,10 +86,17 @@ def _score_agent(
     The batch may have wrappers, and must keep one problem.
     """
     with closing(make_batch(1)) as smallest:
-        (codec,) = Bases(smallest).ask("_codec")
-    problem, (width,) = codec.problem, codec.spaces()[0].shape
-    size = min(episodes or _FIRST_EPISODES, _MOST_ENVS, max(_MOST_NUMBERS // width, _LEAST_ENVS))
-    with closing(make_batch(size)) as batch:
+        bases = Bases(smallest)
+        (codec,), machines = bases.ask("_codec"), bases.machines()
+    problem, (width,), most = codec.problem, codec.spaces()[0].shape, episodes or _MOST_EPISODES
+    if machines:
+        trial, work = _trial(agent, make_batch, machines)
+        affordable = int((_MOST_ROUGH_WORK if episodes else _MOST_WORK) / work)
+        if episodes and affordable <= _TRIAL_EPISODES:
+            return _score_of(name, problem, trial, "play")
+        most = min(most, max(affordable, _TRIAL_EPISODES))
+    widest = min(max(_MOST_NUMBERS // width, _LEAST_ENVS), _MOST_ENVS)
+    with closing(make_batch(min(episodes or _FIRST_EPISODES, most, widest))) as batch:
         if Bases(batch).problems() != {problem}:
             raise ValueError("a score is for one problem. Make the batch with problem=...")
         if isinstance(batch, CodecVectorEnv):  # only `play` sees what a wrapper does
@@ -87,7 +106,20 @@ def _score_agent(
                 if not hasattr(agent, "predict") and codec.env_id == core.RAW:
                     return score(name, problem, policy, episodes)
                 return _exact(name, problem, policy)
-        return _sampled(name, problem, partial(play, agent, batch), episodes, "play")
+        return _sampled(name, problem, partial(play, agent, batch), episodes, "play", most)
+
+
+def _trial(agent: Any, make_batch: MakeBatch, machines: int) -> tuple[Simulation, float]:
+    """A few episodes of a plant, and the mean work of one."""
+    lengths = np.zeros((_TRIAL_EPISODES, machines))
+
+    def count(steps: Steps) -> None:
+        np.add.at(lengths, (steps.label, steps.machine), 1)
+
+    with closing(make_batch(_TRIAL_EPISODES)) as batch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the final score gives them
+        run, _ = run_episodes(agent, batch, _TRIAL_EPISODES, _SEED - 1, True, count)
+    return run, float(lengths.max(axis=1).mean()) * max(machines, _LEAST_MACHINES)
 
 
 def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:
@@ -118,10 +150,11 @@ def _sampled(
     sample: Callable[[int, int], Simulation],
     episodes: int | None,
     method: str,
+    most: int,
 ) -> Score:
-    count, seed = episodes or _FIRST_EPISODES, _SEED
+    count, seed = min(episodes or _FIRST_EPISODES, most), _SEED
     while True:
-        last = episodes is not None or count == _MOST_EPISODES
+        last = count == most
         # Each try starts afresh, so that the last owes nothing to the luck of the others.
         with warnings.catch_warnings():
             if episodes is not None or not last:
@@ -136,5 +169,9 @@ def _sampled(
                 growth = (run.stderr / max(_WANTED_ERROR * run.regret, _SMALL_ERROR)) ** 2
         if last or growth <= 1:
             break
-        count, seed = min(math.ceil(count * max(1.3 * growth, 2)), _MOST_EPISODES), seed + 1
+        count, seed = min(math.ceil(count * max(1.3 * growth, 2)), most), seed + 1
+    return _score_of(name, problem, run, method)
+
+
+def _score_of(name: str, problem: Problem, run: Simulation, method: str) -> Score:
     return Score(name, optimum(problem) * (1 + run.regret), run.regret, run.stderr, method)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import ByValue, Codec, Floats, core
+from age_env._shared import ByValue, Codec, Floats, Mask, PlantCodec, core
 from baselines._policies import Memoryless, ages_of
 from baselines.oracle import Oracle
 from baselines.scoring._advantage import whole_failures
@@ -20,12 +20,13 @@ def as_agent(policy: Any, env: Any) -> Any:
 
     The agent is a function of a batch of observations, or of one, and has stable-baselines3's
     `predict` too. It works out the belief from what it sees, so it acts in any environment of the
-    same id and problem. On the memory id its state is (b, c, t), and an episode must stay in a row.
+    same id and problem. On the memory id its state is (b, c, t), and an episode must keep its place
+    in the batch. In a plant, the policy runs each machine.
 
     Args:
         policy: A `policy(b, c, t)`, such as the oracle, or a function from a problem to one, such
-            as `solve` or `HEURISTICS["myopic"]`. The normalized and family ids do not show t, so
-            there a policy that depends on it is refused.
+            as `solve` or `HEURISTICS["myopic"]`. The normalized, family and plant ids do not show
+            t, so there a policy that depends on it is refused.
         env: Any environment that `play` takes. It is never stepped, and its wrappers are not
             applied. If it draws problems, pass a function of the problem. The agent then reads
             each episode's problem from `env`, and acts in no other.
@@ -49,7 +50,9 @@ def as_agent(policy: Any, env: Any) -> Any:
             )
         return _DrawnAgent(policy, env)
     if any((each.env_id, each.problem) != (codec.env_id, codec.problem) for each in others):
-        raise ValueError("the rows of this batch differ in their problem. Make an agent for each.")
+        raise ValueError(
+            "the environments of this batch differ in their problem. Make an agent for each."
+        )
     return _Agent(policy(codec.problem) if _takes_a_problem(policy) else policy, codec)
 
 
@@ -96,15 +99,24 @@ class _Agent(_Acting, kind="baselines.scoring:as_agent"):
         codec = self._codec
         if seen.shape[1:] != (self._width,):
             raise ValueError(
-                f"this agent takes observations of {codec.env_id}, in the shape (n, "
-                f"{self._width}), got {seen.shape}. Give as_agent the environment that it acts in."
+                f"this agent takes observations in the shape (n, {self._width}), got "
+                f"{seen.shape}. Give as_agent the environment that it acts in."
             )
+        if isinstance(codec, PlantCodec):
+            return self._for_each_machine(*codec.decode(seen)), None
         if codec.env_id == core.MEMORY:
             state = _remembered(codec.problem, seen, state)
             b, c, t = state.T
         else:
             b, c, t = seen.T if codec.env_id == core.RAW else _shown(codec.problem, seen)
         return codec.actions(ages_of(self._policy, b, c, t), b, c), state
+
+    def _for_each_machine(self, seen: Floats, running: Mask) -> Floats:
+        actions = np.zeros(running.shape)
+        if running.any():
+            b, c, t = _shown(self._codec.problem, seen[running])
+            actions[running] = self._codec.actions(ages_of(self._policy, b, c, t), b, c)[:, 0]
+        return actions
 
 
 class _DrawnAgent(_Acting, kind="baselines.scoring:as_agent of drawn problems"):
@@ -144,7 +156,7 @@ def _shown(problem: Problem, seen: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _remembered(problem: Problem, seen: Floats, state: Floats | None) -> Floats:
-    """Bayes' rule on the memory id: rows of (b, c, t) after the stages that were just shown."""
+    """Bayes' rule on the memory id: rows of (b, c, t) after the steps that were just shown."""
     starts, prior = seen[:, 2:] == 1, np.array([problem.prior_b, problem.prior_c, 0.0])
     if starts.all():
         return np.tile(prior, (len(seen), 1))

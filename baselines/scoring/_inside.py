@@ -1,5 +1,6 @@
 """Reaching the base environments inside a user's wrappers, batches and worker processes."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -10,27 +11,43 @@ import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env import Problem
-from age_env._shared import CodecEnv, CodecVectorEnv, Decision, Taped
+from age_env._shared import CodecEnv, CodecVectorEnv, Decision, PlantCodec, Taped
 
-IDS = "AgeReplacement-v0 or its Normalized, Memory or Family form"
+IDS = "AgeReplacement-v0 or its Normalized, Memory, Family or Plant form"
+
+_FEW_OBSERVATIONS = 30
+_NO_VARIANCE = 2e-4  # statistics start from a made-up count of 1e-4, which leaves this much
 
 
 def layers(env: Any) -> Iterator[Any]:
     """`env` and all that it wraps in this process, from the outside in."""
     yield env
     own = getattr(env, "__dict__", {})  # getattr would be passed on to an inner layer
-    for inner in own.get("envs") or [own[name] for name in ("venv", "env") if name in own]:
+    for inner in own.get("envs") or [own[name] for name in ("venv", "env", "_env") if name in own]:
         yield from layers(inner)
 
 
 def base_environment(env: Any) -> CodecEnv | CodecVectorEnv:
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, CodecEnv | CodecVectorEnv):
+        _refuse_jax_form(env)
         raise ValueError(
             f"env must be {IDS}, from gym.make or the native gym.make_vec, got {env!r:.80}. With "
             "a sync or async vector environment, pass each single environment instead."
         )
     return base
+
+
+def _refuse_jax_form(env: Any) -> None:
+    jax_form = sys.modules.get("age_env.jax")  # not imported here, since JAX is optional
+    for given in env if isinstance(env, tuple) else [env]:  # `make` gives (env, params)
+        for layer in layers(given):
+            if jax_form is not None and isinstance(layer, jax_form.Environment):
+                raise ValueError(
+                    "this is the JAX form of the environment, and agents are scored in the "
+                    f'Gymnasium form. Pass gym.make_vec("{layer.name}", 4000), with the same '
+                    "problem and other arguments. The agent may still be a JAX function."
+                )
 
 
 def require_drawn_truth(tool: str, name: str, value: float | None) -> None:
@@ -42,7 +59,7 @@ def require_drawn_truth(tool: str, name: str, value: float | None) -> None:
 
 
 class Bases:
-    """The base environments in `env`, in the order of their rows."""
+    """The base environments in `env`, in their order in the batch."""
 
     def __init__(self, env: Any) -> None:
         self._layers = list(layers(env))
@@ -55,6 +72,7 @@ class Bases:
         else:
             ours = hasattr(self._workers, "num_envs") and self._workers_have("_start_tape")
         if not ours:
+            _refuse_jax_form(env)
             raise ValueError(
                 f"env must be {IDS}, from gym.make, gym.make_vec or a stable-baselines3 VecEnv, "
                 f"got {env!r:.80}. Other ids have no regret to estimate: compare raw returns."
@@ -75,6 +93,11 @@ class Bases:
             for value in self.ask(name):
                 require_drawn_truth("play", name, value)
         return set() if any(self.ask("_draws_problems")) else set(self.ask("problem"))
+
+    def machines(self) -> int | None:
+        """How many each plant has, or None if these are not plants."""
+        codec = self.ask("_codec")[0]
+        return codec.dials.machines if isinstance(codec, PlantCodec) else None
 
     def read(self) -> list[list[Decision]]:
         return self.ask("_read_tape", self._token)
@@ -101,8 +124,8 @@ class Bases:
                     self._set_in_workers(name, [_Frozen(each) for each in statistics])
             yield
 
-    def has_blank_statistics(self) -> bool:
-        """Whether a wrapper normalizes observations by statistics that have seen none."""
+    def has_untrained_statistics(self) -> bool:
+        """Whether a wrapper normalizes observations by statistics that no training has shaped."""
         found = [
             vars(each).get("obs_rms") for each in self._layers if vars(each).get("norm_obs", 1)
         ]
@@ -111,9 +134,8 @@ class Bases:
         parts = [
             part for each in found for part in (each.values() if isinstance(each, dict) else [each])
         ]
-        return any(
-            part is not None and not np.any(part.mean) and np.all(part.var == 1) for part in parts
-        )
+        envs = getattr(self._layers[0], "num_envs", 1)
+        return any(part is not None and _untrained(part, envs) for part in parts)
 
     def _workers_have(self, name: str) -> bool:
         batch = self._workers
@@ -126,6 +148,15 @@ class Bases:
         else:
             for row, value in enumerate(values):
                 self._workers.env_method("set_wrapper_attr", name, value, indices=row)
+
+
+def _untrained(statistics: RunningMeanStd, envs: int) -> bool:
+    mean, variance, count = statistics.mean, statistics.var, round(statistics.count)
+    if count == 0:  # as made, unless the user has assigned a mean and a variance
+        return not np.any(mean) and bool(np.all(variance == 1))
+    # All first observations are alike, but for a plant's distractors.
+    only_resets = count == envs or np.all(variance < _NO_VARIANCE * (1 + mean**2))
+    return count < _FEW_OBSERVATIONS or bool(only_resets)
 
 
 class _Frozen(RunningMeanStd):

@@ -1,32 +1,35 @@
 """Running an agent in a user's environment until a number of whole episodes are on tape.
 
-Row r of n plays episodes r, r + n, r + 2n, ... Short episodes end first, so counting episodes as
-they end would be biased.
+Environment i of n plays episodes i, i + n, i + 2n, ... Short episodes end first, so counting
+episodes as they end would be biased.
 """
 
 import math
 import warnings
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from age_env import Problem
 from age_env._shared import Decision, Indices, Mask, RawCodec, whole_number
 from baselines._bellman.scaled import ScaledProblem
+from baselines.oracle import AccuracyWarning
 from baselines.scoring._inside import Bases
-from baselines.scoring._sampled import rare
 from baselines.scoring._sampled.meter import Meter, Steps, stacked
+from baselines.scoring._sampled.rare import OneMachine, RareRates
 from baselines.scoring._sampled.stepping import Move, actor_in, moves
 from baselines.scoring._sampled.work import Progress, project_work, require_few_problems
 
-_CALLS_BETWEEN_READS = 64
+_UNREAD_CALLS, _UNREAD_CALLS_OF_A_BATCH, _STEPS_UNREAD = 64, 16, 32_768
 _MOST_IDLE_CALLS = 10_000
 _STEPS_HELD = 250_000
 _STEPS_WORTH_A_WORD = 1e6
 _EXTRA_STREAM = 2
 _TINY_AGE = 0.03  # three times the default min_age
+# A very vague prior's least rates all round to one number, and any two may agree by chance.
+_LEAST_DISTINCT_RATE, _CHANCE_REPEATS = 1e-290, 1e-4
 _FIX = "Pass fewer episodes or a larger batch, and check whether the agent is stuck at min_age."
 
 
@@ -35,7 +38,9 @@ class Setup:
 
     Attributes:
         problems: Those that the environment keeps. There are none if it draws them.
-        tails: For each row, the discount at which an episode ends, or 0 if its end is random.
+        envs: The size of the batch.
+        machines: Those of a plant, or else 1.
+        tails: For each environment, the discount at which an episode ends, or 0 if that is random.
     """
 
     def __init__(
@@ -43,7 +48,7 @@ class Setup:
     ) -> None:
         self.seed = whole_number("seed", seed, least=0, most=2**128)
         self.env, self.episodes, self.stacklevel = env, episodes, stacklevel
-        self.bases, self.rows = Bases(env), getattr(env, "num_envs", 1)
+        self.bases, self.envs = Bases(env), getattr(env, "num_envs", 1)
         self.actor = actor_in(env, agent, deterministic)
         self.problems = self.checked_problems()
         self.codecs = self.bases.ask("_codec")
@@ -51,20 +56,20 @@ class Setup:
             math.exp(-each.problem.discount_rate * each.end) * isinstance(each, RawCodec)
             for each in self.codecs
         ]
-        self.tails = np.repeat(tails, self.rows // len(tails))
+        self.tails = np.repeat(tails, self.envs // len(tails))
+        self.machines = self.bases.machines() or 1
         gamma = getattr(agent, "gamma", 1)
         if isinstance(gamma, Real) and gamma != 1:
-            warnings.warn(
+            self.warn(
                 f"the agent has gamma={gamma}, so it was trained for another objective: the "
-                "discount is already in the environment. Train with gamma=1.",
-                stacklevel=stacklevel + 1,
+                "discount is already in the environment. Train with gamma=1."
             )
-        if self.bases.has_blank_statistics():
-            warnings.warn(
+        if self.bases.has_untrained_statistics():
+            self.warn(
                 "a NormalizeObservation or VecNormalize of this environment has never seen an "
-                "observation, and its statistics are held still here, so the agent sees other "
-                "observations than in training. Give it the trained statistics (obs_rms) first.",
-                stacklevel=stacklevel + 1,
+                "observation, or only the first few. Its statistics are held still during scoring, "
+                "so the agent will see other observations than it did in training. Give the "
+                "wrapper the trained statistics (obs_rms) first."
             )
 
     def checked_problems(self) -> set[Problem]:
@@ -75,55 +80,82 @@ class Setup:
             ScaledProblem.of(problem)
         return problems
 
-    def quota(self) -> Indices:
-        """How many of the episodes each row plays."""
-        return (self.episodes - np.arange(self.rows) + self.rows - 1) // self.rows
+    def warn(self, cause: str, category: type[Warning] = UserWarning, depth: int = 2) -> None:
+        """`depth` is how many calls below the maker of this object this call is."""
+        warnings.warn(cause, category, stacklevel=self.stacklevel + depth)
 
     def warn_of_cuts(self, *runs: "Episodes") -> None:
         for run in runs:
             if cut := np.count_nonzero(~run.completed):
-                warnings.warn(
+                self.warn(
                     f"a time limit or another wrapper cut {cut:,} of {len(run.completed):,} "
-                    f"{'extra ' * run.extra}episodes short (truncated), so the losses and the "
-                    "regret are too low: they leave out the later steps. Remove the limit, since "
-                    "episodes end by themselves.",
-                    stacklevel=self.stacklevel + 1,
+                    f"{run.NAME} short (truncated). The losses and the regret leave out the later "
+                    "steps, so they are too low. Remove the limit: episodes end by themselves."
                 )
                 return
+
+    def warn_of_repeats(self, run: "Episodes") -> None:
+        rates = run.rates[run.rates > _LEAST_DISTINCT_RATE]
+        repeats = len(rates) - len(np.unique(rates))
+        if repeats > _CHANCE_REPEATS * len(rates):
+            self.warn(
+                f"the episodes repeat: {repeats:,} of {self.episodes:,} have the same hidden rate "
+                "as another. They are not a fair sample, so the regret and its error bar are "
+                "wrong. Check for a wrapper whose reset always passes the same seed.",
+                AccuracyWarning,
+            )
+
+
+class Counted(NamedTuple):
+    """The steps of a tape that belong to the episodes that were asked for.
+
+    Attributes:
+        taped: The whole tape, `stacked`.
+        places: Their flat indices in its fields.
+        episodes: The episode of each.
+    """
+
+    taped: Any
+    places: Indices
+    episodes: Indices
 
 
 class Episodes:
     """Iterating plays the episodes, and gives their scored steps, labelled by episode.
 
-    With `extra`, it plays that many episodes at rare rates in place of the plain ones.
-
     Attributes:
-        losses, completed, tails: For each episode, its raw loss, whether it reached its own end,
-            and its row's tail.
+        losses, completed, rates, tails: For each episode, its raw loss, whether it reached its own
+            end, its first machine's hidden rate, and its environment's tail.
     """
 
+    NAME = "episodes"
     _READS_EVERY_MOVE = False
 
-    def __init__(self, setup: Setup, extra: int = 0) -> None:
-        self._setup, self.extra, self._quota = setup, bool(extra), setup.quota()
-        # Separate environments take seed, seed + 1, ..., which the next seed's run must not share.
-        self._seed = setup.seed * (1 if setup.bases.native else setup.rows)
-        if extra:
-            random = np.random.default_rng([setup.seed, _EXTRA_STREAM])
-            self._seed, self._quota = int(random.integers(2**31)), _part(self._quota, extra, random)
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._seed, self._quota = self._plan()
         plays = np.arange(self._quota.max())[:, None] < self._quota
         self._numbers = plays.cumsum().reshape(plays.shape) - 1
         self.tails = setup.tails[plays.nonzero()[1]]
-        self.losses, self.completed = np.zeros(len(self.tails)), np.zeros(len(self.tails), bool)
-        self._started, self._open = np.zeros(setup.rows, np.intp), np.zeros(setup.rows, bool)
-        self._time = np.zeros(setup.rows)  # of each row's open episode, in 1 / discount_rate
+        self.losses, self.rates = np.zeros((2, len(self.tails)))
+        self.completed = np.zeros(len(self.tails), bool)
+        self._started, self._open = np.zeros(setup.envs, np.intp), np.zeros(setup.envs, bool)
+        self._time = np.zeros(setup.envs)  # of each open episode, in 1 / discount_rate
         self._steps = self._tiny_steps = 0
-        self._meter, self._problems = Meter(), set[Any]()
+        self._meter, self._problems = Meter(), set[Problem]()
+        self._draw: Any = None
+        self._warns_of_tiny_ages = True
+
+    def _plan(self) -> tuple[int, Indices]:
+        """The seed of the first reset, and how many episodes each environment plays."""
+        setup = self._setup
+        # Separate environments take seed, seed + 1, ..., which the next seed's run must not share.
+        seed = setup.seed * (1 if setup.bases.native else setup.envs)
+        return seed, (setup.episodes - np.arange(setup.envs) + setup.envs - 1) // setup.envs
 
     def __iter__(self) -> Iterator[Steps]:
         setup = self._setup
-        name, draw = ("play, at rare rates", rare.draw) if self.extra else ("play", None)
-        with setup.bases.watched(draw), Progress(name) as progress:
+        with setup.bases.watched(self._draw), Progress(f"playing {self.NAME}") as progress:
             yield from self._play(moves(self._act, setup.env, self._seed), progress)
         setup.checked_problems()  # a wrapper may have changed the environment meanwhile
         yield from self._settle()
@@ -132,69 +164,88 @@ class Episodes:
         return self._setup.actor(observations, starts)
 
     def _play(self, stepping: Iterator[Move | None], progress: Progress) -> Iterator[Steps]:
-        warned, drawing, last_entry, steps_before = self.extra, self.extra, 0, 0
+        setup, last_entry, steps_before = self._setup, 0, 0
+        # Reading the tapes is slow, so a batch may run a little past its last episode, unless
+        # that would draw more problems to solve.
+        reads_at_ends = setup.envs == 1 or not setup.problems
+        most_unread = _UNREAD_CALLS if reads_at_ends else _UNREAD_CALLS_OF_A_BATCH
+        between_reads = min(max(_STEPS_UNREAD // (setup.envs * setup.machines), 1), most_unread)
         for calls, move in enumerate(stepping, 1):
-            due = calls % _CALLS_BETWEEN_READS == 0
-            if not (due or self._READS_EVERY_MOVE or (move and move.ended)):
+            due = calls % between_reads == 0
+            if not (due or self._READS_EVERY_MOVE or (reads_at_ends and move and move.ended)):
                 continue
-            self._enter(self._setup.bases.read(), move)
+            self._enter(setup.bases.read(), move)
             self._problems.update(self._meter.held)
             require_few_problems(len(self._problems))
             if (self._started - self._open >= self._quota).all():
                 return
-            if drawing and (self._started >= self._quota).all():
-                drawing = False  # rare rates are slow to draw, and later episodes do not count
-                self._setup.bases.ask("_draw_starts_by", None)
             if self._meter.count >= _STEPS_HELD:
                 yield from self._settle()
             if self._steps > steps_before:
                 last_entry, steps_before = calls, self._steps
             elif calls - last_entry > _MOST_IDLE_CALLS:
                 raise ValueError(
-                    f"no item was replaced in {_MOST_IDLE_CALLS:,} steps. Check that every wrapper "
+                    f"no part was replaced in {_MOST_IDLE_CALLS:,} steps. Check that every wrapper "
                     "passes steps on, and reports the end of an episode."
                 )
             if due and last_entry == calls:
-                work = self._work(calls, progress)
-                if work > _STEPS_WORTH_A_WORD and self._tiny_steps > self._steps / 2 and not warned:
-                    warned = True
-                    warnings.warn(
-                        "the agent sets tiny ages, as if stuck at min_age, so these episodes take "
-                        f"about {work:.0e} steps. Pass fewer episodes for a quicker answer.",
-                        stacklevel=self._setup.stacklevel + 2,
-                    )
+                self._warn_of_tiny_ages(self._work(calls, progress))
+
+    def _warn_of_tiny_ages(self, work: float) -> None:
+        stuck = self._tiny_steps > self._steps / 2
+        if stuck and work > _STEPS_WORTH_A_WORD and self._warns_of_tiny_ages:
+            self._warns_of_tiny_ages = False
+            self._setup.warn(
+                "the agent sets tiny ages, as if stuck at min_age, so these episodes take about "
+                f"{work:.0e} steps. Pass fewer episodes for a quicker answer.",
+                depth=4,
+            )
 
     def _enter(self, tapes: list[list[Decision]], move: Move | None) -> None:
-        for tape, rows in self._with_rows(tapes):
-            self._meter.hold(*self._count(tape, rows))
+        for tape, envs in self._with_envs(tapes):
+            self._meter.hold(*self._count(tape, envs))
 
-    def _with_rows(self, tapes: list[list[Decision]]) -> Iterator[tuple[list[Decision], slice]]:
-        width = self._setup.rows // len(tapes)  # a native batch has one tape, and others one a row
+    def _with_envs(self, tapes: list[list[Decision]]) -> Iterator[tuple[list[Decision], slice]]:
+        width = self._setup.envs // len(tapes)  # a native batch has one tape, and others one each
         for index, tape in enumerate(tapes):
             if tape:
                 yield tape, slice(index * width, (index + 1) * width)
 
-    def _count(self, tape: list[Decision], rows: slice) -> tuple[Any, Indices, Indices]:
-        """The stacked steps, the flat indices of those that count, and the episodes of those."""
-        taped, problem = stacked(tape), tape[-1].problem
-        started = self._started[rows] + (taped.first & taped.active).cumsum(axis=0)
-        counted = taped.active & (started > 0) & (started <= self._quota[rows])
-        self._started[rows], self._open[rows] = started[-1], taped.active[-1] & ~taped.last[-1]
-        self._time[rows] = counted[-1] * taped.t[-1] * problem.discount_rate
-        places = np.flatnonzero(counted)
-        episodes = self._numbers[started.take(places) - 1, rows.start + places % counted.shape[1]]
-        np.add.at(self.losses, episodes, taped.loss.take(places))
-        self.completed[episodes[taped.last.take(places)]] = True
+    def _count(self, tape: list[Decision], envs: slice) -> Counted:
+        """Follow these environments' episodes through their tape, and add up their losses."""
+        taped, problem = stacked(tape, envs.stop - envs.start), tape[-1].problem
+        _, width, machines = taped.b.shape
+        # These have the shape (steps, environments).
+        acted, goes_on = taped.active.any(axis=-1), (taped.active & ~taped.last).any(axis=-1)
+        first = taped.first[..., 0] & taped.active[..., 0]
+        started = self._started[envs] + first.cumsum(axis=0)
+        wanted = acted & (started > 0) & (started <= self._quota[envs])
+        self._started[envs], self._open[envs] = started[-1], goes_on[-1]
+
+        counted = np.flatnonzero(wanted)
+        episodes = self._numbers[started.take(counted) - 1, envs.start + counted % width]
+        self.completed[episodes[~goes_on.take(counted)]] = True
+        begins = first.take(counted)
+        self.rates[episodes[begins]] = taped.rate.take(counted[begins] * machines)
+
+        ran = taped.active & wanted[..., None]
+        places = np.flatnonzero(ran)
+        episodes = episodes.repeat(ran.sum(axis=-1).take(counted))
+        np.add.at(self.losses, episodes, taped.loss.take(places) / machines)
+
+        time = np.where(ran[-1], taped.t[-1], 0).ravel() * problem.discount_rate
+        self._time[envs] = time.reshape(width, machines).max(axis=-1)
         tiny = _TINY_AGE * np.minimum(problem.typical_life, 1 / problem.discount_rate)
+        is_tiny = taped.age.reshape(len(tape), -1) < tiny
+        self._tiny_steps += int(np.count_nonzero(is_tiny.take(places)))
         self._steps += len(places)
-        self._tiny_steps += int(np.count_nonzero(counted & (taped.age < tiny)))
-        return taped, places, episodes
+        return Counted(taped, places, episodes)
 
     def _settle(self) -> Iterator[Steps]:
         yield from Progress("solving each problem", self._meter.settle(), len(self._meter.held))
 
     def _work(self, calls: int, progress: Progress) -> float:
-        """Show how far the rows are through their episodes, and project the steps of all."""
+        """Show how far the episodes have got, and project the steps of all."""
         tails, counts = self._setup.tails, self._quota > 0
         length = np.maximum(-np.log(np.where(tails > 0, tails, 1)), 1)
         closed = self._started - self._open + self._open * np.minimum(self._time / length, 0.99)
@@ -203,9 +254,44 @@ class Episodes:
         return project_work(calls, self._steps, done.mean(), done.min(), _FIX)
 
 
-def _part(quota: Indices, count: int, random: np.random.Generator) -> Indices:
-    """A smaller quota. Rows may differ in problem or wrappers, so each expects the same share."""
-    order = random.permutation(len(quota))
-    rows = np.repeat(order, quota[order])
-    picks = ((np.arange(count) + random.random()) * len(rows) / count).astype(np.intp)
-    return np.bincount(rows[picks], minlength=len(quota))
+class ExtraEpisodes(Episodes):
+    """Plays `count` episodes that `extras` starts, in place of the plain ones."""
+
+    NAME = "extra episodes"
+
+    def __init__(self, setup: Setup, extras: RareRates, count: int) -> None:
+        self._total = count
+        super().__init__(setup)
+        self._draw = extras.draw if setup.machines == 1 else OneMachine(extras)
+        self._picked = np.zeros(count, np.intp)  # the machine of each episode that is scored
+        self._warns_of_tiny_ages = False
+
+    def _plan(self) -> tuple[int, Indices]:
+        """Environments may differ in problem or wrappers, so each expects the same share."""
+        _, quota = super()._plan()
+        random = np.random.default_rng([self._setup.seed, _EXTRA_STREAM])
+        seed, order = int(random.integers(2**31)), random.permutation(len(quota))
+        envs = np.repeat(order, quota[order])
+        picks = (np.arange(self._total) + random.random()) * len(envs) / self._total
+        return seed, np.bincount(envs[picks.astype(np.intp)], minlength=len(quota))
+
+    def _enter(self, tapes: list[list[Decision]], move: Move | None) -> None:
+        for tape, envs in self._with_envs(tapes):
+            counted = self._count(tape, envs)
+            if self._setup.machines > 1:
+                counted = self._of_picked_machines(counted, envs)
+            self._meter.hold(*counted)
+        if self._draw is not None and (self._started >= self._quota).all():
+            self._draw = None  # rare rates are slow to draw, and later episodes do not count
+            self._setup.bases.ask("_draw_starts_by", None)
+
+    def _of_picked_machines(self, counted: Counted, envs: slice) -> Counted:
+        taped, places, episodes = counted
+        machine, first = places % self._setup.machines, np.flatnonzero(taped.first.take(places))
+        if len(first):
+            # A worker has its own copy of the draw.
+            drawn = self._setup.bases.ask("_draw_start")[envs.start].rates
+            picked = first[[rate in drawn for rate in taped.rate.take(places[first]).tolist()]]
+            self._picked[episodes[picked]] = machine[picked]
+        kept = machine == self._picked[episodes]
+        return Counted(taped, places[kept], episodes[kept])

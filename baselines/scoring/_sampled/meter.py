@@ -13,10 +13,14 @@ from baselines.scoring._advantage import Advantages
 
 
 class Steps(NamedTuple):
-    """Scored steps of one problem. `regret` is each one's share, with its weight applied."""
+    """Scored steps of one problem. In a plant, each machine that ran has an entry of its own.
+
+    `weight` is what a step counts for in its episode, and `regret` has it applied.
+    """
 
     problem: Problem
     label: Indices
+    machine: Indices
     b: Floats
     c: Floats
     t: Floats
@@ -26,14 +30,17 @@ class Steps(NamedTuple):
     regret: Floats
 
 
-_HELD = Steps._fields[2:-1]
+_HELD = Steps._fields[3:-1]
 
 
-def stacked(tape: list[Decision]) -> Any:
-    """One `Decision` whose fields have the shape (steps, rows). `problem` has an entry a step."""
+def stacked(tape: list[Decision], envs: int) -> Any:
+    """One `Decision` whose fields have the shape (steps, envs, machines).
+
+    Any id but the plant has one machine. `problem` has an entry a step.
+    """
     arrays: Any = {
         # One step of a batch needs no copy.
-        name: np.asarray(each[0] if len(tape) == 1 else each).reshape(len(tape), -1)
+        name: np.asarray(each[0] if len(tape) == 1 else each).reshape(len(tape), envs, -1)
         for name, each in zip(Decision._fields, zip(*tape, strict=True), strict=True)
         if name != "problem"
     }
@@ -54,8 +61,11 @@ class Meter:
 
     def hold(self, steps: Any, places: Indices, labels: Indices) -> None:
         """Take some `stacked` steps, by their flat indices. Their labels come back in `Steps`."""
-        fields = np.array([labels, *(getattr(steps, name).take(places) for name in _HELD)])
-        for problem, which in _by_problem(steps.problem, places, steps.b.shape[1]):
+        machines = steps.b.shape[-1]
+        taken = {name: getattr(steps, name).take(places) for name in _HELD}
+        taken["weight"] = taken["weight"] / machines  # a plant's regret is its machines' mean
+        fields = np.array([labels, places % machines, *taken.values()])
+        for problem, which in _by_problem(steps.problem, places, steps.b[0].size):
             self.held[problem].append(fields[:, which])
         self.count += len(places)
 
@@ -63,9 +73,10 @@ class Meter:
         """Score the steps held so far."""
         held, self.held, self.count = self.held, defaultdict(list), 0
         for problem, parts in held.items():
-            label, b, c, t, age, rate, weight = np.hstack(parts)
+            fields = np.hstack(parts)
+            (label, machine), (b, c, t, age, rate, weight) = fields[:2].astype(np.intp), fields[2:]
             regret = weight * self.advantages(problem)(b, c, age)
-            yield Steps(problem, label.astype(np.intp), b, c, t, age, rate, weight, regret)
+            yield Steps(problem, label, machine, b, c, t, age, rate, weight, regret)
 
 
 def _by_problem(problems: Any, places: Indices, width: int) -> Iterator[tuple[Problem, Any]]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from age_env._shared import whole_number
-from baselines.scoring._sampled import rare
-from baselines.scoring._sampled.episodes import Episodes, Setup
+from baselines.scoring._sampled.episodes import Episodes, ExtraEpisodes, Setup
 from baselines.scoring._sampled.meter import Steps
+from baselines.scoring._sampled.rare import LateEnds, RareRates
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 
 
@@ -18,17 +18,17 @@ def play(
     Args:
         agent: A function or a PyTorch module from a batch of observations to a batch of actions,
             or an object with a `predict`. That gets stable-baselines3's `state`, `episode_start`
-            and `deterministic` if it takes them. An episode stays in one row.
-        env: The raw, normalized, memory or family id: single, batched in any mode, or a
+            and `deterministic` if it takes them. An episode keeps its place in the batch.
+        env: The raw, normalized, memory, family or plant id: single, batched in any mode, or a
             stable-baselines3 `VecEnv`. It is reset and stepped. Running statistics, such as those
             of `VecNormalize`, are held still meanwhile.
-        episodes: How many to score. The rows of a batch share them out in advance.
+        episodes: How many to score. The environments of a batch share them out in advance.
         seed: Seeds the environment. The agent's own randomness is not seeded.
         deterministic: Passed on to `predict`. False scores the agent as it samples.
 
-    Returns `regret`, `stderr` and `losses`. From 100 episodes up, as many as half again are played
-    at rare failure rates and weighted to match, so that a rare large loss shows. There is an
-    `AccuracyWarning` if the error bar still cannot be trusted.
+    Returns `regret`, `stderr` and `losses`. From 100 episodes up, extra episodes are played that
+    have rare failure rates or last unusually long, so that a rare large loss shows. They are
+    weighted to match. There is an `AccuracyWarning` if the error bar still cannot be trusted.
 
     Where episodes differ in their problem, `regret` is the mean of their regrets.
     """
@@ -46,17 +46,19 @@ def run_episodes(
     """`play`, which shows `observe` every weighted step. It also counts all the episodes."""
     episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
     setup = Setup(agent, env, episodes, seed, deterministic, stacklevel=3)
-    extra = rare.extra_episodes(episodes, setup.problems)
+    extras = RareRates() if setup.tails.any() else LateEnds()
+    extra = extras.count(episodes, setup.problems)
     tally, runs = Tally(episodes, extra), [Episodes(setup)]
     if extra:
-        runs.append(Episodes(setup, extra))
-    for run in runs:
+        runs.append(ExtraEpisodes(setup, extras, extra))
+    ratio = extra / episodes / setup.machines  # a plant's extra episode is for one machine
+    for run, first_label in zip(runs, (0, episodes), strict=False):
         for steps in run:
-            tails, label = run.tails[steps.label], steps.label + run.extra * episodes
-            times = None if tails.any() else steps.t
-            shares = rare.shares(steps.problem, extra / episodes, steps.rate, times)
+            label = first_label + steps.label
+            shares = extras.shares(steps.problem, ratio, steps.rate, steps.t)
             regret = shares * steps.regret
-            tally.add(label, regret, steps.weight, tails)
+            tally.add(label, regret, steps.weight, run.tails[steps.label])
             observe(steps._replace(label=label, weight=shares * steps.weight, regret=regret))
     setup.warn_of_cuts(*runs)
+    setup.warn_of_repeats(runs[0])
     return tally.result(runs[0].losses, stacklevel=3), len(tally.regrets)

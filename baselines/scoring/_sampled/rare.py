@@ -1,76 +1,141 @@
-"""Extra episodes at rare failure rates, where an agent may lose much without a sample showing it.
+"""Extra episodes that visit rare beliefs, where an agent may lose much without a sample showing it.
 
-An extra episode takes its rate from either tail of the prior, at a tail probability of v**6 / 2
-for a uniform v. A low rate shows in the belief only late, so on the ids that end at random such an
-episode is also spared its end for a while. Every step, of a plain episode or an extra one, then
-counts by the plain episodes' share of all that are expected to take it (the balance heuristic of
-multiple importance sampling). That leaves the mean unbiased, and no step counts more than before.
+A belief is rare because its failure rate is, or because episodes seldom last long enough to reach
+it. So extra episodes take their rates from the prior's tails, at a tail probability of v**6 / 2
+for a uniform v. On the ids that end at random they also end later, and half of them keep an
+ordinary rate.
+
+Every step, of a plain episode or an extra one, then counts by the plain episodes' share of all
+that are expected to take it (the balance heuristic of multiple importance sampling). That leaves
+the mean unbiased, and no step counts more than before.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import ARRAYS, Floats, core
 
 LEAST_EPISODES = 100  # fewer get no extra ones, and a warning
 
 _POWER = 6
 _RAREST = 1e-6  # in each tail
 _LEAST_V = (2 * _RAREST) ** (1 / _POWER)
-# In 1 / discount_rate: the longest that an episode is spared, and that it lasts after that.
-_MOST_SPARED, _MOST_AFTER = 3.0, 5.0
-_MOST_EXTRA_WORK = 1.1  # over that of the plain episodes
+# In 1 / discount_rate, which is a plain episode's mean length.
+_LATE_LENGTH, _EARLIEST_CUT = 4.0, 5.0
+_RAREST_END = 1e-7  # the chance of a rate and a length together, at which an extra episode is cut
+
+Size = int | tuple[int, ...] | None
 
 
-def extra_episodes(episodes: int, problems: Iterable[Problem]) -> int:
-    """Half as many as the plain ones, or fewer where short lives would take too many steps."""
-    if episodes < LEAST_EPISODES:
-        return 0
-    ratio = min([0.5, *(_MOST_EXTRA_WORK / _work_ratio(problem) for problem in problems)])
-    return max(int(ratio * episodes), 2)
+@dataclass(frozen=True)
+class RareRates:
+    """Extra episodes for the raw id, in which all episodes last equally long."""
+
+    most_work = 1.1  # their steps, over those of the plain episodes
+    most_ratio = 0.5  # their number, over that of the plain episodes
+
+    def count(self, episodes: int, problems: Collection[Problem]) -> int:
+        """How many go with the plain `episodes`. `problems` is empty if each draws its own."""
+        if episodes < LEAST_EPISODES:
+            return 0
+        # A drawn problem costs a solve, however many steps its episode has.
+        affordable = [self.most_work / self._work(problem) for problem in problems] or [0.5]
+        return max(int(min(self.most_ratio, *affordable) * episodes), 2)
+
+    def draw(self, random: np.random.Generator, params: core.Params, size: Size) -> tuple[Any, Any]:
+        """Stands in for `core.draw_start`: the rate times prior_b, and the clock."""
+        chance = self._chance(random.random(size))
+        gamma = _gamma(params.prior_c, chance, random.random(size) < 0.5)
+        clock = self._clock(random.standard_exponential(size), chance)
+        return (float(gamma), float(clock)) if size is None else (gamma, clock)
+
+    def shares(self, problem: Problem, ratio: float, rates: Floats, t: Floats) -> Floats:
+        """What steps count for, given `ratio` extra episodes for each plain one."""
+        gamma, episode = np.unique(rates * problem.prior_b, return_inverse=True)
+        below = gammainc(problem.prior_c, gamma)
+        chance = np.minimum(below, 1 - below)
+        lasting = self._lasting(problem.discount_rate * t, chance[episode])
+        return 1 / (1 + ratio * self._density(chance)[episode] * lasting)
+
+    def _chance(self, uniform: Any) -> Any:
+        """The prior probability of the rates beyond the one that is drawn, in its own tail."""
+        return (_LEAST_V + (1 - _LEAST_V) * uniform) ** _POWER / 2
+
+    def _density(self, chance: Floats) -> Floats:
+        """How much likelier an extra episode is to have this rate than a plain one."""
+        density = (2 * np.maximum(chance, _RAREST)) ** (1 / _POWER - 1) / (_POWER * (1 - _LEAST_V))
+        return density * (chance >= _RAREST)
+
+    def _clock(self, exponential: Any, chance: Any) -> Any:
+        return exponential
+
+    def _lasting(self, time: Floats, chance: Floats) -> Floats | float:
+        """How much likelier an extra episode is to reach this time than a plain one."""
+        return 1.0
+
+    def _work(self, problem: Problem) -> float:
+        """Roughly, the steps of an extra episode over those of a plain one."""
+        even = (np.arange(200) + 0.5) / 200
+        chance, low, c = self._chance(even), np.arange(200) % 2 == 0, problem.prior_c
+        gammas = _gamma(c, chance, low), gammaincinv(c, even)
+        extra, plain = (0.25 + (each / c) ** (1 / problem.shape) for each in gammas)
+        clocks = -np.log(even)[:, None]
+        length = self._clock(clocks, chance).mean(axis=0) / clocks.mean()
+        return float(np.mean(extra * length) / plain.mean())
 
 
-def _work_ratio(problem: Problem) -> float:
-    """Roughly, the steps of an extra episode over those of a plain one."""
-    even = (np.arange(200) + 0.5) / 200
-    gammas = _gamma(problem, even, np.arange(200) % 2 == 0), gammaincinv(problem.prior_c, even)
-    extra, plain = (0.25 + (each / problem.prior_c) ** (1 / problem.shape) for each in gammas)
-    return float(np.mean(extra * (1 + _spared(problem, gammas[0]))) / plain.mean())
+@dataclass(frozen=True)
+class LateEnds(RareRates):
+    """Extra episodes for the ids that end at random."""
+
+    most_work, most_ratio = 2.3, 1.0
+
+    def _chance(self, uniform: Any) -> Any:
+        return np.where(uniform < 0.5, uniform, super()._chance(2 * uniform - 1))
+
+    def _density(self, chance: Floats) -> Floats:
+        return (1 + super()._density(chance)) / 2
+
+    def _clock(self, exponential: Any, chance: Any) -> Any:
+        return np.minimum(_LATE_LENGTH * exponential, _cut(chance))
+
+    def _lasting(self, time: Floats, chance: Floats) -> Floats:
+        cut = _cut(chance)
+        return np.exp(np.minimum(time, cut) * (1 - 1 / _LATE_LENGTH)) * (time < cut)
 
 
-def draw(random: np.random.Generator, problem: Any, size: int | None) -> tuple[Any, Any]:
-    """An extra episode's rate times prior_b, and its clock: what an environment draws at reset."""
-    gamma = _gamma(problem, random.random(size), random.random(size) < 0.5)
-    clock = _spared(problem, gamma) + np.minimum(random.standard_exponential(size), _MOST_AFTER)
-    return (float(gamma), float(clock)) if size is None else (gamma, clock)
+def _gamma(prior_c: Any, chance: Any, low: Any) -> Floats:
+    return gammaincinv(prior_c, np.where(low, chance, 1 - chance))
 
 
-def _gamma(problem: Any, uniform: Any, low: Any) -> Floats:
-    chance = (_LEAST_V + (1 - _LEAST_V) * uniform) ** _POWER / 2
-    return gammaincinv(problem.prior_c, np.where(low, chance, 1 - chance))
+def _cut(chance: Any) -> Any:
+    """When to end an extra episode at last: once its rate and its length together are too rare."""
+    return np.maximum(np.log(np.maximum(chance, _RAREST) / _RAREST_END), _EARLIEST_CUT)
 
 
-def _spared(problem: Any, gamma: Floats) -> Floats:
-    """So that an episode lasts about as many of its items' lives as one at a typical rate."""
-    life = (problem.prior_c / np.maximum(gamma, 1e-290)) ** (1 / problem.shape)
-    return np.clip(life - 1, 0, _MOST_SPARED)
+@dataclass(frozen=True)
+class OneMachine:
+    """Starts one machine of each plant as an extra episode, and the others as usual.
 
+    An agent sees all its machines at once. Only among ordinary ones does that machine meet what it
+    would in a plain episode, so only its steps are scored.
 
-def shares(problem: Problem, ratio: float, rates: Floats, t: Floats | None = None) -> Floats:
-    """What steps at these rates count for, given `ratio` extra episodes for each plain one.
-
-    `t` holds the steps' times, where episodes end at random.
+    Attributes:
+        rates: The hidden rates of the machines that were picked, by which a tape shows them.
     """
-    gamma, episode = np.unique(rates * problem.prior_b, return_inverse=True)
-    below = gammainc(problem.prior_c, gamma)
-    chance = np.minimum(below, 1 - below)
-    density = (2 * np.maximum(chance, _RAREST)) ** (1 / _POWER - 1) / (_POWER * (1 - _LEAST_V))
-    odds = (ratio * density * (chance >= _RAREST))[episode]
-    if t is not None:
-        time, spared = problem.discount_rate * t, _spared(problem, gamma)[episode]
-        odds *= np.exp(np.minimum(time, spared)) * (time < spared + _MOST_AFTER)
-    return 1 / (1 + odds)
+
+    extras: RareRates
+    rates: set[float] = field(default_factory=set)
+
+    def __call__(self, random: np.random.Generator, params: core.Params, size: Any) -> Any:
+        *plants, machines = size
+        picked = np.arange(machines) == random.integers(machines, size=(*plants, 1))
+        gamma, clock = core.draw_start(random, params, size)
+        gamma[picked], clock[picked] = self.extras.draw(random, params, int(picked.sum()))
+        self.rates.update(core.rate_of(params, gamma[picked], ARRAYS).tolist())
+        return gamma, clock

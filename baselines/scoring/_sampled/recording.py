@@ -7,20 +7,21 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from age_env._shared import ByValue, Decision, Floats, Mask
+from age_env._shared import ByValue, Decision, Floats, Mask, PlantCodec
 from baselines.scoring._inside import base_environment, require_drawn_truth
 from baselines.scoring._sampled.meter import Meter, stacked
 
-_MOST_DRAWING_ROWS = 256
+_MOST_DRAWING_ENVS = 256
 
 
 def RecordRegret(env: Any, per_step: bool = True) -> Any:
-    """Wrap the raw, normalized, memory or family id, single or natively batched.
+    """Wrap the raw, normalized, memory, family or plant id, single or natively batched.
 
     `info["regret"]` is each step's share, and `info["episode_regret"]` is their sum, on an
     episode's last step. Its mean over episodes estimates risk / optimal risk - 1 for whatever
-    agent acted. In a batch, take the same number of episodes from every row: the first to end
-    are the short ones. With `per_step=False` only `episode_regret` is reported.
+    agent acted. In a batch, take the same number of episodes from every environment: the first
+    to end are the short ones. With `per_step=False` only `episode_regret` is reported. In a plant
+    both are means over the machines.
 
     Under same-step autoreset, a last step's values are in `info["final_info"]`, as in Gymnasium's
     own batches. Observations and rewards are unchanged.
@@ -39,15 +40,15 @@ class _RecordsRegret(ByValue):
     def _attach(self, env: Any) -> None:
         self._base = base = base_environment(env)
         self._require_drawn_truth()
-        rows = getattr(base, "num_envs", 1)
-        if base._draws_problems and rows > _MOST_DRAWING_ROWS:
+        envs = getattr(base, "num_envs", 1)
+        if base._draws_problems and envs > _MOST_DRAWING_ENVS:
             raise ValueError(
-                f"each episode of these {rows:,} environments needs a solve of its own, and the "
-                f"limit is {_MOST_DRAWING_ROWS}. Pass fewer, or make them with problem=..."
+                f"each episode of these {envs:,} environments needs a solve of its own, and the "
+                f"limit is {_MOST_DRAWING_ENVS}. Pass fewer, or make them with problem=..."
             )
         # A copy keeps the original's choice, so that it reports the very same numbers.
         fitted = vars(self).setdefault("_fitted", None if base._draws_problems else base.problem)
-        self._meter = Meter(2 * rows, fitted)
+        self._meter = Meter(2 * envs, fitted)
         if fitted is not None:
             self._meter.advantages(fitted)
 
@@ -63,6 +64,15 @@ class _RecordsRegret(ByValue):
             return call(*args, **kwargs), base._read_tape(self)
         finally:
             base._stop_tape(self)
+
+    def _shares(self, taped: Any) -> Floats:
+        """Each environment's regret in one `stacked` step."""
+        _, envs, machines = taped.b.shape
+        places, shares = np.flatnonzero(taped.active), np.zeros(envs)
+        self._meter.hold(taped, places, places // machines)
+        for scored in self._meter.settle():
+            shares += np.bincount(scored.label, scored.regret, envs)
+        return shares
 
     def _blank(self) -> dict[str, Any]:
         """Under `uniform_info`, every info has the same keys."""
@@ -122,6 +132,20 @@ class _Single(
         return *outcome, info
 
     def _score(self, decisions: list[Any], settle: bool) -> float:
+        if isinstance(self._base._codec, PlantCodec):
+            return sum(map(self._score_machines, decisions))
+        return self._score_floats(decisions, settle)
+
+    def _score_machines(self, decision: Decision) -> float:
+        taped = stacked([decision], 1)
+        if taped.first[0, 0, 0] and taped.active[0, 0, 0]:
+            self._require_drawn_truth()
+            self._totals = 0.0
+        share = float(self._shares(taped)[0])
+        self._totals += share
+        return share
+
+    def _score_floats(self, decisions: list[Any], settle: bool) -> float:
         """In plain floats, since arrays of one step would take ten times as long."""
         regret = 0.0
         for step in decisions:
@@ -169,17 +193,14 @@ class _Batched(
         return *outcome, _with_entries(info, entries, ended)
 
     def _score(self, decisions: list[Decision]) -> tuple[Floats, Mask]:
-        """Each row's regret, and whether it made a decision."""
+        """Each environment's regret, and whether it made a decision."""
         regret, acted = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
         for decision in decisions:
             self._require_drawn_truth()
-            shares = np.zeros(self.num_envs)
-            rows = np.flatnonzero(decision.active)
-            self._meter.hold(stacked([decision]), rows, rows)
-            for scored in self._meter.settle():
-                shares[scored.label] = scored.regret
-            self._totals = np.where(decision.first & decision.active, 0.0, self._totals) + shares
-            regret, acted = regret + shares, acted | decision.active
+            taped = stacked([decision], self.num_envs)
+            shares, active = self._shares(taped), taped.active[0].any(axis=-1)
+            self._totals = np.where(taped.first[0, :, 0] & active, 0.0, self._totals) + shares
+            regret, acted = regret + shares, acted | active
         return regret, acted
 
 

@@ -22,7 +22,7 @@ from age_env._shared import (
 from baselines._policies import Policy, ages_of
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
-from baselines.scoring._sampled import rare
+from baselines.scoring._sampled.rare import RareRates
 from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 from baselines.scoring._sampled.work import Progress, project_work, require_few_steps
 
@@ -68,7 +68,8 @@ def tail_for(problem: Problem) -> float:
 
 def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> tuple[Tally, Floats]:
     problem, params, tail = codec.problem, codec.params, tail_for(codec.problem)
-    extra = rare.extra_episodes(episodes, [problem])
+    rare = RareRates()
+    extra = rare.count(episodes, [problem])
     advantages, tally, losses = (
         Advantages(problem),
         Tally(episodes, extra),
@@ -84,7 +85,7 @@ def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> tuple[Tal
             else:
                 gamma, _ = rare.draw(random, params, size)
             rates = core.rate_of(params, gamma, ARRAYS)
-            shares = rare.shares(problem, extra / episodes, rates)
+            shares = rare.shares(problem, extra / episodes, rates, np.zeros(size))
             for running, (b, c, t, *_), outcome in _steps(params, policy, rates, random):
                 weights = np.exp(-problem.discount_rate * t)
                 regrets = shares[running] * weights * advantages(b, c, outcome.age)

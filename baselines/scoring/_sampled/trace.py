@@ -15,6 +15,7 @@ from baselines.scoring._sampled.stepping import Move
 from baselines.scoring._sampled.work import Progress
 
 _MOST_EPISODES, _MOST_STEPS = 100_000, 10_000_000
+_OF_EACH_MACHINE = ("b", "c", "t", "age", "best_age", "discount", "regret")
 
 Columns = dict[str, np.ndarray]
 
@@ -38,8 +39,13 @@ def trace(
         regret: The step's share. An episode's sum is one sample of the agent's regret.
         state: Only if `predict` returns one: the state that came with the action, flattened.
 
-    Where a wrapper replaces several items in a step, the belief and the ages are the first's, and
-    `regret` and `discount` cover all. Items that it replaces during a reset are left out.
+    In a plant, b, c, t, age, best_age, discount and regret have a column for each machine, and the
+    further key `running` says which machines took the step. One that has ended has NaN for its
+    belief, time and ages, and a `best_action` of 0. A machine's `regret` is already divided by the
+    number of machines, so an episode's sum is still one sample of the regret.
+
+    Where a wrapper replaces several parts in a step, the belief and the ages are the first's, and
+    `regret` and `discount` cover all. Parts that it replaces during a reset are left out.
     """
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
     setup = Setup(agent, env, episodes, seed, deterministic, stacklevel=2)
@@ -48,24 +54,36 @@ def trace(
     for steps in run:
         codec = codecs.get(steps.problem) or type(setup.codecs[0])(steps.problem)
         best = shared_oracle(steps.problem).age(steps.b, steps.c)
-        action = codec.actions(best, steps.b, steps.c).astype(np.float32)
-        known = {name: getattr(steps, name) for name in ("label", "b", "c", "t", "age", "regret")}
-        scored.add(known | {"best_age": best, "best_action": action})
+        action = codec.actions(best, steps.b, steps.c)[:, 0].astype(np.float32)
+        known = {name: getattr(steps, name) for name in ("b", "c", "t", "age", "regret")}
+        cell = steps.label * setup.machines + steps.machine
+        scored.add(known | {"best_age": best, "best_action": action, "cell": cell})
     setup.warn_of_cuts(run)
+    setup.warn_of_repeats(run)
 
-    table, truth = run.table.whole(), scored.whole()
-    label = truth.pop("label")
-    regret = np.bincount(label, truth.pop("regret"))
+    table = run.table.whole()
+    table |= _by_machine(scored.whole(), run.table.rows, setup.machines)
+    if setup.bases.machines() is None:
+        del table["running"]
+        table |= {name: table[name][:, 0] for name in _OF_EACH_MACHINE}
     order = np.argsort(table["episode"], kind="stable")
     table = {name: table.pop(name)[order] for name in list(table)}
-    episode, first = table["episode"], np.unique(label, return_index=True)[1][order]
-    counts = {"episode": episode, "step": np.arange(len(episode)) - episode.searchsorted(episode)}
-    return (
-        counts
-        | table
-        | {name: each[first] for name, each in truth.items()}
-        | {"regret": regret[order]}
-    )
+    episode = table["episode"]
+    step = np.arange(len(episode)) - episode.searchsorted(episode)
+    return {"episode": episode, "step": step} | table
+
+
+def _by_machine(scored: Columns, rows: int, machines: int) -> Columns:
+    """Spread scored steps over their cells in arrays of the shape (rows, machines)."""
+    cell, regret = scored.pop("cell"), scored.pop("regret")
+    cells, first = np.unique(cell, return_index=True)  # a wrapper may take several steps in one
+    columns = {}
+    for name, values in (scored | {"running": np.ones(len(cell), bool)}).items():
+        blank = 0 if name in ("best_action", "running") else np.nan
+        columns[name] = np.full(rows * machines, blank, values.dtype)
+        columns[name][cells] = values[first]
+    columns["regret"] = np.bincount(cell, regret, rows * machines)
+    return {name: column.reshape(rows, machines) for name, column in columns.items()}
 
 
 class _Table:
@@ -108,35 +126,40 @@ class _Traced(Episodes):
         return actions
 
     def _enter(self, tapes: list[list[Decision]], move: Move | None) -> None:
-        count = self._setup.rows
-        episode, discount, held = np.full(count, -1), np.ones(count), []
+        count, machines = self._setup.envs, self._setup.machines
+        episode, discount, held = np.full(count, -1), np.ones((count, machines)), []
         live = np.full(count, move is not None and move.live)
-        for tape, own in self._with_rows(tapes):
+        for tape, own in self._with_envs(tapes):
             taped, places, episodes = self._count(tape, own)
-            # After an episode's last item, an autoreset may already have started the next.
-            later = (taped.first & taped.active)[1:].cumsum(axis=0) > 0
-            rows = own.start + places % taped.b.shape[1]
-            kept = live[rows] & ~np.vstack([np.zeros_like(taped.first[:1]), later]).take(places)
-            places, rows = places[kept], rows[kept]
-            episode[rows] = episodes[kept]
-            np.multiply.at(discount, rows, taped.discount.take(places))
-            held.append((taped, places, rows))
-        rows = np.flatnonzero(episode >= 0)
-        if move is None or not len(rows):
+            step, env, machine = np.unravel_index(places, taped.b.shape)
+            # After an episode's last part, an autoreset may already have started the next.
+            starts = (taped.first & taped.active)[..., 0].cumsum(axis=0)
+            kept = live[own.start + env] & (starts[step, env] == starts[0, env])
+            places, envs = places[kept], own.start + env[kept]
+            episode[envs] = episodes[kept]
+            np.multiply.at(discount, (envs, machine[kept]), taped.discount.take(places))
+            held.append((taped, places, envs))
+        envs = np.flatnonzero(episode >= 0)
+        if move is None or not len(envs):
             return
-        for taped, places, own_rows in held:
-            self._meter.hold(taped, places, self.table.rows + rows.searchsorted(own_rows))
+        for taped, places, own_envs in held:
+            self._meter.hold(taped, places, self.table.rows + envs.searchsorted(own_envs))
         columns = self._asked | _outcome(move, count) | {"discount": discount, "episode": episode}
-        self.table.add({name: column[rows] for name, column in columns.items()})
+        self.table.add({name: column[envs] for name, column in columns.items()})
+        self._require_room(self.table.rows * machines)
 
     def _work(self, calls: int, progress: Progress) -> float:
         work = super()._work(calls, progress)
-        if max(work, self.table.rows) > _MOST_STEPS:
-            raise ValueError(
-                f"these episodes take over {_MOST_STEPS:,} steps, which is the limit of a trace. "
-                "Pass fewer episodes."
-            )
+        self._require_room(work)
         return work
+
+    def _require_room(self, steps: float) -> None:
+        if steps > _MOST_STEPS:
+            counting = ", counting each machine's" if self._setup.machines > 1 else ""
+            raise ValueError(
+                f"these episodes take over {_MOST_STEPS:,} steps{counting}, which is the limit of "
+                "a trace. Pass fewer episodes."
+            )
 
 
 def _outcome(move: Move, count: int) -> Columns:

@@ -146,7 +146,8 @@ def test_running_statistics_are_held_still_and_then_run_again(kind):
     wrappers = [gym.wrappers.NormalizeObservation, gym.wrappers.NormalizeReward]
     env = batch(NORMALIZED, 2, kind, wrappers=wrappers)
     env.reset(seed=0)
-    env.step(np.zeros((2, 1)))
+    for _ in range(40):
+        env.step(np.zeros((2, 1)))
     before = copy.deepcopy(env.get_attr("obs_rms")[1])
     runs = [play(lambda seen: 0.1 * np.tanh(seen[:, 0]), env, 10) for _ in range(2)]
     assert runs[0].regret == runs[1].regret
@@ -212,7 +213,7 @@ def test_progress_shows_on_a_terminal_only(terminal, monkeypatch, capsys):
     play(always(0.05), gym.make(RAW, problem=BRIEF), 1)
     simulate(BRIEF, lambda b, c, t: 0.5, 2)
     shown = capsys.readouterr().err
-    assert ("play: " in shown, "simulate: " in shown, bool(shown)) == (terminal,) * 3
+    assert ("playing episodes: " in shown, "simulate: " in shown, bool(shown)) == (terminal,) * 3
 
 
 @pytest.mark.usefixtures("patches")

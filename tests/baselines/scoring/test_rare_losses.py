@@ -13,7 +13,15 @@ from baselines._shared import score_agent
 from baselines.oracle import AccuracyWarning
 from baselines.scoring import as_agent, diagnose, evaluate, play, simulate
 from baselines.scoring._sampled import meter
-from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW, always
+from tests.baselines.scoring.support import (
+    BRIEF,
+    FAMILY,
+    MEMORY,
+    NORMALIZED,
+    RAW,
+    CountsFirstSteps,
+    always,
+)
 
 
 def with_fault(short=0.0, long=np.inf):
@@ -73,16 +81,6 @@ def test_the_interval_holds_the_truth_or_there_is_a_warning(tool, episodes, name
     else:
         assert (held | (warned > 0)).mean() >= 0.9
     assert abs(errors.mean()) < 3.5 * errors.std() / 30**0.5
-
-
-class CountsFirstSteps:
-    """In place of the advantage. Every episode's sum is then 1, whatever its rate."""
-
-    def __init__(self, problem, fit_now):
-        self.problem = problem
-
-    def __call__(self, b, c, ages):
-        return 1.0 * ((b == self.problem.prior_b) & (c == self.problem.prior_c))
 
 
 def subprocesses():

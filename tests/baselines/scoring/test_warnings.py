@@ -97,9 +97,13 @@ def test_play_warns_of_a_normalizer_that_has_seen_nothing(kind):
         bare = vec_env.DummyVecEnv([lambda: gym.make(NORMALIZED, problem=BRIEF)])
         play(act, vec_env.VecNormalize(bare, norm_obs=False), 2)
         env = vec_env.VecNormalize(bare)
-    for _ in range(2):
+    for _ in range(3):  # new, reset once, and reset twice
         with pytest.warns(UserWarning, match="never seen an observation"):
             play(act, env, 2)
-    env.reset()
+        env.reset()
+    for _ in range(40):
+        outcome = env.step(np.zeros((2, 1) if kind == "native" else (1, 1)))
+        if kind == "single" and outcome[2]:
+            env.reset()
     play(act, env, 2)
     env.close()
