@@ -1,33 +1,31 @@
-"""The normalized, memory and family ids as gymnax environments, for training inside `jax.jit`.
-
-A step is the core's, in float32 and with the prior's typical life as the unit of time. No rate is
-drawn, since gymnax resets on every step and a Gamma draw is slow. Each life comes from the present
-belief, which gives every history the same chance.
+"""The normalized, memory, family and plant ids as gymnax environments, for use inside `jax.jit`.
 
 Importing this module registers the ids with gymnax.
 """
 
 import math
+from collections.abc import Mapping
 from functools import partial
-from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from age_env import _core as core
 from age_env._checks import flag, require_within, whole_number
-from age_env._ops import Floats, Values, traced_ops
+from age_env._ops import Floats, Values
 from age_env._pickles import ByValue
-from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, PROBLEM_FIELDS
+from age_env._plant import PLANT, RUNG_IDS, Dials
+from age_env._problem import FAMILY_RANGES
 from age_env._watch import notice
 
 try:
     import gymnax
     import jax
     import jax.numpy as jnp
-    from flax import struct
     from gymnax.environments import environment, spaces
+
+    from age_env._jax_episodes import RESTART_STREAM, EnvParams, EnvState, Info, OneMachine, Plant
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"age_env.jax needs {error.name}, which the extra `jax` brings. "
@@ -37,68 +35,42 @@ except ModuleNotFoundError as error:
 
 __all__ = ["EnvParams", "EnvState", "Environment", "beliefs", "make"]
 
-Info: TypeAlias = dict[str, jax.Array]
-
-_IDS = (core.NORMALIZED, core.MEMORY, core.FAMILY)
-_OPS = traced_ops(jnp)
-_LATEST = 20.0  # in 1 / discount_rate: no clock that `_exponential` gives is later
-
-
-@struct.dataclass
-class EnvParams(environment.EnvParams, ByValue, kind="age_env.jax:EnvParams"):
-    """A `Problem` in its own units, as Python numbers so that it can be hashed.
-
-    `typical_life` stands in for prior_b, and `log_tail` for tail, which float32 may not hold.
-    The family id draws the fields that are None at each reset. `replace` checks nothing.
-    """
-
-    shape: Values = None
-    planned_cost: Values = 1.0
-    failure_cost: Values = None
-    discount_rate: Values = None
-    typical_life: Values = 1.0
-    prior_c: Values = None
-    min_age: Values = FAMILY_MIN_AGE
-    log_tail: Values = None
-
-
-@struct.dataclass
-class EnvState(environment.EnvState, ByValue, kind="age_env.jax:EnvState"):
-    """`time` counts the episode's steps, and `drawn` holds the fields that the family id drew.
-
-    Read the belief with `beliefs`.
-    """
-
-    drawn: dict[str, jax.Array]
-    _core: core.State
-
-    def _data(self) -> dict[str, Any]:
-        return {"time": self.time, "drawn": self.drawn, "core": self._core._asdict()}
-
-    def _load(self, data: dict[str, Any], version: int) -> None:
-        data["_core"] = core.State(**data.pop("core"))
-        ByValue._load(self, data, version)
+_IDS = (core.NORMALIZED, core.MEMORY, core.FAMILY, PLANT)
+_LATEST = 20.0  # in 1 / discount_rate: no random end is later
+# The arguments that these fields of the params stand for.
+_ARGUMENTS = {
+    "typical_life": "prior_b",
+    "log_tail": "tail",
+    "max_steps_in_episode": "max_episode_steps",
+}
 
 
 class Environment(environment.Environment, ByValue, kind="age_env.jax:Environment"):
-    """What `make` gives. Its Gymnasium twin describes the actions, observations and rewards.
+    """What `make` gives. Its Gymnasium form describes the actions, observations and rewards.
+
+    A subclass may override gymnax's hooks, such as `step_env` and `reset_env`. A NaN action ends
+    the episode with a NaN reward. Nothing that a step returns has a gradient.
 
     Info:
         `failed`, `duration`, `cost`, `discount` (exp(-discount_rate * duration)) and the applied
-        `age`, which may be infinite. Times are in the problem's unit. `step` adds gymnax's
-        `terminated`, `truncated` and `final_observation`.
-
-    A NaN action ends the episode with a NaN reward.
+        `age`, which may be infinite. Times are in the problem's unit. The plant gives only `age`,
+        for each machine. `step` adds gymnax's `terminated`, `truncated` and `final_observation`.
     """
 
     gamma = 1.0  # the random end does the discounting
+    _dials: Mapping[str, int] | None = None  # a plant's
 
     def __init__(self, env_id: str, *, legacy_step: bool = False, **arguments: Any) -> None:
         self._id = env_id.removeprefix("age_env:") if isinstance(env_id, str) else env_id
-        if self._id not in _IDS:
+        if self._id not in (*_IDS, *RUNG_IDS):
             raise ValueError(f"{env_id!r} has no JAX form. Choose from {', '.join(_IDS)}.")
         self._legacy_step = flag("legacy_step", legacy_step)
-        self._default_params, self._bounds = _checked(self._id, **arguments)
+        step_limit = arguments.pop("max_episode_steps", None)
+        twin = _gymnasium_form(self._id, arguments)
+        self._default_params = _params_of(twin, step_limit)
+        self._bounds = [twin.observation_space.low.tolist(), twin.observation_space.high.tolist()]
+        if self._id in (PLANT, *RUNG_IDS):
+            self._dials = twin._codec.dials._asdict()
         notice("uncounted_steps")
 
     @property
@@ -111,17 +83,22 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
 
     @property
     def num_actions(self) -> int:
-        return 1
+        return self._episode.machines
 
     def action_space(self, params: EnvParams | None = None) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (1,), jnp.float32)
+        return spaces.Box(-1.0, 1.0, (self.num_actions,), jnp.float32)
 
     def observation_space(self, params: EnvParams | None = None) -> spaces.Box:
         low, high = np.array(self._bounds, np.float32)
         return spaces.Box(low, high, low.shape, jnp.float32)
 
+    def state_space(self, params: EnvParams | None = None) -> spaces.Dict:
+        """The shape and type of each field of a state. Its bounds are only those of the type."""
+        start = partial(self._episode.start, params=params or self.default_params)
+        return _space_of(jax.eval_shape(start, jax.random.key(0)))
+
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
-        return _reset(self._id, key, params or self._default_params)
+        return super().reset(key, self._in_force(params))
 
     def step(
         self, key: jax.Array, state: EnvState, action: Values, params: EnvParams | None = None
@@ -130,25 +107,69 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
 
         With `legacy_step`, one `done` stands for both flags.
         """
-        *outcome, info = _step(self._id, key, state, action, params or self._default_params)
+        *outcome, info = self._step_and_restart(key, state, action, self._in_force(params))
         ends = info["terminated"], info["truncated"]
         return *outcome, *([ends[0] | ends[1]] if self._legacy_step else ends), info
 
     def reset_env(self, key: jax.Array, params: EnvParams) -> tuple[jax.Array, EnvState]:
-        return _reset(self._id, key, params)
+        state = self._episode.start(key, self._in_force(params))
+        return self.observe(key, state, None, params), state
 
     def step_env(
         self, key: jax.Array, state: EnvState, action: Values, params: EnvParams
     ) -> tuple[Any, ...]:
-        """A step with no reset and no step limit: (obs, state, reward, terminated, info)."""
-        state, *outcome = _advance(self._id, _uniforms(key, 1)[0], state, action, params)
-        return _observe(self._id, state, params), state, *outcome
+        """A step with no reset: (obs, state, reward, terminated, info)."""
+        actions, count = jnp.asarray(action, jnp.float32), self.num_actions
+        if actions.size != count or max(actions.shape, default=1) < count:
+            raise ValueError(
+                f"action has shape {actions.shape}. Pass {count:,} number{'s' * (count != 1)}, "
+                "and batch with vmap."
+            )
+        outcome = self._episode.advance(key, state, actions.ravel(), self._in_force(params))
+        # The cost jumps at a failure. A gradient misses the jump, and can have the wrong sign.
+        state, reward, terminated, info = jax.lax.stop_gradient(outcome)
+        return self.observe(key, state, action, params), state, reward, terminated, info
 
     def get_obs(self, state: EnvState, params: EnvParams | None = None, key: Any = None) -> Values:
-        return _observe(self._id, state, params or self._default_params)
+        return self._episode.observe(state, params or self.default_params)
 
     def is_terminated(self, state: EnvState, params: EnvParams) -> jax.Array:
-        return state._core.t >= state._core.deadline
+        return self._episode.is_over(state)
+
+    @property
+    def _episode(self) -> Any:
+        return OneMachine(self._id) if self._dials is None else Plant(Dials(**self._dials))
+
+    @partial(jax.jit, static_argnums=0)
+    def _step_and_restart(
+        self, key: jax.Array, state: EnvState, action: Values, params: EnvParams
+    ) -> tuple[jax.Array, EnvState, jax.Array, Info]:
+        """gymnax's own `step`, except that it does not split the key, which takes time."""
+        final, reached, reward, terminated, info = self.step_env(key, state, action, params)
+        truncated = self.is_truncated(reached, params)
+        if type(self).reset_env is Environment.reset_env:
+            state = self._episode.start(key, params, used_words=1)
+            first = self.observe(key, state, None, params)
+        else:  # a subclass's may use all of its key
+            first, state = self.reset_env(jax.random.fold_in(key, RESTART_STREAM), params)
+        choose = partial(jnp.where, terminated | truncated)
+        observation, state = jax.tree.map(choose, (first, state), (final, reached))
+        info = {
+            **info,
+            "terminated": terminated,
+            "truncated": truncated,
+            "final_observation": final,
+        }
+        return observation, state, reward, info
+
+    def _in_force(self, params: EnvParams | None) -> EnvParams:
+        """The params to use. The benchmark learns of each field that can be seen to be changed."""
+        params = params or self.default_params
+        if params is not self._default_params:
+            for name, made_with in vars(self._default_params).items():
+                if _differs(getattr(params, name), made_with):
+                    notice(_ARGUMENTS.get(name, name))
+        return params
 
 
 def make(
@@ -157,10 +178,10 @@ def make(
     """A gymnax environment and its params.
 
     Args:
-        env_id: The normalized, memory or family id.
+        env_id: The normalized, memory, family or plant id, or that of one of the plant's rungs.
         legacy_step: Have `step` return (obs, state, reward, done, info), as before gymnax 1.0.
-        arguments: As for `gym.make`: `problem`, `scenario`, any field of a problem, `tail` and
-            `max_episode_steps`.
+        arguments: As for `gym.make`: `problem`, `scenario`, any field of a problem, `tail`,
+            `max_episode_steps` and the plant's dials.
     """
     env = Environment(env_id, legacy_step=legacy_step, **arguments)
     return env, env.default_params
@@ -169,7 +190,7 @@ def make(
 def beliefs(states: EnvState, params: EnvParams) -> tuple[Floats, Floats]:
     """b and c of any array of states, in float64 and in the problem's units. Not for use in `jit`.
 
-    Params that hold arrays are broadcast against the states.
+    A plant's have a last axis of machines. Params that hold arrays are broadcast against them.
     """
     while hasattr(states, "env_state"):  # a wrapper's state
         states = states.env_state
@@ -183,113 +204,44 @@ def beliefs(states: EnvState, params: EnvParams) -> tuple[Floats, Floats]:
     return b, params.prior_c + np.rint(failures)
 
 
-# An episode.
+def _differs(value: Values, default: float | None) -> bool:
+    if value is None or default is None:
+        return value is not default
+    if isinstance(value, jax.core.Tracer):  # it has no value yet
+        return False
+    # In float32, to which params are rounded when they pass through `jit`.
+    return bool(np.any(np.asarray(value, np.float32) != np.float32(default)))
 
 
-@partial(jax.jit, static_argnums=0)
-def _reset(env_id: str, key: jax.Array, params: EnvParams) -> tuple[jax.Array, EnvState]:
-    state = _start(env_id, _uniforms(key, _numbers_at_start(params)), params)
-    return _observe(env_id, state, params), state
-
-
-@partial(jax.jit, static_argnums=0)
-def _step(
-    env_id: str, key: jax.Array, state: EnvState, action: Values, params: EnvParams
-) -> tuple[jax.Array, EnvState, jax.Array, Info]:
-    """gymnax's own step, rearranged to draw once and to observe once for speed."""
-    uniform, *others = _uniforms(key, 1 + _numbers_at_start(params))
-    reached, reward, terminated, info = _advance(env_id, uniform, state, action, params)
-    truncated = reached.time >= params.max_steps_in_episode
-    choose = partial(jnp.where, terminated | truncated)
-    state = jax.tree.map(choose, _start(env_id, others, params), reached)
-    final = _observe(env_id, reached, params)
-    info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
-    return _observe(env_id, state, params), state, reward, info
-
-
-def _start(env_id: str, uniforms: list[jax.Array], params: EnvParams) -> EnvState:
-    clock, *others = uniforms
-    drawn = {}
-    if others:
-        fields = zip(PROBLEM_FIELDS, core.family_fields(jnp.stack(others), _OPS), strict=True)
-        drawn = {name: jnp.float32(x) for name, x in fields if getattr(params, name, 0) is None}
-    given = _core_params(env_id, params, drawn)
-    state = jax.tree.map(jnp.float32, core.reset(env_id, given, _exponential(clock), _OPS))
-    return EnvState(jnp.int32(0), drawn, state)
-
-
-def _advance(
-    env_id: str, uniform: jax.Array, state: EnvState, action: Values, params: EnvParams
-) -> tuple[EnvState, jax.Array, jax.Array, Info]:
-    action = jnp.asarray(action, jnp.float32)
-    if action.size != 1:
-        raise ValueError(f"action has shape {action.shape}. Pass 1 number, and batch with vmap.")
-    given = _core_params(env_id, params, state.drawn)
-    life = core.believed_life(given, state._core, _exponential(uniform), _OPS)
-    after, outcome = core.step(env_id, given, state._core, action.reshape(()), life, _OPS)
-    # An item that outlasts the end time ends the episode too, and `is_terminated` must see that.
-    after = after._replace(deadline=jnp.where(outcome.terminated, 0, after.deadline))
-    after = jax.lax.stop_gradient(jax.tree.map(jnp.float32, after))
-    unit = jnp.float32(params.typical_life)
-    info = {
-        "failed": outcome.failed,
-        "duration": outcome.duration * unit,
-        "cost": outcome.cost,
-        "discount": outcome.discount,
-        "age": outcome.age * unit,
-    }
-    return EnvState(state.time + 1, state.drawn, after), outcome.reward, outcome.terminated, info
-
-
-def _observe(env_id: str, state: EnvState, params: EnvParams) -> jax.Array:
-    given = _core_params(env_id, params, state.drawn)
-    return jnp.stack(core.observe(env_id, given, state._core, _OPS), dtype=jnp.float32)
-
-
-def _core_params(env_id: str, params: EnvParams, drawn: dict[str, jax.Array]) -> core.Params:
-    """Derived in each step, so that `params.replace` leaves nothing stale."""
-    given = jax.tree.map(jnp.float32, params.replace(**drawn))
-    rescaled = SimpleNamespace(**vars(given), prior_b=given.prior_c)
-    rescaled.typical_life = 1.0
-    rescaled.discount_rate = given.discount_rate * given.typical_life
-    rescaled.effective_min_age = given.min_age / given.typical_life
-    return core.params_of(env_id, rescaled, -given.log_tail / rescaled.discount_rate, _OPS)
-
-
-# Random numbers.
-
-
-def _numbers_at_start(params: EnvParams) -> int:
-    draws_problems = any(getattr(params, name) is None for name in FAMILY_RANGES)
-    return 1 + draws_problems * len(FAMILY_RANGES)
-
-
-def _uniforms(key: jax.Array, count: int) -> list[jax.Array]:
-    """Between 0 and 1, and finer near 0 than JAX's own: rare failures come from there."""
-    # A new key is two random words, for the price at which `jax.random.bits` gives one.
-    keys = jax.random.key_data(jax.random.split(key, (count + 1) // 2))
-    words = [jnp.float32(keys[divmod(index, 2)]) for index in range(count)]
-    return [jnp.minimum((word + 0.5) * 2.0**-32, 1 - 2.0**-24) for word in words]
-
-
-def _exponential(uniform: jax.Array) -> jax.Array:
-    return -jnp.log1p(-uniform)
+def _space_of(shapes: Any) -> spaces.Space:
+    """From what `jax.eval_shape` says of a state, or of a part of one."""
+    if not isinstance(shapes, jax.ShapeDtypeStruct):
+        if isinstance(shapes, EnvState):
+            shapes = vars(shapes)
+        fields = shapes._asdict() if isinstance(shapes, core.State) else shapes
+        return spaces.Dict({name: _space_of(x) for name, x in fields.items() if jax.tree.leaves(x)})
+    if shapes.dtype == np.float32:
+        high = np.finfo(np.float32).max / 2  # so that the width is finite too, for `sample`
+        return spaces.Box(-high, high, shapes.shape, shapes.dtype)
+    high = np.True_ if shapes.dtype == bool else shapes.dtype.type(np.iinfo(shapes.dtype).max)
+    return spaces.Box(shapes.dtype.type(0), high, shapes.shape, shapes.dtype)
 
 
 # The arguments.
 
 
-def _checked(
-    env_id: str, max_episode_steps: int | None = None, **arguments: Any
-) -> tuple[EnvParams, list[list[float]]]:
-    """The params, and the bounds of the observations."""
+def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> Any:
+    """It checks the arguments, so that both forms refuse alike."""
     for name in ("true_rate", "true_shape", "render_mode"):
         if arguments.get(name) is not None:
             raise ValueError(
                 f"the JAX form takes no {name}: it draws each life from the belief, and renders "
                 "nothing. Use gym.make."
             )
-    twin: Any = gym.make(env_id, **arguments).unwrapped
+    return gym.make(env_id, **arguments).unwrapped
+
+
+def _params_of(twin: Any, max_episode_steps: int | None) -> EnvParams:
     params = EnvParams(log_tail=math.log(twin.tail))
     if twin._draws_problems:
         # The longest episodes and the largest numbers that a draw can give.
@@ -301,13 +253,12 @@ def _checked(
         hardest = params = params.replace(**fields, min_age=problem.effective_min_age)
     _require_float32(hardest)
     if max_episode_steps is None:  # gymnax needs a limit, so take one that no episode reaches
-        max_episode_steps = math.ceil(_LATEST / _shortest_stage(hardest))
+        max_episode_steps = math.ceil(_LATEST / _shortest_step(hardest))
     limit = whole_number("max_episode_steps", max_episode_steps, most=2**31 - 1)
-    box = twin.observation_space
-    return params.replace(max_steps_in_episode=limit), [box.low.tolist(), box.high.tolist()]
+    return params.replace(max_steps_in_episode=limit)
 
 
-def _shortest_stage(params: EnvParams) -> float:
+def _shortest_step(params: EnvParams) -> float:
     """In 1 / discount_rate, for an agent that always replaces as early as it can."""
     return params.discount_rate * min(params.min_age, 0.01 * params.typical_life)
 
@@ -321,13 +272,13 @@ def _require_float32(params: EnvParams) -> None:
     # Failures that are worth avoiding would be rarer than 32 random bits can show.
     ratio = params.failure_cost / params.planned_cost
     require("failure_cost / planned_cost", ratio, (1, 1e7), "Change either")
-    # A shorter stage would not move the clock.
+    # A shorter step would not move the clock.
     name = "discount_rate × the lesser of min_age and 1% of the typical life"
-    require(name, _shortest_stage(params), (2.0**-20, math.inf), "Raise discount_rate or min_age")
-    # b / c is largest when every stage lasts until the end time.
+    require(name, _shortest_step(params), (2.0**-20, math.inf), "Raise discount_rate or min_age")
+    # b / c is largest when every step lasts until the end time.
     end = -params.log_tail / (params.discount_rate * params.typical_life)
-    stages = 1 + _LATEST / -params.log_tail
-    digits = params.shape * math.log10(end) + math.log10(stages / min(params.prior_c, 1))
+    steps = 1 + _LATEST / -params.log_tail
+    digits = params.shape * math.log10(end) + math.log10(steps / min(params.prior_c, 1))
     if digits > 38:
         raise ValueError(
             f"the belief's b / c could reach 1e{digits:.0f} times the prior's, and float32 cannot "
@@ -335,7 +286,7 @@ def _require_float32(params: EnvParams) -> None:
         )
 
 
-for _id in _IDS:
+for _id in (*_IDS, *RUNG_IDS):
     # POBAX passes no arguments to gymnax.make, and unpacks five values.
     for _name, _legacy in ((_id, False), (f"{_id}-legacy", True)):
         if _name not in gymnax.registered_envs:

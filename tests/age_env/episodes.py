@@ -12,6 +12,7 @@ FLEET = "AgeReplacementFleet-v0"
 ADAPTING = "AgeReplacementAdapting-v0"
 HORIZON = "AgeReplacementHorizon-v0"
 MEMORY, FAMILY = "AgeReplacementMemory-v0", "AgeReplacementFamily-v0"
+PLANT = "AgeReplacementPlant-v0"  # not among IDS, whose `info` tells of each part
 UNIT_BOX_IDS = (NORMALIZED, MEMORY, FAMILY)
 BATCHED_IDS = (RAW, *UNIT_BOX_IDS)
 IDS = (*BATCHED_IDS, FLEET, ADAPTING, HORIZON)
@@ -32,7 +33,8 @@ def action_for(env_id, value):
 
 
 def cycle(env_id):
-    values = (-0.4, 0.2, -0.1, 1.0) if env_id in UNIT_BOX_IDS else (0.4, 1.5, 0.8, np.inf)
+    in_unit_box = env_id in (*UNIT_BOX_IDS, PLANT)
+    values = (-0.4, 0.2, -0.1, 1.0) if in_unit_box else (0.4, 1.5, 0.8, np.inf)
     return [action_for(env_id, value) for value in values]
 
 

@@ -12,6 +12,7 @@ from tests.age_env.episodes import (
     FLEET,
     HORIZON,
     IDS,
+    PLANT,
     RAW,
     action_for,
     cycle,
@@ -21,7 +22,7 @@ from tests.age_env.episodes import (
     started,
 )
 
-pytestmark = pytest.mark.parametrize("env_id", IDS)
+pytestmark = pytest.mark.parametrize("env_id", [*IDS, PLANT])
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
@@ -54,7 +55,7 @@ def test_actions_outside_the_box_act_as_its_edge(env_id, edge, beyond):
     env = started(env_id, min_age=0.25)
     at_edge = play(env, [action_for(env_id, getattr(env.action_space, edge)[0])], 20)
     assert play(started(env_id, min_age=0.25), [action_for(env_id, beyond)], 20) == at_edge
-    assert edge == "high" or at_edge[0][4]["duration"] == 0.25
+    assert edge == "high" or env_id == PLANT or at_edge[0][4]["duration"] == 0.25
 
 
 def test_all_randomness_comes_from_np_random(env_id):
@@ -108,7 +109,7 @@ def test_the_rate_is_revealed_on_the_last_step_only(env_id):
     assert {step[2] for step in steps} == {True, False}
     for _, _, terminated, truncated, info in steps:
         assert (info.get("rate"), truncated) == (2.0 if terminated else None, False)
-        assert info.keys() >= {"failed", "duration", "cost", "discount"}
+        assert env_id == PLANT or info.keys() >= {"failed", "duration", "cost", "discount"}
     assert env.reset()[1] == {}
 
 
@@ -176,6 +177,8 @@ def test_stepping_outside_an_episode(env_id):
 
 
 def test_rendering_shows_progress_and_changes_nothing(env_id, monkeypatch):
+    if env_id == PLANT:
+        pytest.skip("it has a picture of its own, which test_plant.py tests")
     note_frames(monkeypatch)
     env = started(env_id, seed=4, shape=3.0, render_mode="rgb_array")
     first = problem, history, b, c = env.render()

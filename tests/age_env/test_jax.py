@@ -26,9 +26,9 @@ from scipy import stats
 from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem, _core
 from age_env._problem import FAMILY_RANGES
 from age_env._watch import watching
-from age_env.jax import beliefs, make
+from age_env.jax import Environment, beliefs, make
 from baselines.scoring import as_policy, evaluate, step_regret
-from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, RAW, UNIT_BOX_IDS
+from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, PLANT, RAW, UNIT_BOX_IDS
 from tests.pickling import private_modules
 from tests.tiers import quick_every
 
@@ -41,8 +41,11 @@ INFO = {"failed", "duration", "cost", "discount", "age"}
 INFO |= {"terminated", "truncated", "final_observation"}
 
 
+made_once = cache(make)  # each new environment compiles its step again
+
+
 def batched(env_id):
-    env, _ = make(env_id)
+    env, _ = made_once(env_id)
     return jax.vmap(env.reset, (0, None)), jax.vmap(env.step, (0, 0, 0, None))
 
 
@@ -257,7 +260,7 @@ def test_only_a_limit_that_was_asked_for_truncates():
     steps = scan(MEMORY, params, -1.0)
     assert (steps["truncated"] == (steps["state"].time == 4)).all()
     assert steps["observation"][1:][steps["truncated"][:-1]][:, 2].all()
-    # The latest clock is 16.7 / discount_rate, and the shortest planned stage is min_age.
+    # The latest clock is 16.7 / discount_rate, and the shortest planned step is min_age.
     assert make(MEMORY)[1].max_steps_in_episode > 16.7 / 0.1 / 0.01
     assert make(FAMILY)[1].max_steps_in_episode > 16.7 / 0.02 / 0.01
 
@@ -297,7 +300,7 @@ def test_x64_and_old_style_keys_change_no_number():
 
 
 def test_params_can_be_hashed_replaced_and_mapped_over():
-    env, params = make(MEMORY)
+    env, params = made_once(MEMORY)
     each = [params, make(MEMORY, problem=HOURS)[1], make(MEMORY, shape=2, failure_cost=30)[1]]
     assert len({*each, params.replace(shape=2.0, failure_cost=30.0)}) == 3
     together = jax.vmap(partial(one_step, env))(jax.tree.map(lambda *x: jnp.array(x), *each))
@@ -306,16 +309,16 @@ def test_params_can_be_hashed_replaced_and_mapped_over():
 
 
 def test_both_forms_of_step_are_registered_and_survive_copies():
-    observation, state, reward, terminated, truncated, info = one_step(*make(MEMORY))
+    observation, state, reward, terminated, truncated, info = one_step(*made_once(MEMORY))
     six = gymnax.make(MEMORY), make(f"age_env:{MEMORY}")
     five = gymnax.make(f"{MEMORY}-legacy"), make(MEMORY, legacy_step=True)
     for made, ends in ((six, (terminated, truncated)), (five, (terminated | truncated,))):
-        for env, _ in (*made, copy.deepcopy(made[1]), pickle.loads(pickle.dumps(made[1]))):
-            assert (env.gamma, env.name) == (1.0, MEMORY)
-            assert_same(one_step(env, None), (observation, state, reward, *ends, info))
+        for env, _ in (*made, copy.deepcopy(made[1])):
+            assert (env.gamma, env.name, vars(env)) == (1.0, MEMORY, vars(made[0][0]))
+        env, _ = pickle.loads(pickle.dumps(made[1]))
+        assert_same(one_step(env, None), (observation, state, reward, *ends, info))
     assert gymnax.make(FAMILY, scenario="vague")[1].prior_c == 0.1
-    env, params = make(MEMORY, legacy_step=True, max_episode_steps=1)
-    assert one_step(env, params)[3]
+    assert one_step(env, make(MEMORY, max_episode_steps=1)[1])[3]
 
 
 def test_pickles_hold_values_only():
@@ -328,27 +331,72 @@ def test_pickles_hold_values_only():
 
 
 def test_a_wrapper_and_the_hooks_under_step_work():
-    env, params = make(MEMORY)
+    env, params = made_once(MEMORY)
     observation, logged = LogWrapper(env).reset(KEY, params)
     assert beliefs(logged, params) == (0.25, 0.25)
     state = logged.env_state
     for action, over in ((-1.0, False), (0.999, True)):
-        # An item that cannot fail outlasts the end time, well before this deadline.
+        # A part that cannot fail outlasts the end time, well before this deadline.
         state = state.replace(_core=state._core._replace(b=1e30, deadline=1e3))
         observation, state, _, terminated, _ = env.step_env(KEY, state, action, params)
         assert terminated == env.is_terminal(state, params) == over
         assert_same(env.observe(KEY, state, action, params), observation, rtol=1e-6)
 
 
-@pytest.mark.slow
-def test_gradients_are_finite_at_any_action():
-    env, params = make(MEMORY, scenario="bold")
+def test_a_subclass_is_heard_in_every_hook():
+    class Changed(Environment):
+        def step_env(self, key, state, action, params):
+            observation, state, reward, terminated, info = super().step_env(
+                key, state, action, params
+            )
+            return observation, state, 2 * reward, terminated, info
 
-    def reward(action, key):
-        return env.step(key, env.reset(key, params)[1], action, params)[2]
+        def reset_env(self, key, params):
+            observation, state = super().reset_env(key, params)
+            return observation, state.replace(time=state.time + 7)
 
-    keys = jax.random.split(KEY, ENVS)
-    assert np.isfinite(jax.jit(jax.vmap(jax.grad(reward)))(wild_actions()[0], keys)).all()
+        def get_obs(self, state, params=None, key=None):
+            return super().get_obs(state, params, key) + 1
+
+        def is_truncated(self, state, params):
+            return state.time == 8
+
+    _, _, reward, _, _, info = one_step(*made_once(MEMORY))
+    observation, state, doubled, _, truncated, changed = one_step(Changed(MEMORY), None)
+    assert doubled == pytest.approx(2 * reward)
+    assert changed["final_observation"] == pytest.approx(info["final_observation"] + 1)
+    assert (truncated, state.time, observation.tolist()) == (True, 7, [1, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("env_id", "dials"),
+    quick_every(3, [(FAMILY, {}), (MEMORY, {}), (PLANT, {"machines": 3, "distractors": 2})]),
+)
+def test_the_state_space_holds_the_states(env_id, dials):
+    env, params = made_once(env_id, **dials)
+    space, state = env.state_space(params), env.reset(KEY, params)[1]
+    contains = jax.jit(space.contains)
+    assert contains(state)
+    assert not contains(state.replace(time=-state.time - 1))
+    assert not contains(state.replace(_core=state._core._replace(b=state._core.b * jnp.inf)))
+    sample = jax.jit(space.sample)(KEY)
+    assert contains(sample)
+    shapes = (sorted((x.shape, x.dtype.name) for x in jax.tree.leaves(y)) for y in (sample, state))
+    assert next(shapes) == next(shapes)
+    gymnax.environments.spaces.gymnax_space_to_gym_space(space)
+
+
+@pytest.mark.parametrize("env_id", [NORMALIZED, pytest.param(PLANT, marks=pytest.mark.slow)])
+def test_a_step_has_no_gradient_since_it_would_miss_the_jump_at_a_failure(env_id):
+    env, params = made_once(env_id)
+
+    def total(action, key):
+        outputs = jax.tree.leaves(env.step(key, env.reset(key, params)[1], action, params))
+        return sum(x.sum() for x in outputs if x.dtype == jnp.float32)
+
+    actions = jnp.array([-jnp.inf, -1, -0.3, 0.5, 1, 3])
+    slopes = jax.jit(jax.vmap(jax.grad(total)))(actions, jax.random.split(KEY, 6))
+    assert slopes.tolist() == [0] * 6
 
 
 # It refuses what it cannot do.
@@ -396,7 +444,7 @@ def test_make_refuses_what_only_gymnasium_can_do(arguments, cause):
 
 
 def test_other_mistakes_are_named():
-    env, params = make(MEMORY)
+    env, params = made_once(MEMORY)
     with pytest.raises(ValueError, match="has no JAX form"):
         make(RAW)
     with pytest.raises(ValueError, match="legacy_step must be True or False"):
@@ -416,6 +464,32 @@ def test_the_benchmark_notices_a_new_environment_but_no_copy(tmp_path):
     with watching(tmp_path / "made") as made:
         gymnax.make(MEMORY)
     assert (copied, made) == (set(), {"uncounted_steps"})
+
+
+@pytest.mark.parametrize(
+    ("changes", "departures"),
+    [
+        ({}, set()),
+        ({"failure_cost": 2.0}, {"failure_cost"}),
+        ({"typical_life": np.float32(2), "log_tail": -3.0}, {"prior_b", "tail"}),
+        ({"max_steps_in_episode": 5}, {"max_episode_steps"}),
+        ({"discount_rate": np.float32(0.1)}, set()),  # as after a pass through jit
+    ],
+)
+def test_the_benchmark_notices_changed_params(changes, departures, tmp_path):
+    env, params = made_once(MEMORY)
+    state, params = env.reset(KEY)[1], params.replace(**changes)
+    for call in (
+        lambda: env.reset(KEY, params),
+        lambda: env.step(KEY, state, 0.1, params),
+        lambda: env.step_env(KEY, state, 0.1, params),
+    ):
+        with watching(tmp_path / "run") as noticed:
+            jax.eval_shape(call)  # as under a jit that closes over the params
+        assert noticed == departures
+    with watching(tmp_path / "run") as noticed:
+        jax.eval_shape(env.step, KEY, state, 0.1, params)  # as arguments, they have no values
+    assert not noticed
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -7,16 +7,26 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from tests.age_env.episodes import BATCHED_IDS, FAMILY, IDS, UNIT_BOX_IDS
+from tests.age_env.episodes import BATCHED_IDS, FAMILY, IDS, PLANT, UNIT_BOX_IDS
+from tests.tiers import quick_every
 
 PINNED = Path(__file__).with_name("pinned_trajectories.json")
-CASES = [*IDS, *(f"{env_id} {mode}" for env_id in BATCHED_IDS for mode in ("NextStep", "SameStep"))]
+CASES = [
+    *IDS,
+    PLANT,
+    *(f"{env_id} {mode}" for env_id in (*BATCHED_IDS, PLANT) for mode in ("NextStep", "SameStep")),
+    *quick_every(3, [f"{env_id} JAX" for env_id in (*UNIT_BOX_IDS, PLANT)]),
+]
 
 
 def trajectory(case, actions):
     """One row a step: the observation, the reward and whether the episode ended."""
     env_id, _, mode = case.partition(" ")
     problem = {} if env_id == FAMILY else {"discount_rate": 1.5}
+    if env_id == PLANT:
+        problem |= {"machines": 2, "distractors": 2, "pay_every": 2}
+    if mode == "JAX":
+        return jax_trajectory(env_id, problem, actions)
     if mode:
         env = gym.make_vec(env_id, 2, autoreset_mode=mode, **problem)
     else:
@@ -31,6 +41,20 @@ def trajectory(case, actions):
     return rows
 
 
+def jax_trajectory(env_id, problem, actions):
+    import jax
+
+    from age_env.jax import make
+
+    env, _ = make(env_id, **problem)
+    first, *keys = jax.random.split(jax.random.key(1965), len(actions) + 1)
+    state, rows = env.reset(first)[1], []
+    for key, action in zip(keys, actions, strict=True):
+        observation, state, reward, terminated, _, _ = env.step(key, state, np.array(action))
+        rows.append(np.hstack([observation, reward, terminated]).tolist())
+    return rows
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_trajectory_is_the_stored_one(case):
     stored = json.loads(PINNED.read_text())["trajectories"][case]
@@ -38,4 +62,7 @@ def test_the_trajectory_is_the_stored_one(case):
     assert any(row[-1] for row in rows[:-2]), "the pin should cover a restart"
     # exp and log differ in their last bits between processors.
     tolerance = 1e-6 if case.startswith(UNIT_BOX_IDS) else 1e-10
-    np.testing.assert_allclose(rows, stored["rows"], rtol=tolerance, atol=1e-12)
+    floor = 1e-12
+    if case.startswith(PLANT) or case.endswith("JAX"):  # these do their sums in float32
+        tolerance, floor = 1e-5, 1e-5
+    np.testing.assert_allclose(rows, stored["rows"], rtol=tolerance, atol=floor)
