@@ -1,5 +1,6 @@
 """The JAX form beside gymnax's CartPole-v1: 4,096 environments in a `scan`, on the processor."""
 
+import time
 from functools import partial
 
 import gymnax
@@ -15,7 +16,7 @@ REQUIRED = {"Normalized": 1.0, "Memory": 1.0, "Family": 0.6}
 
 def rollout(env, params, actions):
     """A compiled job. Keys and actions are made beforehand, so that it times the steps alone."""
-    keys = jax.random.split(jax.random.key(0), (STEPS + 1, ENVS))
+    keys = jax.random.split(jax.random.key(0), (STEPS + 1, actions.shape[1]))
     _, states = jax.vmap(env.reset, (0, None))(keys[0], params)
 
     def step(states, given):
@@ -33,7 +34,9 @@ def measure():
     uniform = jax.random.uniform(jax.random.key(1), (STEPS, ENVS, 1), minval=-1)
     jobs = [rollout(*gymnax.make("CartPole-v1"), jnp.int32(uniform[..., 0] > 0))]
     jobs += [rollout(*make(f"AgeReplacement{name}-v0"), uniform) for name in REQUIRED]
-    cartpole, *ours = best_times(*jobs, repeats=15)
+    plant = make("AgeReplacementPlant-v0", machines=64)
+    jobs.append(rollout(*plant, uniform.reshape(STEPS, -1, 64)))
+    cartpole, *ours, plant = best_times(*jobs, repeats=15, clock=time.process_time)
     for (name, required), seconds in zip(REQUIRED.items(), ours, strict=True):
         ratio, rate = cartpole / seconds, ENVS * STEPS / seconds / 1e6
         yield Row(
@@ -42,3 +45,9 @@ def measure():
             f"{required:g}x or more",
             ratio >= required,
         )
+    yield Row(
+        "64 plants of 64 machines in JAX, against 4,096 of the normalized id",
+        f"{ours[0] / plant:.2f}x ({ENVS * STEPS / plant / 1e6:.0f} million machine steps/s)",
+        "0.5x or more",
+        ours[0] / plant >= 0.5,
+    )
