@@ -11,13 +11,14 @@ reset that may follow it takes the next ones. That order is part of each -v0 id.
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from gymnax.environments import environment
+from jax.typing import ArrayLike
 
 from age_env import _core as core
 from age_env import _plant as plant
@@ -26,6 +27,8 @@ from age_env._pickles import ByValue
 from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, PROBLEM_FIELDS
 
 Info: TypeAlias = dict[str, jax.Array]
+# The observation, the state, the reward, whether the episode has terminated, and the info.
+Transition: TypeAlias = tuple[jax.Array, "EnvState", jax.Array, jax.Array, Info]
 
 _OPS = traced_ops(jnp)
 # For `fold_in`. Small numbers would give the keys that `split` gives.
@@ -77,6 +80,61 @@ class PlantState(EnvState, kind="age_env.jax:PlantState"):
     _noise: jax.Array  # the key of the distractors that are on show, as two words
 
 
+S = TypeVar("S", bound=EnvState)
+
+
+class Episode(Protocol[S]):
+    """`OneMachine` or `Plant`. It can be hashed, so that equal ones share a compilation."""
+
+    @property
+    def machines(self) -> int: ...
+
+    def uniforms(self, key: jax.Array, params: EnvParams) -> list[jax.Array]:
+        """Enough for `advance`, which takes one, and for a `start` after it."""
+
+    def start(self, key: jax.Array, uniforms: list[jax.Array], params: EnvParams) -> S: ...
+
+    def advance(
+        self, key: jax.Array, uniform: jax.Array, state: S, actions: jax.Array, params: EnvParams
+    ) -> tuple[S, jax.Array, jax.Array, Info]:
+        """The next state, the reward, whether the episode has terminated, and the info."""
+
+    def observe(self, state: S, params: EnvParams) -> jax.Array: ...
+    def is_over(self, state: S) -> jax.Array: ...
+
+
+@partial(jax.jit, static_argnums=0)
+def step(
+    episode: Episode[S], key: jax.Array, state: S, action: ArrayLike, params: EnvParams
+) -> tuple[jax.Array, S, jax.Array, Info]:
+    """A step, and a reset if the episode has ended. It hashes the key only once."""
+    uniform, *others = episode.uniforms(key, params)
+    reached, reward, terminated, info = advance(episode, key, uniform, state, action, params)
+    truncated = reached.time >= params.max_steps_in_episode
+    choose = partial(jnp.where, terminated | truncated)
+    state = jax.tree.map(choose, episode.start(key, others, params), reached)
+    final = episode.observe(reached, params)
+    info |= {"terminated": terminated, "truncated": truncated, "final_observation": final}
+    return episode.observe(state, params), state, reward, info
+
+
+def advance(
+    episode: Episode[S],
+    key: jax.Array,
+    uniform: jax.Array,
+    state: S,
+    action: ArrayLike,
+    params: EnvParams,
+) -> tuple[S, jax.Array, jax.Array, Info]:
+    """`episode.advance`, with the action's shape checked and no gradient."""
+    actions, count = jnp.asarray(action, jnp.float32), episode.machines
+    if actions.size != count or max(actions.shape, default=1) < count:
+        wanted = "1 number" if count == 1 else f"{count:,} numbers"
+        raise ValueError(f"action has shape {actions.shape}. Pass {wanted}, and batch with vmap.")
+    # The cost jumps at a failure. A gradient misses the jump, and can have the wrong sign.
+    return jax.lax.stop_gradient(episode.advance(key, uniform, state, actions.ravel(), params))
+
+
 @dataclass(frozen=True)
 class OneMachine:
     """An episode of the normalized, memory or family id."""
@@ -84,23 +142,32 @@ class OneMachine:
     env_id: str
     machines = 1
 
-    def start(self, key: jax.Array, params: EnvParams, used_words: int = 0) -> EnvState:
-        draws_problems = any(getattr(params, name) is None for name in FAMILY_RANGES)
-        count = 1 + draws_problems * len(FAMILY_RANGES)
-        clock, *others = _uniforms(key, used_words + count)[used_words:]
-        drawn = {}
-        if draws_problems:
-            fields = zip(PROBLEM_FIELDS, core.family_fields(jnp.stack(others), _OPS), strict=True)
+    def uniforms(self, key: jax.Array, params: EnvParams) -> list[jax.Array]:
+        count = 2 + (len(FAMILY_RANGES) if _draws_problems(params) else 0)
+        # A new key is two random words, for the price at which `jax.random.bits` gives one.
+        keys = jax.random.key_data(jax.random.split(key, (count + 1) // 2))
+        return [_uniform(keys[divmod(index, 2)]) for index in range(count)]
+
+    def start(self, key: jax.Array, uniforms: list[jax.Array], params: EnvParams) -> EnvState:
+        clock, drawn = uniforms[0], {}
+        if _draws_problems(params):
+            others = jnp.stack(uniforms[1 : 1 + len(FAMILY_RANGES)])
+            fields = zip(PROBLEM_FIELDS, core.family_fields(others, _OPS), strict=True)
             drawn = {name: jnp.float32(x) for name, x in fields if getattr(params, name, 0) is None}
         given = _core_params(self.env_id, params, drawn)
         state = core.reset(self.env_id, given, _exponential(clock), _OPS)
         return EnvState(jnp.int32(0), drawn, jax.tree.map(jnp.float32, state))
 
     def advance(
-        self, key: jax.Array, state: EnvState, actions: jax.Array, params: EnvParams
+        self,
+        key: jax.Array,
+        uniform: jax.Array,
+        state: EnvState,
+        actions: jax.Array,
+        params: EnvParams,
     ) -> tuple[EnvState, jax.Array, jax.Array, Info]:
         given = _core_params(self.env_id, params, state.drawn)
-        life = core.believed_life(given, state._core, _exponential(_uniforms(key, 1)[0]), _OPS)
+        life = core.believed_life(given, state._core, _exponential(uniform), _OPS)
         after, outcome = core.step(self.env_id, given, state._core, actions[0], life, _OPS)
         # A part that outlasts the end time ends the episode too, and `is_over` must see that.
         after = after._replace(deadline=jnp.where(outcome.terminated, 0, after.deadline))
@@ -133,8 +200,12 @@ class Plant:
     def machines(self) -> int:
         return self.dials.machines
 
-    def start(self, key: jax.Array, params: EnvParams, used_words: int = 0) -> PlantState:
-        clocks = self._exponentials(key, used_words)
+    def uniforms(self, key: jax.Array, params: EnvParams) -> list[jax.Array]:
+        words = jax.random.key_data(jax.random.split(key, self.machines))
+        return [_uniform(words[:, 0]), _uniform(words[:, 1])]
+
+    def start(self, key: jax.Array, uniforms: list[jax.Array], params: EnvParams) -> PlantState:
+        clocks = _exponential(uniforms[0])
         state = core.reset(core.NORMALIZED, _core_params(core.NORMALIZED, params, {}), clocks, _OPS)
         state = jax.tree.map(partial(jnp.full, self.machines, dtype=jnp.float32), state)
         noise = self._noise(jax.random.fold_in(key, RESTART_STREAM))
@@ -143,13 +214,18 @@ class Plant:
         )
 
     def advance(
-        self, key: jax.Array, state: PlantState, actions: jax.Array, params: EnvParams
+        self,
+        key: jax.Array,
+        uniform: jax.Array,
+        state: PlantState,
+        actions: jax.Array,
+        params: EnvParams,
     ) -> tuple[PlantState, jax.Array, jax.Array, Info]:
         # NaN for one running machine goes to all, so that it ends the episode as on the other ids.
         actions = jnp.where(state.running, actions, 0)
         actions = jnp.where(jnp.isnan(actions).any(), jnp.nan, actions)
         given, before = _core_params(core.NORMALIZED, params, {}), state._core
-        lives = core.believed_life(given, before, self._exponentials(key, 0), _OPS)
+        lives = core.believed_life(given, before, _exponential(uniform), _OPS)
         limit = params.max_steps_in_episode
         after, ledger, paid, outcome = plant.step(
             self.dials, given, before, self._ledger(state), actions, lives, limit, _OPS
@@ -178,10 +254,6 @@ class Plant:
     def _ledger(self, state: PlantState) -> plant.Ledger:
         return plant.Ledger(state.running, state._owed, state.time)
 
-    def _exponentials(self, key: jax.Array, word: int) -> jax.Array:
-        words = jax.random.key_data(jax.random.split(key, self.machines))
-        return _exponential(_uniform(words[:, word]))
-
     def _noise(self, key: jax.Array) -> jax.Array:
         if not self.dials.distractors:
             return jnp.zeros(2, jnp.uint32)
@@ -208,10 +280,8 @@ def _core_params(env_id: str, params: EnvParams, drawn: dict[str, jax.Array]) ->
     return core.params_of(env_id, rescaled, -given.log_tail / rescaled.discount_rate, _OPS)
 
 
-def _uniforms(key: jax.Array, count: int) -> list[jax.Array]:
-    # A new key is two random words, for the price at which `jax.random.bits` gives one.
-    keys = jax.random.key_data(jax.random.split(key, (count + 1) // 2))
-    return [_uniform(keys[divmod(index, 2)]) for index in range(count)]
+def _draws_problems(params: EnvParams) -> bool:
+    return any(getattr(params, name) is None for name in FAMILY_RANGES)
 
 
 def _uniform(word: jax.Array) -> jax.Array:

@@ -54,7 +54,7 @@ def _draw_replacements(
 
 
 def _draw_beliefs(axes: "Axes", problem: Problem, state: State, running: Mask, size: float) -> None:
-    lives = np.exp(state.log_life[running])
+    lives = np.exp(np.asarray(state.log_life)[running])
     axes.axvline(problem.typical_life, linestyle="--", color="C7", label="prior")
     axes.plot(lives, np.flatnonzero(running), "Dk", markersize=size, label="now")
     axes.set_xlim(0, 1.1 * lives.max(initial=2 * problem.typical_life))
@@ -63,6 +63,13 @@ def _draw_beliefs(axes: "Axes", problem: Problem, state: State, running: Mask, s
 
 
 def _legend_above(axes: "Axes", size: float) -> None:
-    spacing = {"handletextpad": 0.3, "columnspacing": 1, "borderaxespad": 0}
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
-    axes.legend(ncols=2, frameon=False, markerscale=5 / size, **place, **spacing)
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=2,
+        frameon=False,
+        markerscale=5 / size,
+        handletextpad=0.3,
+        columnspacing=1,
+        borderaxespad=0,
+    )

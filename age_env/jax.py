@@ -6,16 +6,18 @@ Importing this module registers the ids with gymnax.
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
 from age_env import _core as core
+from age_env._base import BaseEnv
 from age_env._checks import flag, require_within, whole_number
-from age_env._ops import Floats, Values
+from age_env._ops import Floats
 from age_env._pickles import ByValue
 from age_env._plant import PLANT, RUNG_IDS, Dials
+from age_env._plant_envs import PlantEnv
 from age_env._problem import FAMILY_RANGES
 from age_env._watch import notice
 
@@ -24,8 +26,10 @@ try:
     import jax
     import jax.numpy as jnp
     from gymnax.environments import environment, spaces
+    from jax.typing import ArrayLike
 
-    from age_env._jax_episodes import RESTART_STREAM, EnvParams, EnvState, Info, OneMachine, Plant
+    from age_env import _jax_episodes as episodes
+    from age_env._jax_episodes import EnvParams, EnvState, Episode, Info, Transition
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"age_env.jax needs {error.name}, which the extra `jax` brings. "
@@ -49,7 +53,7 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
     """What `make` gives. Its Gymnasium form describes the actions, observations and rewards.
 
     A subclass may override gymnax's hooks, such as `step_env` and `reset_env`. A NaN action ends
-    the episode with a NaN reward. Nothing that a step returns has a gradient.
+    the episode with a NaN reward. Nothing that a step returns has a gradient in the action.
 
     Info:
         `failed`, `duration`, `cost`, `discount` (exp(-discount_rate * duration)) and the applied
@@ -68,8 +72,9 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
         step_limit = arguments.pop("max_episode_steps", None)
         twin = _gymnasium_form(self._id, arguments)
         self._default_params = _params_of(twin, step_limit)
-        self._bounds = [twin.observation_space.low.tolist(), twin.observation_space.high.tolist()]
-        if self._id in (PLANT, *RUNG_IDS):
+        box = twin._spaces[0]
+        self._bounds = [box.low.tolist(), box.high.tolist()]
+        if isinstance(twin, PlantEnv):
             self._dials = twin._codec.dials._asdict()
         notice("uncounted_steps")
 
@@ -94,73 +99,73 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
 
     def state_space(self, params: EnvParams | None = None) -> spaces.Dict:
         """The shape and type of each field of a state. Its bounds are only those of the type."""
-        start = partial(self._episode.start, params=params or self.default_params)
+        start = partial(self._start, params=params or self.default_params)
         return _space_of(jax.eval_shape(start, jax.random.key(0)))
 
     def reset(self, key: jax.Array, params: EnvParams | None = None) -> tuple[jax.Array, EnvState]:
         return super().reset(key, self._in_force(params))
 
     def step(
-        self, key: jax.Array, state: EnvState, action: Values, params: EnvParams | None = None
+        self, key: jax.Array, state: EnvState, action: ArrayLike, params: EnvParams | None = None
     ) -> tuple[Any, ...]:
         """(obs, state, reward, terminated, truncated, info), after a reset if the episode ended.
 
         With `legacy_step`, one `done` stands for both flags.
         """
-        *outcome, info = self._step_and_restart(key, state, action, self._in_force(params))
+        params = self._in_force(params)
+        if type(self) is Environment:  # the same numbers as through the hooks, and sooner
+            *outcome, info = episodes.step(self._episode, key, state, action, params)
+        else:
+            *outcome, info = self._step_through_hooks(key, state, action, params)
         ends = info["terminated"], info["truncated"]
         return *outcome, *([ends[0] | ends[1]] if self._legacy_step else ends), info
 
     def reset_env(self, key: jax.Array, params: EnvParams) -> tuple[jax.Array, EnvState]:
-        state = self._episode.start(key, self._in_force(params))
+        state = self._start(key, self._in_force(params))
         return self.observe(key, state, None, params), state
 
     def step_env(
-        self, key: jax.Array, state: EnvState, action: Values, params: EnvParams
-    ) -> tuple[Any, ...]:
+        self, key: jax.Array, state: EnvState, action: ArrayLike, params: EnvParams
+    ) -> Transition:
         """A step with no reset: (obs, state, reward, terminated, info)."""
-        actions, count = jnp.asarray(action, jnp.float32), self.num_actions
-        if actions.size != count or max(actions.shape, default=1) < count:
-            raise ValueError(
-                f"action has shape {actions.shape}. Pass {count:,} number{'s' * (count != 1)}, "
-                "and batch with vmap."
-            )
-        outcome = self._episode.advance(key, state, actions.ravel(), self._in_force(params))
-        # The cost jumps at a failure. A gradient misses the jump, and can have the wrong sign.
-        state, reward, terminated, info = jax.lax.stop_gradient(outcome)
-        return self.observe(key, state, action, params), state, reward, terminated, info
+        episode, params = self._episode, self._in_force(params)
+        uniform = episode.uniforms(key, params)[0]
+        state, reward, over, info = episodes.advance(episode, key, uniform, state, action, params)
+        return self.observe(key, state, action, params), state, reward, over, info
 
-    def get_obs(self, state: EnvState, params: EnvParams | None = None, key: Any = None) -> Values:
+    def get_obs(
+        self, state: EnvState, params: EnvParams | None = None, key: jax.Array | None = None
+    ) -> jax.Array:
         return self._episode.observe(state, params or self.default_params)
 
     def is_terminated(self, state: EnvState, params: EnvParams) -> jax.Array:
         return self._episode.is_over(state)
 
     @property
-    def _episode(self) -> Any:
-        return OneMachine(self._id) if self._dials is None else Plant(Dials(**self._dials))
+    def _episode(self) -> Episode[Any]:
+        if self._dials is None:
+            return episodes.OneMachine(self._id)
+        return episodes.Plant(Dials(**self._dials))
+
+    def _start(self, key: jax.Array, params: EnvParams, used: int = 0) -> EnvState:
+        return self._episode.start(key, self._episode.uniforms(key, params)[used:], params)
 
     @partial(jax.jit, static_argnums=0)
-    def _step_and_restart(
-        self, key: jax.Array, state: EnvState, action: Values, params: EnvParams
+    def _step_through_hooks(
+        self, key: jax.Array, state: EnvState, action: ArrayLike, params: EnvParams
     ) -> tuple[jax.Array, EnvState, jax.Array, Info]:
-        """gymnax's own `step`, except that it does not split the key, which takes time."""
+        """As gymnax's `step`, but the key is not split, so a subclass meets the id's own parts."""
         final, reached, reward, terminated, info = self.step_env(key, state, action, params)
         truncated = self.is_truncated(reached, params)
         if type(self).reset_env is Environment.reset_env:
-            state = self._episode.start(key, params, used_words=1)
+            state = self._start(key, params, used=1)
             first = self.observe(key, state, None, params)
         else:  # a subclass's may use all of its key
-            first, state = self.reset_env(jax.random.fold_in(key, RESTART_STREAM), params)
+            first, state = self.reset_env(jax.random.fold_in(key, episodes.RESTART_STREAM), params)
         choose = partial(jnp.where, terminated | truncated)
         observation, state = jax.tree.map(choose, (first, state), (final, reached))
-        info = {
-            **info,
-            "terminated": terminated,
-            "truncated": truncated,
-            "final_observation": final,
-        }
-        return observation, state, reward, info
+        added = {"terminated": terminated, "truncated": truncated, "final_observation": final}
+        return observation, state, reward, info | added
 
     def _in_force(self, params: EnvParams | None) -> EnvParams:
         """The params to use. The benchmark learns of each field that can be seen to be changed."""
@@ -204,7 +209,7 @@ def beliefs(states: EnvState, params: EnvParams) -> tuple[Floats, Floats]:
     return b, params.prior_c + np.rint(failures)
 
 
-def _differs(value: Values, default: float | None) -> bool:
+def _differs(value: ArrayLike | None, default: float | None) -> bool:
     if value is None or default is None:
         return value is not default
     if isinstance(value, jax.core.Tracer):  # it has no value yet
@@ -213,24 +218,27 @@ def _differs(value: Values, default: float | None) -> bool:
     return bool(np.any(np.asarray(value, np.float32) != np.float32(default)))
 
 
-def _space_of(shapes: Any) -> spaces.Space:
+def _space_of(
+    shapes: jax.ShapeDtypeStruct | EnvState | core.State | dict[str, Any],
+) -> spaces.Space:
     """From what `jax.eval_shape` says of a state, or of a part of one."""
     if not isinstance(shapes, jax.ShapeDtypeStruct):
         if isinstance(shapes, EnvState):
-            shapes = vars(shapes)
+            shapes = dict(vars(shapes))
         fields = shapes._asdict() if isinstance(shapes, core.State) else shapes
         return spaces.Dict({name: _space_of(x) for name, x in fields.items() if jax.tree.leaves(x)})
-    if shapes.dtype == np.float32:
-        high = np.finfo(np.float32).max / 2  # so that the width is finite too, for `sample`
-        return spaces.Box(-high, high, shapes.shape, shapes.dtype)
-    high = np.True_ if shapes.dtype == bool else shapes.dtype.type(np.iinfo(shapes.dtype).max)
-    return spaces.Box(shapes.dtype.type(0), high, shapes.shape, shapes.dtype)
+    kind = shapes.dtype.type
+    if kind is np.float32:
+        bound = np.finfo(np.float32).max / 2  # so that the width is finite too, for `sample`
+        return spaces.Box(-bound, bound, shapes.shape, shapes.dtype)
+    most = True if kind is np.bool_ else np.iinfo(kind).max
+    return spaces.Box(kind(0), kind(most), shapes.shape, shapes.dtype)
 
 
 # The arguments.
 
 
-def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> Any:
+def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> BaseEnv:
     """It checks the arguments, so that both forms refuse alike."""
     for name in ("true_rate", "true_shape", "render_mode"):
         if arguments.get(name) is not None:
@@ -238,10 +246,10 @@ def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> Any:
                 f"the JAX form takes no {name}: it draws each life from the belief, and renders "
                 "nothing. Use gym.make."
             )
-    return gym.make(env_id, **arguments).unwrapped
+    return cast(BaseEnv, gym.make(env_id, **arguments).unwrapped)
 
 
-def _params_of(twin: Any, max_episode_steps: int | None) -> EnvParams:
+def _params_of(twin: BaseEnv, max_episode_steps: int | None) -> EnvParams:
     params = EnvParams(log_tail=math.log(twin.tail))
     if twin._draws_problems:
         # The longest episodes and the largest numbers that a draw can give.

@@ -41,7 +41,7 @@ INFO = {"failed", "duration", "cost", "discount", "age"}
 INFO |= {"terminated", "truncated", "final_observation"}
 
 
-made_once = cache(make)  # each new environment compiles its step again
+made_once = cache(make)  # gymnax compiles `reset` again for each new environment
 
 
 def batched(env_id):
@@ -368,10 +368,29 @@ def test_a_subclass_is_heard_in_every_hook():
     assert (truncated, state.time, observation.tolist()) == (True, 7, [1, 1, 2])
 
 
-@pytest.mark.parametrize(
-    ("env_id", "dials"),
-    quick_every(3, [(FAMILY, {}), (MEMORY, {}), (PLANT, {"machines": 3, "distractors": 2})]),
-)
+FORMS = [(MEMORY, {}), (FAMILY, {}), (PLANT, {"machines": 3, "distractors": 2, "pay_every": 2})]
+
+
+@pytest.mark.parametrize(("env_id", "dials"), quick_every(3, FORMS))
+def test_a_subclass_that_changes_nothing_gives_the_same_steps(env_id, dials):
+    class Unchanged(Environment):
+        pass
+
+    def steps(env):
+        params, keys = env.default_params.replace(max_steps_in_episode=4), jax.random.split(KEY, 99)
+
+        def step(state, key):
+            outputs = env.step(key, state, jnp.full(env.num_actions, 0.8), params)
+            return outputs[1], outputs
+
+        return jax.lax.scan(step, made_once(env_id, **dials)[0].reset(KEY)[1], keys)[1]
+
+    ours, theirs = steps(made_once(env_id, **dials)[0]), steps(Unchanged(env_id, **dials))
+    assert ours[4].any()
+    jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-5, atol=1e-5), ours, theirs)
+
+
+@pytest.mark.parametrize(("env_id", "dials"), quick_every(3, FORMS))
 def test_the_state_space_holds_the_states(env_id, dials):
     env, params = made_once(env_id, **dials)
     space, state = env.state_space(params), env.reset(KEY, params)[1]
