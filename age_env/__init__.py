@@ -47,7 +47,7 @@ from age_env import (
 from age_env._family import FAMILY_PROBLEMS
 from age_env._problem import SCENARIOS, Problem
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["FAMILY_PROBLEMS", "SCENARIOS", "Problem"]
 
 
