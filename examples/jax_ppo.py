@@ -125,5 +125,5 @@ def train(
         # The last weights alone follow the last few failures, so average the late ones.
         share = 1 / max(number - (1 - averaged_share) * updates, 1)
         agent = Agent(blend(learner[0], agent.weights, share))
-        task.checkpoint(agent)
+        task.offer(agent)
     return agent

@@ -30,11 +30,11 @@ def train(task):
         return total / EPISODES
 
     while True:
-        # One seed gives both sides the same items, so most of the noise cancels.
+        # One seed gives both sides the same parts, so most of the noise cancels.
         direction, seed = random.normal(size=3), int(random.integers(2**31))
         up, down = (mean_return(weights + side * SPREAD * direction, seed) for side in (1, -1))
         if task.steps_taken >= task.steps:
             return as_policy(linear(weights), env)
         gain = np.clip((up - down) / abs(up + down) / SPREAD, -2, 2)
         weights = weights + STEP_SIZE * gain * direction
-        task.checkpoint(as_policy(linear(weights), env))
+        task.offer(as_policy(linear(weights), env))

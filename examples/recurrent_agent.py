@@ -63,5 +63,5 @@ def train(task):
         loss.backward()
         torch.nn.utils.clip_grad_norm_(agent.parameters(), 1.0)
         optimizer.step()
-        task.checkpoint(agent)
+        task.offer(agent)
     return agent

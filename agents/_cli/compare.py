@@ -45,7 +45,8 @@ def register(commands: Any) -> None:
     add_problem_flags(parser)
     parser.epilog = (
         "Without --scenario, the problem starts from the one that the agents share. Agents of the "
-        "family track also take --scenario test, their default, and --scenario beyond."
+        "family track also take --scenario test, their default, and --scenario beyond. An agent "
+        "of the scale track is always scored in the plant that it was trained in."
     )
 
 
@@ -62,6 +63,8 @@ def run(arguments: argparse.Namespace) -> None:
         rows.append(mean_score(scorer.scores(name, saved.agent)))
         facts = {key: about[key] for key in ("algo", "seed", "steps")}
         facts["learner"] = learner.title
+        if scenario.options:
+            facts["options"] = scenario.options
         trained.append({"folder": str(folder), "track": saved.track, **facts, **vars(rows[-1])})
         if not group and not isinstance(track, VeiledTrack):
             policies[name] = scorer.policy(saved.agent)
@@ -76,7 +79,9 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         print_scores(scores)
         for each in trained:
-            print(printable("{name} is {learner}, from the {track} track.".format_map(each)))
+            origin = "{name} is {learner}, from the {track} track.".format_map(each)
+            dials = ", ".join(f"{key} {value:g}" for key, value in each.get("options", {}).items())
+            print(printable(f"{origin} Its plant has {dials}." if dials else origin))
         if group:
             print(f"Each number is a mean over the {len(problems)} {group} problems.")
     if arguments.plot:

@@ -25,12 +25,13 @@ def register(commands: Any) -> None:
     trust = "a folder from age-rl train. Loading it can run code: pass only what you trust"
     parser.add_argument("folder", type=Path, metavar="DIR", help=trust)
     add_number_flag(parser, "--episodes", 4000, "episodes to play")
-    add_number_flag(parser, "--seed", 0, "seed of the items")
+    add_number_flag(parser, "--seed", 0, "seed of the parts")
     add_plot_flag(parser, "where the regret is lost, and the agent's ages beside the optimal ones")
     add_problem_flags(parser)
     parser.epilog = (
         "Without --scenario, the problem starts from the one that the agent was trained on, or "
-        "from default for an agent of the family track."
+        "from default for an agent of the family track. An agent of the scale track keeps the "
+        "dials that it was trained with."
     )
 
 
@@ -42,14 +43,18 @@ def run(arguments: argparse.Namespace) -> None:
         warnings.warn("the agent was trained on another problem than this one.", stacklevel=1)
     findings = examine(saved, problem, arguments.episodes, arguments.seed)
     found, algo = findings.diagnosis, saved.description["algo"]
-    learner = origin_of(saved.description, problem)[2].title
+    _, scenario, trained = origin_of(saved.description, problem)
+    learner, dials = trained.title, dict(scenario.options)
     if arguments.json:
         facts = {"algo": algo, "learner": learner, "track": saved.track, "problem": problem}
         facts["summary"] = summary(found)
+        if dials:
+            facts["options"] = dials
         critic = {"critic": findings.critic, "no_critic": findings.no_critic}
         print_json(facts | critic | {k: v for k, v in vars(found).items() if not k.startswith("_")})
     else:
-        fields = (f"{name} {value:g}" for name, value in vars(problem).items() if value is not None)
+        numbers = vars(problem) | dials
+        fields = (f"{name} {value:g}" for name, value in numbers.items() if value is not None)
         about = f"{printable(algo)} of the {saved.track} track ({learner})"
         print(f"{about}, over {len(found.losses):,} episodes")
         print(", ".join(fields), report(findings), sep="\n\n")

@@ -37,13 +37,17 @@ def register(commands: Any) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a new folder")
     parser.add_argument("--overwrite", action="store_true", help="replace an agent saved in DIR")
     parser.add_argument(
-        "--tensorboard", type=Path, metavar="DIR", help="log the regret there, 20 times in the run"
+        "--tensorboard",
+        type=Path,
+        metavar="DIR",
+        help="log the regret there 20 times in the run, with the losses of age-env's own learners",
     )
     add_problem_flags(parser)
     parser.epilog = (
-        "Without --scenario, the problem starts from the track's first scenario. On the offline "
-        "track --scenario names a dataset, and --steps is its size. ppo is stable-baselines3's PPO "
-        "on the control track, and age-env's short PPO on the others."
+        "Without --scenario, the problem starts from the track's first scenario. On the scale "
+        "track --scenario names a rung, such as machines_4. On the offline track it names a "
+        "dataset, and --steps is its size. ppo is stable-baselines3's PPO on the control and scale "
+        "tracks, and age-env's short PPO on the others."
     )
 
 
@@ -60,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     # Whatever would stop us from scoring or saving should show before the training.
     least = fmean(map(optimum, problems))
     track.make_env(scenario, env_id=learner.env_id)
-    with _regret_log(arguments.tensorboard) as log:
+    with _board(arguments.tensorboard) as log:
         require_writable(out, "--out")
         shares = _LOGGED_SHARES if arguments.tensorboard else ()
         curve = Curve(Scorer(track, scenario, learner.env_id), learner.steps, shares, log)
@@ -71,12 +75,12 @@ def run(arguments: argparse.Namespace) -> None:
                 bar.update(steps - bar.n)
                 curve.offer(steps, agent)
 
-            model = learner.train(track.training(scenario, learner, seed, offer=offer))
+            model = learner.train(track.training(scenario, learner, seed, offer=offer, log=log))
             bar.update(learner.steps - bar.n)
         _save(pack(model, algo, learner, seed, track, scenario), out, arguments.overwrite)
         agent, steps = learner.agent_of(model), model.num_timesteps
         result = mean_score(curve.scorer.scores(algo, agent))
-        log(steps, result.regret)
+        log(steps, regret=result.regret)
     if arguments.json:
         about = {"algo": algo, "track": track.name, "seed": seed, "steps": steps, "out": str(out)}
         about["learner"] = learner.title
@@ -110,9 +114,10 @@ def _save(agent: PackedAgent, out: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def _regret_log(folder: Path | None) -> Iterator[Callable[[int, float], None]]:
+def _board(folder: Path | None) -> Iterator[Callable[..., None]]:
+    """Gives `log(steps, **metrics)`, which writes to TensorBoard if there is a folder."""
     if folder is None:
-        yield lambda steps, regret: None
+        yield lambda steps, **metrics: None
         return
     require_tensorboard()
     CONTROL.agents["ppo"].require_installed()  # the writer is PyTorch's
@@ -120,4 +125,9 @@ def _regret_log(folder: Path | None) -> Iterator[Callable[[int, float], None]]:
     from torch.utils.tensorboard import SummaryWriter
 
     with SummaryWriter(str(folder)) as writer:
-        yield lambda steps, regret: writer.add_scalar("regret", regret, steps)
+
+        def log(steps: int, **metrics: float) -> None:
+            for name, value in metrics.items():
+                writer.add_scalar(name, value, steps)
+
+        yield log

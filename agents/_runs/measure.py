@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -16,14 +16,16 @@ from age_env import Problem
 from agents._tracks import Scenario, Track, mean_score
 from baselines._shared import (
     AccuracyWarning,
+    Actor,
+    Bases,
     Score,
     ages_of,
+    layers,
     policy_of,
     score,
     score_agent,
 )
 from baselines.scoring import Policy
-from baselines.scoring._agents import Actor
 
 Agent: TypeAlias = Any  # a function, a module, an object with predict, or a policy(b, c, t)
 Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
@@ -32,9 +34,6 @@ Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
 _FIRST_SHARE = 1 / 256
 _POINTS, _POINTS_FOR_MANY_PROBLEMS = 16, 3
 _QUICK_EPISODES = 200
-# An agent with more regret than this may be stuck at tiny ages, where a plant's episodes are very
-# long. It plays fewer of them: each machine counts as an episode, and a final score gets 2,048.
-_HOPELESS, _HOPELESS_EPISODES, _LEAST_PLANTS = 1.0, 2048, 8
 _TRIAL_SIZE = 7  # unlike the length of any observation, so that no shape fits by chance
 _ANY_ACTIONS = Box(-1.0, 1.0, (1,))
 _MOST_METRICS, _LONGEST_NAME = 100, 100
@@ -54,45 +53,19 @@ class Scorer:
     env_id: str | None = None
     wrap: Wrap | None = None
 
-    def scores(self, name: str, agent: Agent) -> list[Score]:
-        """The score on each problem. A sampled one has an error of about 3% of the regret."""
-        episodes = None
-        if self._if_hopeless(agent):
-            episodes = self._plants_for(_HOPELESS_EPISODES)
-        return self._scores(name, agent, episodes)
-
-    def quick(self, agent: Agent) -> tuple[float, float]:
-        """The mean regret over the problems and its error, from few episodes if it is sampled."""
-        mean = self._if_hopeless(agent) or self._rough(agent, _QUICK_EPISODES)
-        return mean.regret, mean.error
-
-    def _if_hopeless(self, agent: Agent) -> Score | None:
-        """The score from a few plants of several machines, if it shows that more would be waste."""
-        if self._machines == 1:
-            return None
-        trial = self._rough(agent, self._plants_for(_QUICK_EPISODES))
-        return trial if trial.regret > _HOPELESS else None
-
-    def _plants_for(self, episodes: int) -> int:
-        return max(episodes // self._machines, _LEAST_PLANTS)
-
-    @cached_property
-    def _machines(self) -> int:
-        scenario = self.scenario.on(self.scenario.problems[0])
-        with closing(self.track.make_env(scenario, 1, self.env_id)) as batch:
-            return math.prod(batch.single_action_space.shape)
-
-    def _rough(self, agent: Agent, episodes: int) -> Score:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
-            warnings.filterwarnings("ignore", "the agent sets tiny ages")  # and the regret this
-            return mean_score(self._scores("", agent, episodes))
-
-    def _scores(self, name: str, agent: Agent, episodes: int | None) -> list[Score]:
+    def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
+        """The score on each problem. By default a sampled one has an error of about 3% of it."""
         problems = self.scenario.problems
         if self.is_policy(agent):
             return [score(name, problem, agent, episodes) for problem in problems]
         return [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]
+
+    def quick(self, agent: Agent) -> tuple[float, float]:
+        """The mean regret over the problems and its error, from few episodes if it is sampled."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
+            mean = mean_score(self.scores("", agent, _QUICK_EPISODES))
+        return mean.regret, mean.error
 
     def policy(self, agent: Agent) -> Policy:
         """The policy of an agent that is a function of the belief, on the first problem."""
@@ -146,8 +119,39 @@ class Scorer:
 
     def _maker(self, problem: Problem) -> Callable[[int], VectorEnv]:
         make = partial(self.track.make_env, self.scenario.on(problem), env_id=self.env_id)
-        wrap = self.wrap
-        return make if wrap is None else lambda size: wrap(make(size))
+        return make if self.wrap is None else partial(_wrapped, self.wrap, make)
+
+
+def _wrapped(wrap: Wrap, make: Callable[[int], VectorEnv], size: int) -> VectorEnv:
+    """`wrap` may also make a batch of its own, for wrappers that go around single environments."""
+    batch = make(size)
+    wrapped = wrap(batch)
+    if not hasattr(wrapped, "step"):
+        raise ValueError(
+            f"the function given to score_through returned {wrapped!r:.60}. Return the batch that "
+            "it gets, with your wrappers around it."
+        )
+    *_, innermost = layers(wrapped)
+    if innermost is batch.unwrapped:
+        return wrapped
+    again = wrap(make(size))
+    if any(layer is innermost for layer in layers(again)):
+        raise ValueError(
+            "the function given to score_through returns the same environment each time, and "
+            "scoring would reset and close it. Put your wrappers around the batch that it gets."
+        )
+    again.close()
+    if _task_of(wrapped) != _task_of(batch):
+        raise ValueError(
+            "the function given to score_through returned an environment with another problem, id "
+            "or dials than this run is scored on. Put your wrappers around the batch that it gets."
+        )
+    return wrapped
+
+
+def _task_of(env: VectorEnv) -> object:
+    bases = Bases(env)
+    return bases.problems(), bases.ask("_codec")[0].spaces()
 
 
 def _fault_in(call: Callable[[], None]) -> Exception | None:
@@ -183,7 +187,7 @@ class Curve:
 
     Args:
         shares: The shares of the budget at which a point is due, in place of the usual ones.
-        on_point: Is told the steps and the regret of each new point.
+        on_point: Is called as `on_point(steps, regret=...)` for each new point.
         kept, digits: The most values that are kept of one metric, and their significant digits.
             These defaults suit the built-in agents, whose records ship with the package.
     """
@@ -193,7 +197,7 @@ class Curve:
         scorer: Scorer,
         budget: int,
         shares: Sequence[float] | None = None,
-        on_point: Callable[[int, float], None] | None = None,
+        on_point: Callable[..., None] | None = None,
         *,
         kept: int = 32,
         digits: int = 4,
@@ -219,7 +223,7 @@ class Curve:
         self._due = [due for due in self._due if due > steps]
         self.points.append({"steps": steps, "regret": regret, "error": error})
         if self._on_point:
-            self._on_point(steps, regret)
+            self._on_point(steps, regret=regret)
 
     def log(self, steps: int, /, **metrics: object) -> None:
         for name, value in self.checked(metrics).items():

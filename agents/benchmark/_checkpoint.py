@@ -1,9 +1,10 @@
 """What `Task.checkpoint` returns on a tuning seed. New code calls `offer` or `regret` instead.
 
 Files written for earlier releases call `checkpoint` for both purposes. Some read every result, and
-some call it thousands of times and read none, where scoring each call would take hours. So the
-first few calls are scored at once, and so is any call while the caller still holds the last result.
-After that the scoring is put off until the number is used, and a warning then says so.
+some call it thousands of times and read none, where scoring each call would take hours. So a call
+is scored at once if it is among the first few, if it comes long after the call before it, or if the
+caller still holds the last result. Any other is put off until its number is used, and a warning
+then says so.
 """
 
 import numbers
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 _SCORED_AT_ONCE = 8
+_LONG_GAP = 1 / 32  # of the budget
 _FLOAT_METHODS = (
     *("lt", "le", "gt", "ge", "eq", "ne", "hash", "bool", "repr", "str", "format"),
     *("neg", "pos", "abs", "round", "int", "trunc", "floor", "ceil"),
@@ -25,16 +27,18 @@ _FLOAT_METHODS = (
 
 
 class Checkpoints:
-    def __init__(self) -> None:
-        self._calls = 0
+    def __init__(self, budget: int) -> None:
+        self._calls, self._steps, self._long_gap = 0, 0, _LONG_GAP * budget
         self._last: Callable[[], object] = lambda: None
 
-    def result(self, score: Callable[[], float], known: float | None) -> Any:
+    def result(self, steps: int, score: Callable[[], float], known: float | None) -> Any:
         """`known` is the agent's regret, if the learning curve has just scored it."""
-        held, self._calls = self._last(), self._calls + 1
+        held, gap = self._last(), steps - self._steps
+        self._calls, self._steps = self._calls + 1, steps
         if isinstance(held, _PutOff):
             float(held)  # now, before its agent changes any further
-        if known is None and (held is not None or self._calls <= _SCORED_AT_ONCE):
+        is_wanted = held is not None or self._calls <= _SCORED_AT_ONCE or gap >= self._long_gap
+        if known is None and is_wanted:
             known = score()
         result = _PutOff(score) if known is None else _Scored(known)
         self._last = weakref.ref(result)

@@ -194,14 +194,14 @@ class Task(ByValue, kind="agents.benchmark:Task"):
     def checkpoint(self, policy: Agent) -> float | None:
         """The older form of `offer` and `regret`. It returns the regret on tuning seeds alone.
 
-        Where the results of earlier calls were dropped, the scoring is put off until the result is
-        used, with a warning. That keeps thousands of calls cheap.
+        If you call it often and drop the results, the scoring is put off until a result is used,
+        with a warning. That keeps thousands of calls cheap.
         """
         self._require_open("checkpoint")
         known = self._add_point(policy)
         if self.seed < FIRST_TUNING_SEED:
             return None
-        return self._checkpoints.result(partial(self.regret, policy), known)
+        return self._checkpoints.result(self.steps_taken, partial(self.regret, policy), known)
 
     def log(self, /, **metrics: float) -> None:
         """Keep the run's own numbers, such as losses, at the current `steps_taken`.
@@ -277,7 +277,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         self._rules, self._column = journal.scorer.track, journal.scorer.scenario
         self.problem, self.track = self._column.problem, self._rules.name
         self.seed, self.steps, self._folder = seed, journal.budget, Path(folder).absolute()
-        self._journal, self._run, self._checkpoints = journal, run, Checkpoints()
+        self._journal, self._run, self._checkpoints = journal, run, Checkpoints(self.steps)
         self._submitted = self._is_sampled = False
         self._checked: tuple[object, ...] = ()
 

@@ -5,7 +5,7 @@ import textwrap
 import pytest
 
 from age_env import Problem
-from agents._runs.tracks import CONTROL
+from agents._tracks import CONTROL
 from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import JobProcess
@@ -92,7 +92,8 @@ def test_a_picture_of_the_belief_marks_a_run_that_may_not_know_it(track, marks, 
     assert record.get("departures") == marks
 
 
-@pytest.mark.parametrize("method", ["spawn", pytest.param("forkserver", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_marks_come_from_a_process_however_it_is_started(method, tmp_path):
     body = (
         f"with multiprocessing.get_context({method!r}).Pool(1) as pool:\n"
@@ -128,12 +129,21 @@ def test_a_probe_is_no_departure_inside_measuring(own_run):
     assert "measuring" not in outside
 
 
+JAX_STEP = """import jax
+env, params = task.make_jax_env()
+key, task.steps_taken = jax.random.key(0), 1
+env.step(key, env.reset(key, params)[1], jax.numpy.zeros(1), """
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "steps", "marks"),
     [
         ("task.make_jax_env(legacy_step=True)\ntask.steps_taken += 64", 64, None),
         ("task.make_jax_env()", 0, ["undeclared_steps"]),
         ("task.make_jax_env(shape=3)\ntask.steps_taken = 9", 9, ["shape"]),
+        (f"{JAX_STEP}params)", 1, None),
+        (f"{JAX_STEP}params.replace(failure_cost=2.0))", 1, ["failure_cost"]),
         ("from age_env.jax import make\nmake('AgeReplacementMemory-v0')", 0, ["uncounted_steps"]),
     ],
 )
@@ -143,6 +153,7 @@ def test_a_jax_agent_declares_its_steps(body, steps, marks, own_run):
     assert record.get("declared", False) == (steps > 0)
 
 
+@pytest.mark.slow
 def test_declared_jax_steps_are_held_to_the_budget(own_run):
     failed = own_run(source("task.make_jax_env()\ntask.steps_taken += 106"))
     assert "past its budget of 100" in failed.cause

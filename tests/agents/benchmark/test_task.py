@@ -35,7 +35,7 @@ def test_a_task_counts_every_step_and_holds_the_agent_to_its_budget():
 
 
 @given(st.sampled_from([None, "sync"]), st.integers(1, 5), st.integers(0, 99))
-def test_only_steps_that_run_an_item_are_charged(mode, size, seed):
+def test_only_steps_that_run_a_part_are_charged(mode, size, seed):
     task = Task(Problem(discount_rate=1), seed=0, steps=1000)
     batch = task.make_env(size, vectorization_mode=mode)
     batch.reset(seed=seed)

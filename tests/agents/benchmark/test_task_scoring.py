@@ -295,6 +295,56 @@ def test_score_through_mends_the_score_the_curve_and_the_warning():
     assert (len(record["curve"]), record.get("warnings")) == (1, None)
 
 
+def test_a_trained_normalizer_is_scored_through_and_left_as_it_was():
+    task = Task(Problem(), 100, 5000)
+    env = gym.wrappers.vector.NormalizeObservation(task.make_env(64))
+    trained(task, env, -0.35)
+    mean, spread = env.obs_rms.mean.copy(), np.sqrt(env.obs_rms.var)
+
+    def wrap(batch):
+        wrapped = gym.wrappers.vector.NormalizeObservation(batch)
+        wrapped.obs_rms = env.obs_rms
+        return wrapped
+
+    def agent(seen):
+        return -0.3 + 0.2 * np.tanh(seen[:, 1:])
+
+    bare, truth = map(task.regret, (agent, lambda seen: agent((seen - mean) / spread)))
+    task.score_through(wrap)
+    task.offer(agent)
+    (point,) = task._journal.curve.points
+    assert abs(point["regret"] - truth) < 3 * point["error"] < abs(bare - truth)
+    assert np.array_equal(env.obs_rms.mean, mean)
+
+
+def test_score_through_may_make_a_batch_of_single_wrapped_environments():
+    task = Task(Problem(), 0, 1)
+    task.steps_taken = 1
+    task.score_through(lambda batch: task.make_env(min(batch.num_envs, 8), wrappers=[Shifts]))
+    task.offer(constant(0))
+    (point,) = task._journal.curve.points
+    assert point["regret"] == pytest.approx(true_regret(-0.35), abs=3 * point["error"])
+    assert task.steps_taken == 1
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (lambda kept: None, "returned None"),
+        (shifted, "the same environment each time"),
+        (lambda kept: gym.make_vec("AgeReplacementNormalized-v0", 2, shape=3), "another problem"),
+        (lambda kept: gym.make_vec("AgeReplacementMemory-v0", 2), "another problem, id"),
+    ],
+)
+def test_score_through_cannot_change_the_task_or_disturb_the_training(other, message):
+    task = Task(Problem(), 100, 1)
+    kept = task.make_env(2)
+    task.score_through(lambda batch: other(kept))
+    with pytest.raises(ValueError, match=message):
+        task.regret(constant(0))
+    assert not kept.closed
+
+
 # checkpoint, for released files
 
 
@@ -313,6 +363,13 @@ def test_checkpoints_that_are_kept_are_each_scored_at_once(scorings):
     for weights[0] in actions:
         history.append(task.checkpoint(lambda seen: constant(weights[0])(seen)))
     assert history == actions
+
+
+def test_checkpoints_that_come_seldom_are_plain_numbers(scorings):
+    task = Task(Problem(), 100, 3000)
+    for _ in range(30):
+        task.steps_taken += 100
+        assert json.dumps(task.checkpoint(constant(0.25))) == "0.25"
 
 
 def test_checkpoints_that_are_dropped_cost_little_and_can_still_be_read(scorings):

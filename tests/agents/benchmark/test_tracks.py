@@ -3,6 +3,7 @@
 import shutil
 import warnings
 from collections import Counter
+from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
@@ -10,8 +11,7 @@ import pytest
 
 from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem
 from age_env._shared import FAMILY_RANGES
-from agents._runs import tracks
-from agents._runs.tracks import TRACKS
+from agents._tracks import TRACKS, Scenario
 from agents._tracks.memoryless import MemorylessRule
 from agents.benchmark import Task, read_results
 from agents.benchmark._results import PUBLISHED
@@ -94,7 +94,8 @@ def test_an_agent_with_a_memory_joins_a_released_folder(in_process, tmp_path, ca
 @pytest.mark.slow
 def test_a_family_run_scores_its_mean_over_each_group(own_run, monkeypatch):
     few = {"test": FAMILY_PROBLEMS["test"][:2], "beyond": FAMILY_PROBLEMS["beyond"][:1]}
-    monkeypatch.setattr(tracks, "FAMILY_PROBLEMS", few)
+    columns = tuple(Scenario(name, None, group) for name, group in few.items())
+    monkeypatch.setitem(TRACKS, "family", replace(TRACKS["family"], columns=columns))
     source = "def train(task): return lambda observations: 0 * observations[:, :1] - 1 / 3"
     records = own_run(source, "family", ("test", "beyond"))
     for record, problems in zip(records, few.values(), strict=True):

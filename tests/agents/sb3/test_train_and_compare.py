@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import shutil
 import subprocess
@@ -81,6 +82,19 @@ def test_tensorboard_gets_the_regret(tmp_path, capsys):
     logged = EventAccumulator(str(tmp_path / "logs")).Reload().Scalars("regret")
     assert [point.step for point in logged] == [4096, 8192, 12_288]
     assert logged[-1].value == pytest.approx(printed["regret"])
+
+
+def test_an_agent_of_a_plant_is_trained_compared_and_diagnosed_there(tmp_path, capsys):
+    out, logs = tmp_path / "agent", tmp_path / "logs"
+    flags = "--track", "scale", "--scenario", "machines_4", "--algo", "ppo_shared"
+    printed = strict_json(capsys, "train", *BRISK, *flags, "--out", out, "--tensorboard", logs)
+    assert "approx_kl" in EventAccumulator(str(logs)).Reload().Tags()["scalars"]
+    (compared,) = strict_json(capsys, "compare", out)["agents"]
+    assert (compared["regret"], compared["options"]["machines"]) == (printed["regret"], 4)
+    found = strict_json(capsys, "diagnose", out, "--episodes", 1000)
+    assert found["options"] == compared["options"]
+    error = math.hypot(found["stderr"], printed["error"])
+    assert found["regret"] == pytest.approx(printed["regret"], abs=3 * error)
 
 
 @pytest.mark.parametrize(
