@@ -36,7 +36,7 @@ class Counted:
         if self._step_hook is not None:
             if not _EXCUSED.get():
                 self._step_hook(self, steps)
-        elif _path is not None and "step" not in vars(self):
+        elif _path is not None:
             notice("uncounted_steps")
 
 

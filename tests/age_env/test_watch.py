@@ -38,6 +38,14 @@ def test_a_step_goes_to_the_hook_or_is_a_departure(env_id, tmp_path):
     assert (without_hook, with_hook, tally.steps) == ({"uncounted_steps"}, set(), 1)
 
 
+def test_a_patched_step_is_still_a_departure(tmp_path):
+    env = gym.make("AgeReplacement-v0").unwrapped
+    env.step = env.step  # as a profiler or a mock leaves it
+    with watching(tmp_path / "run") as departures:
+        step(env)
+    assert departures == {"uncounted_steps"}
+
+
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("env_id", BATCH_IDS)
 def test_a_batch_does_not_count_a_step_that_only_resets(env_id, mode):
