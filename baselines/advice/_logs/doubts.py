@@ -35,10 +35,13 @@ class Doubts:
             if column.holds == "numbers" and self._says_nothing_new(column):
                 continue
             amounts, kinds = list(self._as_amounts(column)), list(self._as_kinds(column))
-            readings = amounts * (not _no_amount(column)) + kinds * (not self._no_kind(column))
+            readings = [] if _no_amount(column) else list(amounts)
+            if not self._no_kind(column):
+                readings += kinds
             doubt = f"{' '.join(readings)} Otherwise pass --ignore-column {column}."
             if not readings:
-                by_name += [column.name] * bool(amounts or kinds)
+                if amounts or kinds:
+                    by_name.append(column.name)
             elif not column.name:
                 place = table.columns.index(column) + 1
                 table.warn(f"Column {place} could change the advice. Give it a name.")
@@ -112,7 +115,9 @@ class Doubts:
         # The user's choice of a time stands, unless it looks like the start of this one.
         chosen = self.table.hints.time_column and not (above and (ages == 0).any())
         if not chosen and known.mean() > 0.5 and not (below and (values == 0).any()):
-            flags = f"--time-column {column}" + f" --ignore-column {used['time']}" * (not above)
+            flags = f"--time-column {column}"
+            if not above:
+                flags += f" --ignore-column {used['time']}"
             yield f"If it is the part's own age, pass {flags}."
 
     def _as_counts(self, column: Column) -> Iterator[str]:

@@ -48,7 +48,8 @@ class Layout:
         # Logs that were joined end to end repeat their header.
         if plain(outcome.name) in map(plain, set(outcome)):
             repeats = np.all([column.among({plain(column.name)}) for column in columns], axis=0)
-            self.notes += ["Skipped repeats of the header."] * bool(repeats.any())
+            if repeats.any():
+                self.notes.append("Skipped repeats of the header.")
             table.keep(~repeats)
         return table
 
@@ -100,7 +101,8 @@ class Layout:
             stray |= any(row[place].strip() for place in unnamed for row in rows)
             stray |= max(map(len, rows)) > width and not all(is_blank(row[width:]) for row in rows)
             yield rows, numbers
-        self.notes += ["Did not use the cells in columns that have no name."] * stray
+        if stray:
+            self.notes.append("Did not use the cells in columns that have no name.")
 
     def _check_quotes(self, rows: list[Row], numbers: list[int], separator: str) -> None:
         """A stray quote, such as a ditto mark, turns the rows after it into the text of a cell."""

@@ -95,7 +95,9 @@ def quoted(text: str, most: int = 60) -> str:
 
 def listed(texts: Iterable[str], most: int = 8) -> str:
     shown = [quoted(text) for text in islice(texts, most + 1)]
-    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+    if len(shown) > most:
+        shown[most] = "..."
+    return ", ".join(shown)
 
 
 def plain(cell: str) -> str:

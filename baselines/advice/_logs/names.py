@@ -113,7 +113,7 @@ def words_of(name: str) -> list[str]:
 
 @lru_cache(4096)
 def says(name: str, *patterns: str) -> bool:
-    words = words_of(name) + ["temperature"] * ("°" in name)
+    words = [*words_of(name), "temperature"] if "°" in name else words_of(name)
     return bool(re.search("|".join(patterns), " ".join(words)))
 
 

@@ -144,7 +144,8 @@ def _not_understood(table: Table, key: str, either_way: bool) -> str:
 def _check_legend(column: Column, nearby: list[str], meanings: dict[str, bool]) -> None:
     for text, left, right in _LEGEND.findall(plain(" | ".join([*nearby, column.name]))):
         # "Failed: 0" above a table is a tally, and "failed=0" a legend.
-        for code, word in [(left, right)] + [(right, left)] * ("=" in text):
+        readings = [(left, right), (right, left)] if "=" in text else [(left, right)]
+        for code, word in readings:
             known = code in ANSWERS and code in meanings and word in FAILED
             if known and len(word) > 1 and meanings[code] != FAILED[word]:
                 raise ValueError(

@@ -78,7 +78,8 @@ def _read(table: Table) -> FailureLog:
     if start := used.get("start"):
         first, last = start_and_end(table, failed) if dated else (values["start"], values["time"])
         used["time"].refuse(last < first, f"{{cell}} comes before its {start}. Correct the row.")
-        table.notes.append(f"Ages run from {start} to {used['time']}{', in days' * dated}.")
+        in_days = ", in days" if dated else ""
+        table.notes.append(f"Ages run from {start} to {used['time']}{in_days}.")
         values["time"] = last - first
     ages = ages_by_clock(table, values["time"], failed)
     if entries is not None:
