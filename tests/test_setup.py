@@ -1,6 +1,7 @@
-"""What `make` does about the wrong Python."""
+"""What `make` does about the wrong Python, and about nightly builds."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -42,3 +43,10 @@ def test_a_venv_left_by_an_old_python_is_made_again_and_a_sound_one_is_kept(tmp_
     own_file.touch()
     assert make_venv(tmp_path, sys.executable).returncode == 0
     assert own_file.exists()
+
+
+def test_every_nightly_build_that_ci_installs_is_pinned():
+    files = [ROOT / "Makefile", ROOT / "pyproject.toml", *ROOT.glob(".ci/*")]
+    text = "\n".join(path.read_text("utf-8") for path in files)
+    named = set(re.findall(r"\w+-nightly", text))
+    assert named == set(re.findall(r"^(\w+-nightly)==\d", text, re.MULTILINE)) == {"tfp-nightly"}
