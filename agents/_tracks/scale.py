@@ -3,17 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 from age_env import SCENARIOS
-from age_env._shared import choose_problem
+from age_env._shared import PLANT, RUNGS, choose_problem
 from agents._learners import Library, SharedPPO
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import VeiledTrack
 
-PLANT = "AgeReplacementPlant-v0"
 STEPS = 4_000_000
 BASE = Scenario(
     "base", SCENARIOS["vague"], options={"machines": 1, "distractors": 0, "pay_every": 1}
 )
-RUNGS = {"machines": (4, 16, 64), "distractors": (16, 64, 256), "pay_every": (4, 16, 64)}
 
 
 def _rung(dial: str, value: int) -> Scenario:
@@ -45,12 +43,13 @@ PPO = Library(
     algorithm="PPO",
     steps=STEPS,
     num_envs=256,
-    learning_rate=5e-3,
+    learning_rate=6e-3,
     actor=(32, 32),
     critic=(32, 32),
+    activation="Tanh",
     env_id=PLANT,
-    noise=0.135,
-    last_noise=0.135,
+    noise=0.15,
+    last_noise=0.1,
     expected_stop=False,
     options={"n_steps": 64, "batch_size": 2048, "n_epochs": 2, "gae_lambda": 0.95},
 )
