@@ -97,7 +97,8 @@ def require_writable(folder: Path, flag: str) -> None:
 def require_tensorboard() -> None:
     if find_spec("tensorboard") is None:
         raise ValueError(
-            "--tensorboard needs TensorBoard, which is not installed. Run pip install tensorboard."
+            "TensorBoard is not installed, so its logs cannot be written. "
+            "Run pip install tensorboard."
         )
 
 

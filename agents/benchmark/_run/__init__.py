@@ -1,7 +1,7 @@
 """Making runs.
 
-`jobs` has the units of work, and `store` claims them in a results folder and keeps what they give,
-with the help of `locks`. There are two ways in:
+`jobs` has the units of work, and `store` claims them in a results folder and keeps what they give.
+There are two ways in:
 
 - `opening` is `open_run`, which does one job in the user's own process.
 - `plan` turns a command into jobs, with `grid` for its settings. `processes` runs them here, and

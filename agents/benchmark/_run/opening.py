@@ -162,15 +162,14 @@ def _job(
 def _script(steps: int, settings: Record, ignore: tuple[str, ...]) -> OwnScript:
     """A notebook has no file, and a launcher's is not the user's. Their modules are still seen."""
     file = getattr(sys.modules.get("__main__"), "__file__", None)
-    main = Path(file).resolve() if isinstance(file, str) else None
-    if main is None or not main.is_file() or is_installed(main):
-        project = Project(Path.cwd(), Path.cwd(), ignore)
-        source, name = None, None
-    else:
+    if isinstance(file, str) and Path(file).is_file() and not is_installed(file):
+        main = Path(file).resolve()
         project = Project(main.parent, Path.cwd(), ignore)
-        source, name = module_digest(str(main)), main.name
+        source, names = module_digest(file), {main.name, project.name_of(Path(file))}
+    else:
+        project, source, names = Project(Path.cwd(), Path.cwd(), ignore), None, set()
     sources = loaded_modules(project)
-    modules = {each: sources[each] for each in sources if each != name}
+    modules = {each: sources[each] for each in sources if each not in names}
     return OwnScript(steps, own_settings(steps, source, modules, settings), project, sources)
 
 

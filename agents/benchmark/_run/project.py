@@ -18,9 +18,11 @@ CONFIG_SUFFIXES = (".json", ".yaml", ".yml", ".toml", ".ini", ".cfg", ".conf", "
 _INSTALLED = (
     *(Path(sysconfig.get_path(kind)).resolve() for kind in ("stdlib", "scripts")),
     *(ROOT / name for name in PACKAGES),
-    *map(Path, ("/proc", "/sys", "/dev")),
+    *map(Path, ("/proc", "/sys")),
 )
 _LIBRARY_FOLDERS = ("site-packages", "dist-packages")
+_INSTALLED_STARTS = tuple(f"{folder}{os.sep}" for folder in _INSTALLED)
+_LIBRARY_PARTS = tuple(f"{os.sep}{name}{os.sep}" for name in _LIBRARY_FOLDERS)
 # A virtual environment, a conda environment, and a cache.
 _MARKERS = ("pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
 
@@ -70,8 +72,9 @@ class Project:
                             folders.append(path)
 
 
-def is_installed(file: Path) -> bool:
-    return any(each in _INSTALLED or each.name in _LIBRARY_FOLDERS for each in file.parents)
+def is_installed(file: str) -> bool:
+    """By its path alone, since this is asked of every file that the process opens."""
+    return file.startswith(_INSTALLED_STARTS) or any(each in file for each in _LIBRARY_PARTS)
 
 
 def _is_foreign(folder: Path) -> bool:

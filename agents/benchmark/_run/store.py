@@ -1,12 +1,21 @@
-"""Writing to a folder of results, whose layout `_results.py` gives. Many may do so at once."""
+"""Writing to a folder of results, whose layout `_results.py` gives. Many may do so at once.
 
+To keep two processes from doing the same run, each run has one byte of a single file, which its
+process locks. The system holds that lock for the process and not for its children, so the lock goes
+however the process ends.
+"""
+
+import errno
 import math
+import os
 import shutil
+import sys
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from hashlib import sha256
 from pathlib import Path
 
 from agents._learners import Learner
@@ -33,10 +42,23 @@ from agents.benchmark._results import (
     run_name,
     runs_by_row,
 )
-from agents.benchmark._run.fingerprint import file_digest
+from agents.benchmark._run.fingerprint import file_digest, looking_away
 from agents.benchmark._run.jobs import Failed, Job, Outcome, RunJob
-from agents.benchmark._run.locks import locks_in
 from agents.benchmark._run.own import OwnAgent, OwnScript
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock_byte(handle: int, offset: int) -> None:
+        os.lseek(handle, offset, os.SEEK_SET)
+        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _lock_byte(handle: int, offset: int) -> None:
+        fcntl.lockf(handle, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, offset)
+
 
 _EVENTS = ".age-rl"
 _HOW_TO_IGNORE: dict[type, str] = {
@@ -50,9 +72,10 @@ class RunExistsError(FileExistsError, ValueError):
 
     @classmethod
     def of(cls, out: Path, job: Job) -> "RunExistsError":
+        files = " and ".join(f"{path}.json" for path in job.paths)
         return cls(
             f"the run {job.name} already exists in {out}, and a run is never overwritten. Choose "
-            f"another seed, name or folder, or delete {job.paths[0]}.json to run it again."
+            f"another seed, name or folder, or delete {files} to run it again."
         )
 
 
@@ -77,7 +100,7 @@ def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]
     paths = {root / path for root in roots for job in to_do for path in job.paths}
     for home in {next(each for each in path.parents if each.exists()) for path in paths}:
         require_writable(home, flag)
-    with locks_in(folder) as lock:
+    with _locks_in(folder) as lock:
         locked = []
         for job in to_do:
             if all(map(lock, job.paths)):
@@ -88,6 +111,35 @@ def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]
                     "that run open. Wait for it to end, or choose other seeds or another folder."
                 )
         yield [job for job in locked if not is_done(folder, job)]
+
+
+@contextmanager
+def _locks_in(folder: Path) -> Iterator[Callable[[str], bool]]:
+    """Yield a function that locks a name until the block ends. It gives False if another has it."""
+    handle = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    has_locks = True
+
+    def lock(name: str) -> bool:
+        nonlocal has_locks
+        try:
+            if has_locks:
+                _lock_byte(handle, int.from_bytes(sha256(name.casefold().encode()).digest()[:5]))
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                return False
+            has_locks = False
+            warnings.warn(
+                f"the disk of {folder} has no file locks ({error.strerror}), so this goes on "
+                "without them. Take care not to start the same run twice at once: both would use "
+                "one task.folder, and only the first to finish would be kept.",
+                stacklevel=1,
+            )
+        return True
+
+    try:
+        yield lock
+    finally:
+        os.close(handle)
 
 
 def is_done(folder: Path, job: Job) -> bool:
@@ -108,7 +160,8 @@ def _require_fit(folder: Path, jobs: Sequence[RunJob], quick: bool) -> None:
             raise ValueError(f"{folder} holds other files. {another}: a new or an empty one.")
         _require_distinct([job.agent for job in jobs], [])
         return
-    found = read_folder(folder, jobs[0].track.name)
+    with looking_away():
+        found = read_folder(folder, jobs[0].track.name)
     if (found.protocol, found.quick) != (PROTOCOL_VERSION, quick):
         raise ValueError(
             f"{folder} holds results from other settings: protocol {found.protocol}, "

@@ -42,6 +42,11 @@ def run(name="mine", inside=lambda task: None, **options):
         return task.submit(policy)
 
 
+def edit_elsewhere(text, *paths):
+    """As an editor does, unseen by this process."""
+    subprocess.run(["tee", *paths], input=text.encode(), stdout=subprocess.DEVNULL, check=True)
+
+
 def step(env):
     env.reset(seed=0)
     env.step(np.zeros(env.action_space.shape))
@@ -221,6 +226,22 @@ class TestLikeRuns:
         with pytest.raises(ValueError, match=r"\(config.json\)"):
             reading(1, ignore=["config"])
         assert "files" not in reading(1, ignore=["*.json"])
+
+    def test_a_file_has_the_hash_of_what_was_read_though_it_is_edited_at_once(self, monkeypatch):
+        monkeypatch.syspath_prepend(Path.cwd())
+        early, again, module = Path("early.json"), Path("again.json"), Path("hasty_net.py")
+        for path in (early, again, module):
+            path.write_text("1")
+        early.read_text(), again.read_text(), importlib.import_module("hasty_net")
+        try:
+            edit_elsewhere("22", early, again, module)
+            module.read_text()  # as a warning or a traceback would
+            record = run(inside=lambda task: again.read_text())
+        finally:
+            del sys.modules["hasty_net"]
+        old, new = sha256(b"1").hexdigest(), sha256(b"22").hexdigest()
+        assert record["files"] == {"again.json": new, "early.json": old}
+        assert record["settings"]["modules"] == {"hasty_net.py": old}
 
     def test_a_module_has_the_hash_of_the_code_that_is_running(self, monkeypatch):
         monkeypatch.syspath_prepend(Path.cwd())
