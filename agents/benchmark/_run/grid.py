@@ -147,5 +147,7 @@ def _text(value: Any) -> str:
         return value if bare else repr(value)
     if isinstance(value, list | tuple):
         items = ",".join(repr(each) if isinstance(each, str) else _text(each) for each in value)
-        return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
+        if isinstance(value, list):
+            return f"[{items}]"
+        return f"({items},)" if len(value) == 1 else f"({items})"
     return f"{{{', '.join(sorted(map(repr, value)))}}}" if isinstance(value, set) else repr(value)

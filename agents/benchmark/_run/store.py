@@ -63,7 +63,8 @@ else:
 _EVENTS = ".age-rl"
 _HOW_TO_IGNORE: dict[type, str] = {
     OwnAgent: "If a file that it reads may differ between runs, name that file in --ignore.",
-    OwnScript: "If a setting or a file may differ between runs, name it in ignore for all of them.",
+    OwnScript: "If a setting or a file may differ between runs, name it in the argument ignore of "
+    "open_run, and make the row's runs again.",
 }
 
 

@@ -1,23 +1,61 @@
-"""The page "Run an experiment", from an empty folder."""
+"""The pages "Run an experiment" and "Use your own script", from an empty folder."""
 
 import re
+import runpy
 import shlex
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import gymnasium as gym
+import numpy as np
 import pytest
 
 from tests.agents.support import ROOT, age_rl
-from tests.test_docs import matches
+from tests.test_docs import examples, matches
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.slow
-def test_the_pages_commands_print_what_it_shows(in_process, capsys):
-    page = (ROOT / "docs/experiment.md").read_text("utf-8")
-    agent, *blocks = re.findall(r"^```\w+\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+def test_the_experiments_commands_print_what_it_shows(in_process, capsys):
+    (_, agent, _), *commands = examples((ROOT / "docs/experiment.md").read_text("utf-8"))
     Path("mine.py").write_text(agent)
-    for command, shown in zip(blocks[::2], blocks[1::2], strict=True):
+    for _, command, shown in commands:
         assert age_rl(*shlex.split(command)[1:]) == 0
         printed = capsys.readouterr().out
         assert matches(shown, printed), f"{command}printed\n{printed}"
     assert Path("curves.png").exists()
     assert len(list(Path("runs/mine/weights").rglob("weights.npy"))) == 9
+
+
+@pytest.mark.slow
+def test_the_first_script_gives_the_table_that_is_shown(in_process, monkeypatch, capsys):
+    Path("train.py").write_text(blocks("own-script.md", "py")[0])
+    *runs, report = map(shlex.split, blocks("own-script.md", "sh")[0].splitlines())
+    for _, *words in runs:
+        monkeypatch.setattr(sys, "argv", words)
+        runpy.run_path(words[0], run_name="__main__")
+    capsys.readouterr()
+    assert age_rl(*report[1:]) == 0
+    assert matches(blocks("own-script.md", "text")[0], capsys.readouterr().out)
+
+
+def test_the_scoring_wrapper_has_the_trained_statistics_and_leaves_them_alone():
+    def make_env(num_envs):
+        return gym.make_vec("AgeReplacementNormalized-v0", num_envs)
+
+    wraps, actions = [], np.zeros((100, 1), np.float32)
+    names = {"task": SimpleNamespace(make_env=make_env, score_through=wraps.append)}
+    exec(blocks("own-script.md", "py")[1], names)
+    names["env"].reset(seed=0)
+    names["env"].step(actions)
+    mean, spread = names["env"].obs_rms.mean.copy(), names["env"].obs_rms.var ** 0.5
+    bare, scored = make_env(100), wraps[0](make_env(100))
+    bare.reset(seed=1)
+    scored.reset(seed=1)
+    expected = (bare.step(actions)[0] - mean) / spread
+    assert scored.step(actions)[0] == pytest.approx(expected, abs=1e-4)
