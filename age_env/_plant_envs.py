@@ -180,6 +180,7 @@ class PlantEnv(_Plant, CodecEnv, kind="age_env:AgeReplacementPlant-v0"):
     Reward:
         The mean of the machines' rewards, in which a machine that has ended has 0. It is held
         back, and the sum is paid on steps p, 2p, ... and on the last step. Use gamma = 1.
+        A `TimeLimit` wrapper loses what is owed when it cuts, unless its limit is a multiple of p.
 
     Start:
         Every machine is at the prior, with its own rate drawn from it.

@@ -511,6 +511,13 @@ def test_the_benchmark_notices_changed_params(changes, departures, tmp_path):
     assert not noticed
 
 
+def test_a_subclass_with_the_given_params_is_no_departure(tmp_path):
+    env, params = type("Unchanged", (Environment,), {})(FAMILY), made_once(FAMILY)[1]
+    with watching(tmp_path / "run") as noticed:
+        jax.eval_shape(partial(one_step, env, params))
+    assert not noticed
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnax", None)
     monkeypatch.delitem(sys.modules, "age_env.jax")
