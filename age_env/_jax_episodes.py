@@ -243,10 +243,13 @@ class Plant:
         return state, paid, plant.is_over(ledger), info
 
     def observe(self, state: PlantState, params: EnvParams) -> jax.Array:
+        given = _core_params(core.NORMALIZED, params, {})
+        shown = plant.show(given, state._core, state.running, jnp, _OPS)
+        if not self.dials.distractors:
+            return shown
         key = jax.random.wrap_key_data(state._noise, impl="threefry2x32")
         normals = jax.random.normal(key, (self.dials.distractors,), jnp.float32)
-        given = _core_params(core.NORMALIZED, params, {})
-        return plant.observe(given, state._core, state.running, normals, _mix, jnp, _OPS)
+        return plant.distract(shown, normals, _mix, jnp)
 
     def is_over(self, state: PlantState) -> jax.Array:
         return plant.is_over(self._ledger(state))

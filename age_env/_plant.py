@@ -82,25 +82,21 @@ def is_over(ledger: Ledger) -> Values:
     return ~ledger.running.any(axis=-1)
 
 
-def observe(
-    params: Params,
-    state: State,
-    running: Values,
-    normals: Values,
-    mix: Callable[[Values], Values],
-    xp: ModuleType,
-    ops: Ops,
-) -> Values:
-    """The observation, in float32. `xp` is `numpy` or `jax.numpy`.
-
-    `normals` holds a standard normal number for each distractor, and `mix` is the orthonormal
-    DCT-IV along the last axis.
-    """
+def show(params: Params, state: State, running: Values, xp: ModuleType, ops: Ops) -> Values:
+    """Each machine's three numbers in turn, in float32. `xp` is `numpy` or `jax.numpy`."""
     features = core.observe(core.NORMALIZED, params, state, ops)
     shown = running.astype(xp.float32)
     # Adding 0 turns -0.0 into 0.0, whose sign would still tell of a machine that has ended.
     columns = [feature.astype(xp.float32) * shown + 0 for feature in features]
-    machines = xp.stack([*columns, shown], axis=-1).reshape(*running.shape[:-1], -1)
-    if normals.shape[-1] == 0:
-        return machines
-    return mix(xp.concatenate([machines, DISTRACTOR_STD * normals], axis=-1))
+    return xp.stack([*columns, shown], axis=-1).reshape(*running.shape[:-1], -1)
+
+
+def distract(
+    shown: Values, normals: Values, mix: Callable[[Values], Values], xp: ModuleType
+) -> Values:
+    """The observation of a plant that has distractors, from what its machines `show`.
+
+    `normals` holds a standard normal number for each distractor, and `mix` is the orthonormal
+    DCT-IV along the last axis.
+    """
+    return mix(xp.concatenate([shown, DISTRACTOR_STD * normals], axis=-1))

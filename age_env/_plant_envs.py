@@ -2,6 +2,7 @@
 
 import math
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -54,6 +55,13 @@ class PlantCodec(NormalizedCodec, kind="age_env:PlantCodec"):
             low = np.tile(np.array([*self._LOWEST, 0], np.float32), machines)
             high = np.tile(np.array([*self._HIGHEST, 1], np.float32), machines)
         return Box(low, high), Box(-1.0, 1.0, (machines,), np.float32)
+
+    @cached_property
+    def shown_at_reset(self) -> Observation:
+        """What the machines show, as one row. A batch restarts a plant on most of its steps."""
+        shape = (1, self.dials.machines)
+        state = spread(core.reset(core.NORMALIZED, self.params, 0.0, ARRAYS), shape)
+        return plant.show(self.params, state, np.ones(shape, bool), np, ARRAYS)
 
     def decode(self, observations: ArrayLike) -> tuple[Floats, Mask]:
         """Each machine's two numbers of the normalized id, (n, m, 2), and which run, (n, m)."""
@@ -124,7 +132,8 @@ class _Plant(Taped, BaseEnv):
         self._state, self._ledger, paid, outcome = plant.step(
             dials, params, before, ledger, checked, lives, step_limit, ARRAYS
         )
-        self._observation = self._draw_observation(params, self._state, self._ledger.running)
+        shown = plant.show(params, self._state, self._ledger.running, np, ARRAYS)
+        self._observation = self._with_distractors(shown)
         if self._tapes:
             kept = outcome._replace(
                 terminated=outcome.terminated & running, failed=outcome.failed & running
@@ -143,10 +152,12 @@ class _Plant(Taped, BaseEnv):
     def _problems_of_machines(self) -> Problem | Problems:
         return self._problem
 
-    def _draw_observation(self, params: Params, state: State, running: Mask) -> Observation:
-        shape = (*running.shape[:-1], self._codec.dials.distractors)
-        normals = self._noise.standard_normal(shape, np.float32) if shape[-1] else np.empty(shape)
-        return plant.observe(params, state, running, normals, mix, np, ARRAYS)
+    def _with_distractors(self, shown: Observation) -> Observation:
+        count = self._codec.dials.distractors
+        if not count:
+            return shown
+        normals = self._noise.standard_normal((*shown.shape[:-1], count), np.float32)
+        return plant.distract(shown, normals, mix, np)
 
     def _observe(self) -> Observation:
         return self._observation.copy()
@@ -240,7 +251,7 @@ class PlantEnv(_Plant, CodecEnv, kind="age_env:AgeReplacementPlant-v0"):
         self._rate, self._scale = np.full(size, rate), np.full(size, scale)
         self._state, self._ledger = spread(state, size), Ledger(np.ones(size, bool), 0.0, 0)
         self._seed_distractors(self.np_random)
-        self._observation = self._draw_observation(self._params, self._state, self._ledger.running)
+        self._observation = self._with_distractors(self._codec.shown_at_reset[0])
         self._started = self._running = True
         self._history = []
         return self._observe(), self._info()
@@ -338,8 +349,8 @@ class PlantVectorEnv(_Plant, CodecVectorEnv, kind="age_env:AgeReplacementPlant-v
         super()._restart(rows, random)
         running, owed, steps = self._ledger
         running[rows], owed[rows], steps[rows] = True, 0.0, 0
-        state = take_rows(self._state, rows)
-        self._observation[rows] = self._draw_observation(self._codec.params, state, running[rows])
+        shown = self._codec.shown_at_reset.repeat(rows.size, axis=0)
+        self._observation[rows] = self._with_distractors(shown)
 
     def _draw_episodes(
         self, params: Params[V], random: np.random.Generator, ops: Ops[V], size: Any = None

@@ -224,6 +224,15 @@ def test_an_assigned_problem_holds_from_each_plants_next_reset():
     assert ((costs == 1e6) == restarted[mixed].repeat(2)).all()
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_reset_shows_the_prior_of_an_assigned_problem(make):
+    env, twin = make(PLANT, machines=2).unwrapped, make(PLANT, machines=2, scenario="vague")
+    env.reset(seed=0)
+    env.problem = SCENARIOS["vague"]
+    env.reset(seed=0)[0][:] = 7  # an observation is the caller's to change
+    assert plain(env.reset(seed=0)) == plain(twin.reset(seed=0))
+
+
 def test_the_tape_has_each_machines_own_steps():
     envs = gym.make_vec(PLANT, 4, machines=3, **SHORT)
     token = envs._start_tape()

@@ -9,7 +9,7 @@ import age_env  # noqa: F401
 from tests.speed.timing import Row, best_times
 
 PLANT = "AgeReplacementPlant-v0"
-STEPS, TURNS = 25, 60
+STEPS, TURNS = 25, 150
 GROWTH = 16
 # Linear growth gives 16, and w log w about 22 here. The rest allows for the processor's caches.
 MOST_GROWTH = {"machines": 24, "distractors": 32}
@@ -43,7 +43,7 @@ def measure():
     yield Row(
         "`gym.make_vec` of 64 plants of 64 machines, against 4,096 of the normalized id",
         f"{ratio:.2f}× its rate ({rate:.0f}M machine steps/s)",
-        "0.5×",
+        "0.5×, and the goal is 1×",
         ratio >= 0.5,
     )
     for dial, small in (("machines", 256), ("distractors", 1024)):
