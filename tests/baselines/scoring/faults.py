@@ -2,9 +2,13 @@
 
 import warnings
 
+import gymnasium as gym
 import numpy as np
 
+from age_env import Problem
 from baselines.oracle import AccuracyWarning
+from baselines.scoring import as_policy, evaluate
+from tests.baselines.scoring.support import NORMALIZED
 
 
 def sound(observations):
@@ -36,6 +40,21 @@ def wrong_in_a_region(seed):
         return sound(seen) + inside * (wrong - sound(seen))
 
     return agent
+
+
+def on_one_machine(wrong, machines):
+    """An agent of the plant that acts as `wrong` on the last machine, and soundly on the others."""
+
+    def agent(seen):
+        actions = sound(seen.reshape(-1, 3)).reshape(-1, machines)
+        actions[:, -1] = wrong(seen[:, -3:-1])
+        return actions
+
+    return agent
+
+
+def exact_regret(agent):
+    return evaluate(Problem(), as_policy(agent, gym.make(NORMALIZED))).regret
 
 
 def tried(sample, truth, seeds):
