@@ -1,6 +1,7 @@
 """The door for `baselines` and `agents`: all that may be used there beyond the public names."""
 
 from age_env import _core as core
+from age_env._base import DrawStart
 from age_env._checks import (
     finite_number,
     non_negative_number,
@@ -20,6 +21,7 @@ from age_env._plant_envs import PlantCodec
 from age_env._problem import (
     FAMILY_RANGES,
     PROBLEM_FIELDS,
+    Problems,
     choose_problem,
     require_discounting,
     require_problem,

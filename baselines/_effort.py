@@ -20,14 +20,14 @@ def check_effort(problem: Problem, episodes: int, seed: int, items: int = 1) -> 
     age = HEURISTICS["certainty_equivalent"](problem)(problem.prior_b, problem.prior_c)
     steps = items * end_time(problem, tail_for(problem)) / min(age, problem.typical_life)
     if steps > _MOST_STEPS:
-        fix = "fewer items or " * (items > 1)
+        fix = "fewer items or " if items > 1 else ""
         raise ValueError(
             f"one episode takes about {steps:.1e} steps, past the limit of {_MOST_STEPS:.0e}. "
             f"Pass {fix}a higher discount_rate."
         )
     if steps * items * episodes > _MOST_UPDATES:
-        fix = " or items" * (items > 1)
+        fix = " or items" if items > 1 else ""
         raise ValueError(
-            f"{episodes:,} episodes update an item about {steps * items * episodes:.1e} times, "
+            f"{episodes:,} episodes update a part about {steps * items * episodes:.1e} times, "
             f"past the limit of {_MOST_UPDATES:.0e}. Pass fewer episodes{fix}."
         )

@@ -38,7 +38,7 @@ def best_ratio(scaled: ScaledProblem) -> float:
     candidates, scan = [math.inf, 0.0], _scan(scaled)
     for before, ratio, after in zip([0.0, *scan], scan, scan[1:], strict=False):
         if max(abs(log_risk(each) - log_risk(math.inf)) for each in (before, ratio)) < _TIE:
-            break  # from here on, next to no item lasts until the age
+            break  # from here on, next to no part lasts until the age
         if log_risk(ratio) <= min(log_risk(before), log_risk(after)):
             zoom = {"xatol": _ZOOM * (after - before)}
             candidates.append(minimize_scalar(log_risk, bounds=(before, after), options=zoom).x)

@@ -54,7 +54,7 @@ def default_true_shapes(shape: float) -> list[float]:
 def compare_shapes(
     problem: Problem, true_shapes: Sequence[float], episodes: int, seed: int
 ) -> list[ShapeResult]:
-    """Run the policies made for `problem` on items of each true shape, all on the same items."""
+    """Run the policies made for `problem` on parts of each true shape, all on the same parts."""
     assumed = _in_typical_lives(problem)
     truths = [replace(assumed, shape=shape) for shape in _checked(true_shapes)]
     for each in (assumed, *truths):
@@ -129,7 +129,7 @@ def _losses(
 
 def _extra_loss(name: str, losses: Floats, best: Floats) -> ExtraLoss:
     if not best.any():
-        raise ValueError("no item was replaced in any episode. Pass more episodes.")
+        raise ValueError("no part was replaced in any episode. Pass more episodes.")
     ratio = float(losses.mean() / best.mean())
     # The delta method for a ratio of paired means.
     stderr = float((losses - ratio * best).std(ddof=1) / best.mean()) / math.sqrt(len(best))

@@ -13,7 +13,7 @@ class Curves:
     """Interpolated curves: one for the whole batch, or curve `which[row]` for each belief.
 
     Below the axis the curves go straight on. Above it the risk falls as exp(-z), its limit
-    for an item that hardly ever fails.
+    for a part that hardly ever fails.
     """
 
     def __init__(self, axis: Axis, coefficients: Floats, which: Indices | None = None) -> None:

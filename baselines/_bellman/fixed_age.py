@@ -26,7 +26,7 @@ def rate_quadrature(scaled: ScaledProblem, z: Floats, c: Floats) -> tuple[Indice
     """
     start = -np.log(gammainccinv(c, 1e-14) / c)
     end = -np.log(np.maximum(gammaincinv(c, 1e-14), 1e-300) / c)
-    # The risk falls at least as exp(-z / shape), and as exp(-z) once items outlast the discount.
+    # The risk falls at least as exp(-z / shape), and as exp(-z) once parts outlast the discount.
     end = np.minimum(end, np.maximum(highest_z(scaled) - z, 25))
     step = np.minimum(0.3, 0.6 / np.sqrt(c))
     rows, position = ragged_range(((end - start) / step).astype(np.intp) + 1)

@@ -19,8 +19,8 @@ from baselines._output.text import suit_the_console
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 _FIELD_HELP = {
     "shape": "Weibull shape of the lifetimes, above 1",
-    "planned_cost": "cost of replacing a working item",
-    "failure_cost": "cost of replacing a failed item",
+    "planned_cost": "cost of replacing a working part",
+    "failure_cost": "cost of replacing a failed part",
     "discount_rate": "continuous discount rate, per unit of time",
     "prior_b": "rate parameter of the Gamma prior",
     "prior_c": "shape parameter of the Gamma prior: the failures that it is worth",

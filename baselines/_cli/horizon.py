@@ -14,7 +14,7 @@ def register(commands: Any) -> None:
     plot = "the risk and the first age against the start time"
     parser = add_problem_command(commands, "horizon", summary, run, plot)
     add_number_flag(parser, "--horizon", 2.0, "time from which nothing is paid")
-    add_number_flag(parser, "--spares", 3, "number of items, the first included")
+    add_number_flag(parser, "--spares", 3, "number of parts, the first included")
     downtime = "cost per unit of time from stopping until the horizon"
     add_number_flag(parser, "--downtime-cost", float(DEFAULT_DOWNTIME_COST), downtime)
     add_number_flag(parser, "--tolerance", 1e-3, "relative error to aim for")

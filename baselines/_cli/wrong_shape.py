@@ -25,10 +25,10 @@ def register(commands: Any) -> None:
         type=float,
         nargs="+",
         metavar="K",
-        help="shapes that the items really have (default: 0.5, 0.75, 1, 1.5 and 2 times --shape)",
+        help="shapes that the parts really have (default: 0.5, 0.75, 1, 1.5 and 2 times --shape)",
     )
     add_number_flag(parser, "--episodes", 10_000, "episodes for each policy and shape")
-    add_number_flag(parser, "--seed", 0, "seed of the items")
+    add_number_flag(parser, "--seed", 0, "seed of the parts")
 
 
 def run(problem: Problem, arguments: argparse.Namespace) -> None:

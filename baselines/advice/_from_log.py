@@ -123,9 +123,8 @@ def _action(advice: Advice, unit: str) -> list[str]:
             f"Any age from {amount(low, 3)} {end} adds at most {NEAR:.0%} to that part's cost."
         )
     if advice.warnings:
-        lines.append(
-            f"Mind the warning{'s' * (len(advice.warnings) > 1)}: this advice may be wrong."
-        )
+        noun = "warnings" if len(advice.warnings) > 1 else "warning"
+        lines.append(f"Mind the {noun}: this advice may be wrong.")
     return lines
 
 

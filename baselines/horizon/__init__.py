@@ -1,6 +1,6 @@
 """The optimal policy with a deadline, a stock of spares and the option to stop (Fox, Section 8).
 
-With n items left at time t, and L(t) the loss of stopping, the risk is
+With n parts left at time t, and L(t) the loss of stopping, the risk is
 
     V_0 = L(t),    V_n = min(L(t), min over a of exp(-αt) Φ(a) + E[V_(n-1) after the stage]),
 
@@ -55,7 +55,7 @@ def solve_horizon(
 
     Args:
         horizon: The time from which nothing is paid.
-        spares: The number of items, the first included.
+        spares: The number of parts, the first included.
         downtime_cost: The cost per unit of time from stopping until the horizon, 20 by default.
         terminal_loss: Instead of that, your own L: a function from the stopping time, a float, to
             the loss discounted to time 0. It may be negative, and have up to 32 jumps or kinks.
@@ -83,10 +83,10 @@ def solve_horizon(
 class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
     """What `solve_horizon` returns: the optimal risk and decisions.
 
-    The methods take the state (b, c, t, spares), where `spares` counts the item that would run
+    The methods take the state (b, c, t, spares), where `spares` counts the part that would run
     next. Scalars and arrays broadcast. Every state that an episode can reach is solved: b from
     prior_b to prior_b + horizon**shape, any t from 0, and c above prior_c by a whole number of
-    failures, at most one for each item used. Other states raise ValueError.
+    failures, at most one for each part used. Other states raise ValueError.
 
     Attributes:
         problem, horizon, spares: As given.
@@ -114,11 +114,11 @@ class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
         return _unwrapped(np.minimum(running, stopping))
 
     def age(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
-        """The best age if the next item runs. `inf` means no planned replacement."""
+        """The best age if the next part runs. `inf` means no planned replacement."""
         return _unwrapped(self._options(b, c, t, spares)[2])
 
     def stops(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
-        """Whether stopping now is best. It is true once items or time have run out."""
+        """Whether stopping now is best. It is true once parts or time have run out."""
         running, stopping, _ = self._options(b, c, t, spares)
         return _unwrapped(stopping <= running)
 
@@ -150,7 +150,7 @@ class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
     def _options(
         self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike
     ) -> tuple[Floats, Floats, Floats]:
-        """The risks of running an item and of stopping, and the best age."""
+        """The risks of running a part and of stopping, and the best age."""
         given = {"b": b, "c": c, "t": t, "spares": spares}
         b, c, t, spares = broadcast(**{name: numbers(name, given[name]) for name in given})
         for name, values in (("b", b), ("c", c)):

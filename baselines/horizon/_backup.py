@@ -1,10 +1,10 @@
-"""One Bellman backup along the life of an item.
+"""One Bellman backup along the life of a part.
 
 The first axis of every array runs over ages from 0 to the time left. Each three in a row (the
 even ones and the midpoints between them) form a panel, on which the discounted loss after a
 failure is taken to be a parabola and integrated against the exact predictive distribution.
 
-If nothing fails, a plan fills the time left with some items and perhaps a stop. It is odd or even
+If nothing fails, a plan fills the time left with some parts and perhaps a stop. It is odd or even
 by the number of those parts. The risk has a kink wherever one more part starts to pay, and a
 spline would ring there. The best odd and the best even plan are each smooth across it.
 """
@@ -67,7 +67,7 @@ def best_plans(
     """The least risks of an odd and of an even plan, and their ages: `inf` to reach the horizon.
 
     At each age, `stop` is the loss of stopping, and `planned` and `failed` hold the risks of the
-    two kinds of plan after either replacement. They are None if no item is left.
+    two kinds of plan after either replacement. They are None if no part is left.
     """
     if_failed, failures = np.empty((2, *stage.survival.shape))
     np.minimum(np.inf if failed is None else np.minimum(*failed), stop, out=if_failed)

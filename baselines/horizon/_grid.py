@@ -27,7 +27,7 @@ class Grid:
     least_time: float
 
     def layers(self, spares: int) -> int:
-        """How many of the failure counts are needed once only `spares` items are left."""
+        """How many of the failure counts are needed once only `spares` parts are left."""
         needed = int(np.searchsorted(self.failures, self.spares - spares)) + 1
         # Counts between the nodes are interpolated, and a cubic takes four.
         return needed if self.failures[1] == 1 else max(needed, 4)

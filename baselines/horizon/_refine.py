@@ -65,7 +65,7 @@ def states_to_compare(problem: Problem, horizon: float, spares: int) -> Floats:
         log_b = log_b + log_b_gain(problem, length, log_b)
         failures, time = failures + (length < age), time + length
         states = np.array([log_b, failures, horizon - time, np.full(episodes, left)])
-        # The last item's risk needs no table, so it has little error.
+        # The last part's risk needs no table, so it has little error.
         later.append(states[:, time < horizon][:, : None if left > 1 else _LATER_STATES // 10])
     stocks = sorted({spares, (spares + 1) // 2, min(spares, 2)})
     first = [(0, 0, share * horizon, stock) for share in _PROBED_TIME_LEFT for stock in stocks]

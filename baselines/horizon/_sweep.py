@@ -1,6 +1,6 @@
 """Backward induction over the spares, and the backup that answers a query from its tables.
 
-A table holds the risk of running the next item, as seen from the time at which it starts, so
+A table holds the risk of running the next part, as seen from the time at which it starts, so
 without the factor exp(-αt). The choice between an odd plan, an even plan and stopping is made
 after interpolating, with the exact terminal loss, which keeps those kinks out of the splines.
 """
@@ -40,7 +40,7 @@ class Tables:
     def run(
         self, log_b: Floats, failures: np.ndarray, time_left: Floats, spares: np.ndarray
     ) -> Floats:
-        """The risk of running an item, seen from its start, and its best age, for flat arrays."""
+        """The risk of running a part, seen from its start, and its best age, for flat arrays."""
         answers = np.empty((2, log_b.size))
         for count, items in np.unique(np.c_[failures, spares], axis=0).astype(int).tolist():
             group = (failures == count) & (spares == items)

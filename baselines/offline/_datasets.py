@@ -37,7 +37,7 @@ def dataset(name: str, steps: int = 100_000, seed: int = 0) -> Rows:
     Args:
         name: The behaviour: "medium", "reckless", "timid" or "narrow".
         steps: The number of rows, up to 10,000,000. A smaller dataset is the start of a larger one.
-        seed: Fixes the rates, the items and the behaviour's noise.
+        seed: Fixes the rates, the parts and the behaviour's noise.
 
     Returns:
         `episode`, `step`, `observation`, `action`, `reward`, `next_observation`, `terminated`,

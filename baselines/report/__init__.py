@@ -119,7 +119,7 @@ def cost_per_unit_time(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayL
     """Section 3.3: the limit of α Φ / (1 - δ) as α falls to 0. `discount_rate` plays no part.
 
     It is a stage's mean cost over its mean length. That is the long-run cost of keeping the age if
-    the rate were drawn anew for each item. With one rate for all items the true mean differs,
+    the rate were drawn anew for each part. With one rate for all parts the true mean differs,
     and the two agree only as c grows.
     """
     k = require_problem(problem).shape

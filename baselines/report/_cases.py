@@ -65,7 +65,7 @@ def characterize(scaled: ScaledProblem, log_b: float, c: float) -> tuple[int, fl
 def _saving(scaled: ScaledProblem, log_b: float, c: float) -> Callable[[float], float]:
     """Φ(∞) - Φ(a), over the discounted chance of reaching a: c2 E[exp(a - life) | life > a] - 1.
 
-    Φ itself would lose that difference at the ages that few items reach.
+    Φ itself would lose that difference at the ages that few parts reach.
     """
     k = scaled.shape
     step = 0.3 / k

@@ -27,7 +27,9 @@ class Actor:
             raise ValueError(f"deterministic must be True or False, got {deterministic!r}.")
         self._shape, self._deterministic = space.shape, bool(deterministic)
         self._act = for_arrays(getattr(agent, "predict", agent))
-        self._keywords = _keywords_of(agent)
+        self._named, takes_any = _keywords_of(agent)
+        self._keywords = _KEYWORDS if takes_any else self._named
+        self._untried = takes_any and "state" not in self._named
         self.state: Any = None
         if not deterministic and not hasattr(agent, "predict"):
             warnings.warn(
@@ -35,7 +37,11 @@ class Actor:
                 "Pass a model with predict, such as a saved agent's .model, or leave it out.",
                 stacklevel=2,
             )
-        elif not deterministic and _KEYWORDS[2] not in self._keywords:
+        elif not deterministic:
+            self._require_sampling()
+
+    def _require_sampling(self) -> None:
+        if "deterministic" not in self._keywords:
             raise ValueError(
                 "deterministic=False is passed on to predict, and this agent's does not take it. "
                 "Pass a function that samples, such as d3rlpy's model.sample_action."
@@ -48,18 +54,31 @@ class Actor:
 
     def answer(self, observations: Any, starts: Mask) -> Any:
         """The actions as the agent gives them."""
-        keywords = {}
-        if self._keywords:
-            values = None if starts.all() else self.state, starts, self._deterministic
-            keywords = {name: values[_KEYWORDS.index(name)] for name in self._keywords}
-        answer = call_agent(self._act, observations, **keywords)
-        if keywords and isinstance(answer, tuple) and len(answer) == 2:
+        untried, self._untried = self._untried, False
+        try:
+            answer = self._call(observations, starts)
+        except TypeError:
+            if not untried:
+                raise
+            # A scikit-learn pipeline hands any keyword on to a step that takes none.
+            self._keywords = self._named
+            if not self._deterministic:
+                self._require_sampling()
+            answer = self._call(observations, starts)
+        if self._keywords and isinstance(answer, tuple) and len(answer) == 2:
             answer, self.state = answer
-        elif "state" in self._keywords:
+        elif "state" in self._named:
             raise ValueError(
                 f"the agent's predict returned {answer!r:.60}. Return the pair (actions, state)."
             )
         return answer.detach() if hasattr(answer, "detach") else answer
+
+    def _call(self, observations: Any, starts: Mask) -> Any:
+        if not self._keywords:
+            return call_agent(self._act, observations)
+        state = None if starts.all() else self.state
+        values = {"state": state, "episode_start": starts, "deterministic": self._deterministic}
+        return call_agent(self._act, observations, **{key: values[key] for key in self._keywords})
 
     def _checked(self, answer: Any, observations: Any, rows: int) -> Any:
         if isinstance(answer, tuple):
@@ -73,34 +92,34 @@ class Actor:
         if actions.size != math.prod(shape) or (rows > 1 and len(actions) != rows):
             raise ValueError(
                 f"the agent returned shape {actions.shape} for a batch of {rows}. It always gets "
-                f"a batch of observations: return an action for each row, in the shape {shape}."
+                f"a batch of observations: return an action for each, in the shape {shape}."
             )
         # Raised inside a worker, the environment's own error would end that worker.
-        if np.count_nonzero(actions != actions):
+        if np.count_nonzero(np.isnan(actions)):
             raise ValueError("the agent returned NaN. Check whether it has diverged.")
         # An environment that gives tensors takes tensors.
         return (answer if type(answer) is type(observations) else actions).reshape(shape)
 
 
-def _keywords_of(agent: Any) -> tuple[str, ...]:
-    """Those of stable-baselines3's keywords that the agent takes. Refuses what is no agent."""
-    offered = _KEYWORDS if hasattr(agent, "predict") else ()
+def _keywords_of(agent: Any) -> tuple[tuple[str, ...], bool]:
+    """Those of stable-baselines3's keywords that `predict` names, and whether it may take others.
+
+    It refuses what cannot be called with a batch of observations.
+    """
+    predicts = hasattr(agent, "predict")
     try:
         signature = inspect.signature(getattr(agent, "predict", agent))
-        parameters = signature.parameters
-        # An estimator, such as a scikit-learn pipeline, takes any keyword but knows none of these.
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-        takes_all = takes_any and ("state" in parameters or not hasattr(agent, "fit"))
-        keywords = tuple(name for name in offered if takes_all or name in parameters)
-        signature.bind("observations", **dict.fromkeys(keywords))
+        named = tuple(name for name in _KEYWORDS if predicts and name in signature.parameters)
+        signature.bind("observations", **dict.fromkeys(named))
     except ValueError:  # a compiled function may have no signature
-        return offered
+        return (), predicts
     except TypeError:
         raise ValueError(
             "agent must be a function of a batch of observations, or have a predict that takes "
             f"one, got {agent!r:.60}. For a policy(b, c, t), use evaluate or simulate, or as_agent."
         ) from None
-    return keywords
+    kinds = [each.kind for each in signature.parameters.values()]
+    return named, predicts and inspect.Parameter.VAR_KEYWORD in kinds
 
 
 def for_arrays(act: Any) -> Any:

@@ -1,6 +1,7 @@
 """Making an agent, which maps observations to actions, from a policy of the belief."""
 
 import inspect
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,9 @@ def as_agent(policy: Any, env: Any) -> Any:
     warn_of_wrappers(
         env, "as_agent", "Do the same around the agent, and pass the bare environment."
     )
+    takes_a_problem = _takes_a_problem(policy, codec.problem)
     if any(bases.ask("_draws_problems")):
-        if not _takes_a_problem(policy):
+        if not takes_a_problem:
             raise ValueError(
                 "this AgeReplacementFamily-v0 draws a new problem at each reset, and a policy is "
                 "for one problem. Pass a function from a problem to its policy, such as solve, or "
@@ -53,17 +55,20 @@ def as_agent(policy: Any, env: Any) -> Any:
         raise ValueError(
             "the environments of this batch differ in their problem. Make an agent for each."
         )
-    return _Agent(policy(codec.problem) if _takes_a_problem(policy) else policy, codec)
+    return _Agent(policy(codec.problem) if takes_a_problem else policy, codec)
 
 
-def _takes_a_problem(policy: Any) -> bool:
+def _takes_a_problem(policy: Any, problem: Problem) -> bool:
+    """Whether this makes a policy from a problem. If it accepts both forms of call, we try one."""
+    with suppress(ValueError):  # a compiled function may have no signature
+        try:
+            inspect.signature(policy).bind("b", "c", "t")
+        except TypeError:
+            return True
     try:
-        inspect.signature(policy).bind("b", "c", "t")
-    except TypeError:
-        return True
-    except ValueError:  # a compiled function may have no signature
-        pass
-    return False
+        return callable(policy(problem))
+    except (TypeError, ValueError, IndexError, AttributeError):
+        return False
 
 
 class _Acting(ByValue):
@@ -144,7 +149,7 @@ class _DrawnAgent(_Acting, kind="baselines.scoring:as_agent of drawn problems"):
 
 def _shows(problem: Problem, seen: Floats) -> bool:
     params = core.params_of(core.FAMILY, problem, 1.0)
-    own = params.wear, params.stakes, params.pace
+    own = np.array([params.wear, params.stakes, params.pace])
     return len(seen) == 5 and np.allclose(seen[2:], own, rtol=0, atol=1e-5)
 
 
@@ -163,7 +168,7 @@ def _remembered(problem: Problem, seen: Floats, state: Floats | None) -> Floats:
     if state is None or len(state) != len(seen):
         raise ValueError(
             "on the memory id the agent must see every observation from the reset on. Keep each "
-            "episode in one row, and pass predict the state that it last returned."
+            "episode at its place in the batch, and pass predict the state that it last returned."
         )
     duration = problem.typical_life * np.exp(seen[:, 0])
     return np.where(starts, prior, state + np.c_[duration**problem.shape, seen[:, 1], duration])

@@ -1,5 +1,6 @@
 """Making a policy of the belief from an agent that maps observations to actions."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,26 +17,32 @@ from baselines._policies import SCORED_ON, NeedsPlay, Policy
 from baselines.scoring._agents import as_array, for_arrays
 from baselines.scoring._inside import base_environment, layers
 
-# Wrappers, and base classes of wrappers, that leave observations and actions alone.
-_BYSTANDERS = frozenset(
-    [
+# Wrappers that leave observations and actions alone, by the module that offers them.
+_BYSTANDERS = {
+    "gymnasium": ["Wrapper", "RewardWrapper"],
+    "gymnasium.vector": ["VectorWrapper", "VectorRewardWrapper"],
+    "gymnasium.wrappers": [
         "Autoreset",
-        "DictInfoToList",
         "HumanRendering",
-        "Monitor",
         "NormalizeReward",
         "OrderEnforcing",
         "PassiveEnvChecker",
         "RecordEpisodeStatistics",
         "RecordVideo",
         "RenderCollection",
-        "RewardWrapper",
         "TimeLimit",
-        "VecMonitor",
-        "VectorRewardWrapper",
-        "_RecordsRegret",
-    ]
-)
+    ],
+    "gymnasium.wrappers.vector": [
+        "DictInfoToList",
+        "HumanRendering",
+        "NormalizeReward",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+    ],
+    "stable_baselines3.common.monitor": ["Monitor"],
+    "stable_baselines3.common.vec_env": ["VecMonitor"],
+    "baselines.scoring._sampled.recording": ["_Single", "_Batched"],
+}
 
 
 def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
@@ -65,11 +72,18 @@ def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
 
 
 def warn_of_wrappers(env: Any, tool: str, fix: str) -> None:
+    """Warn of each wrapper that resets or steps by other code than a known bystander's."""
+    known = (
+        getattr(sys.modules.get(module), name, None)  # what is not imported is not in use
+        for module, names in _BYSTANDERS.items()
+        for name in names
+    )
+    harmless = {_stepping_of(kind) for kind in known if kind is not None}
     ignored = [
         type(layer).__name__
         for layer in layers(env)
         if (isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper) or hasattr(layer, "venv"))
-        and _BYSTANDERS.isdisjoint(kind.__name__ for kind in type(layer).__mro__)
+        and _stepping_of(type(layer)) not in harmless
     ]
     if ignored:
         names = ", ".join(dict.fromkeys(ignored))
@@ -78,6 +92,10 @@ def warn_of_wrappers(env: Any, tool: str, fix: str) -> None:
             f"if they change observations or actions. {fix}",
             stacklevel=3,
         )
+
+
+def _stepping_of(kind: type) -> tuple[object, ...]:
+    return tuple(getattr(kind, name, None) for name in ("reset", "step", "step_async", "step_wait"))
 
 
 class _AgentPolicy(ByValue, kind="baselines.scoring:as_policy"):
@@ -103,7 +121,7 @@ def _ask_agent(
     if actions.shape not in ((len(b),), (len(b), 1)):
         raise ValueError(
             f"act returned shape {actions.shape} for {len(b)} observations. "
-            "It gets a batch: return one action for each row."
+            "It gets a batch: return one action for each observation."
         )
     return codec.ages(actions, b, c).reshape(shape)[()]
 

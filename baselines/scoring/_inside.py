@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env import Problem
-from age_env._shared import CodecEnv, CodecVectorEnv, Decision, PlantCodec, Taped
+from age_env._shared import CodecEnv, CodecVectorEnv, Decision, DrawStart, PlantCodec, Taped
 
 IDS = "AgeReplacement-v0 or its Normalized, Memory, Family or Plant form"
 
@@ -103,7 +103,7 @@ class Bases:
         return self.ask("_read_tape", self._token)
 
     @contextmanager
-    def watched(self, draw: Any = None) -> Iterator[None]:
+    def watched(self, draw: DrawStart | None = None) -> Iterator[None]:
         """Tape the decisions, hold running statistics still, and start episodes by `draw`."""
         with ExitStack() as undo:
             self.ask("_start_tape", self._token)

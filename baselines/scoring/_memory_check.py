@@ -26,9 +26,9 @@ _FALSE_ALARM = 1e-9
 
 _DEPENDS_ON_MORE = (
     "the policy's age for a state changes with earlier calls, or with the other states in the "
-    "call. If it has a memory, score it with play(agent, env), which keeps each episode in one "
-    "row. If it is written for one state at a time, or uses a statistic of the batch, make it "
-    "return an age for each state from that state alone, as np.vectorize(policy) does."
+    "call. If it has a memory, score it with play(agent, env), which keeps each episode at its "
+    "place in the batch. If it is written for one state at a time, or uses a statistic of the "
+    "batch, make it return an age for each state from that state alone, as np.vectorize does."
 )
 _MOVE_TOGETHER = (
     "the policy's ages all move together from one call to the next. If it has a memory, score it "
@@ -94,7 +94,7 @@ def _follow_episodes(
         steps.append([*state, ages])
         lives = core.hidden_life(params, scale, random.random(_EPISODES), ARRAYS)
         b, c, t = state
-        before = core.State(b, c, t, params.end)
+        before = core.State(b, c, t, np.full(_EPISODES, params.end))
         after, outcome = core.step(core.RAW, params, before, ages, lives, ARRAYS)
         state = np.where(outcome.terminated, state, after[:3])
         going &= ~outcome.terminated

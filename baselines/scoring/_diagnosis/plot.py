@@ -41,7 +41,7 @@ def draw(title: str, regret: Floats, edges: Floats, visits: Any, by_failures: Fl
     panels = right.subplots(len(worst), sharex=True, squeeze=False)[:, 0]
     for axes, count in zip(panels, worst, strict=True):
         _draw_ages(axes, visits[visits.failures == count][:_POINTS])
-        failures = f"{names[count]} failure{'s' * int(count != 1)}"
+        failures = "1 failure" if count == 1 else f"{names[count]} failures"
         axes.set_title(f"After {failures}: regret {percent(by_failures[count])}")
     entries = panels[0].get_legend_handles_labels()
     right.legend(*entries, loc="outside upper center", markerscale=2, ncols=2, frameon=False)

@@ -52,7 +52,7 @@ def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluat
     a memory needs `play`.
 
     With a `noise` σ, up to 2, the policy's age a is replaced by min_age + (a - min_age) exp(σZ),
-    with a new standard normal Z at each stage. An infinite age stays infinite.
+    with a new standard normal Z at each step. An infinite age stays infinite.
     """
     at_prior, oracle = AtPrior(problem, policy, noise), shared_oracle(problem)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)

@@ -38,7 +38,7 @@ _SAME_AGE = 1e-5  # in age / (age + typical life), and above a float32 network's
 class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
     """The risks of following one policy. Make one with `policy_values`.
 
-    Arguments broadcast. Risks are in the problem's units and discounted to the start of the stage,
+    Arguments broadcast. Risks are in the problem's units and discounted to the start of the step,
     so a critic's value is minus the risk.
 
     Attributes:

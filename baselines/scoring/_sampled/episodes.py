@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Indices, Mask, RawCodec, whole_number
+from age_env._shared import Decision, DrawStart, Indices, Mask, RawCodec, whole_number
 from baselines._bellman.scaled import ScaledProblem
 from baselines.oracle import AccuracyWarning
 from baselines.scoring._inside import Bases
-from baselines.scoring._sampled.meter import Meter, Steps, stacked
+from baselines.scoring._sampled.meter import Meter, Stacked, Steps, stacked
 from baselines.scoring._sampled.rare import OneMachine, RareRates
 from baselines.scoring._sampled.stepping import Move, actor_in, moves
 from baselines.scoring._sampled.work import Progress, project_work, require_few_problems
@@ -28,8 +28,7 @@ _STEPS_HELD = 250_000
 _STEPS_WORTH_A_WORD = 1e6
 _EXTRA_STREAM = 2
 _TINY_AGE = 0.03  # three times the default min_age
-# A very vague prior's least rates all round to one number, and any two may agree by chance.
-_LEAST_DISTINCT_RATE, _CHANCE_REPEATS = 1e-290, 1e-4
+_CHANCE_REPEATS = 1e-4  # among very many episodes, two rates may agree by chance
 _FIX = "Pass fewer episodes or a larger batch, and check whether the agent is stuck at min_age."
 
 
@@ -53,7 +52,7 @@ class Setup:
         self.problems = self.checked_problems()
         self.codecs = self.bases.ask("_codec")
         tails = [
-            math.exp(-each.problem.discount_rate * each.end) * isinstance(each, RawCodec)
+            math.exp(-each.problem.discount_rate * each.end) if isinstance(each, RawCodec) else 0.0
             for each in self.codecs
         ]
         self.tails = np.repeat(tails, self.envs // len(tails))
@@ -95,9 +94,8 @@ class Setup:
                 return
 
     def warn_of_repeats(self, run: "Episodes") -> None:
-        rates = run.rates[run.rates > _LEAST_DISTINCT_RATE]
-        repeats = len(rates) - len(np.unique(rates))
-        if repeats > _CHANCE_REPEATS * len(rates):
+        repeats = self.episodes - len(np.unique(run.rates))
+        if repeats > _CHANCE_REPEATS * self.episodes:
             self.warn(
                 f"the episodes repeat: {repeats:,} of {self.episodes:,} have the same hidden rate "
                 "as another. They are not a fair sample, so the regret and its error bar are "
@@ -110,12 +108,12 @@ class Counted(NamedTuple):
     """The steps of a tape that belong to the episodes that were asked for.
 
     Attributes:
-        taped: The whole tape, `stacked`.
+        taped: The whole tape.
         places: Their flat indices in its fields.
         episodes: The episode of each.
     """
 
-    taped: Any
+    taped: Stacked
     places: Indices
     episodes: Indices
 
@@ -143,7 +141,7 @@ class Episodes:
         self._time = np.zeros(setup.envs)  # of each open episode, in 1 / discount_rate
         self._steps = self._tiny_steps = 0
         self._meter, self._problems = Meter(), set[Problem]()
-        self._draw: Any = None
+        self._draw: DrawStart | None = None
         self._warns_of_tiny_ages = True
 
     def _plan(self) -> tuple[int, Indices]:
@@ -216,7 +214,8 @@ class Episodes:
         taped, problem = stacked(tape, envs.stop - envs.start), tape[-1].problem
         _, width, machines = taped.b.shape
         # These have the shape (steps, environments).
-        acted, goes_on = taped.active.any(axis=-1), (taped.active & ~taped.last).any(axis=-1)
+        acted = np.asarray(taped.active.any(axis=-1))
+        goes_on = np.asarray((taped.active & ~taped.last).any(axis=-1))
         first = taped.first[..., 0] & taped.active[..., 0]
         started = self._started[envs] + first.cumsum(axis=0)
         wanted = acted & (started > 0) & (started <= self._quota[envs])

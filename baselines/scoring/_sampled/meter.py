@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Floats, Indices
+from age_env._shared import Decision, Floats, Indices, Mask, Problems
 from baselines.scoring._advantage import Advantages
 
 
@@ -30,22 +30,34 @@ class Steps(NamedTuple):
     regret: Floats
 
 
-_HELD = Steps._fields[3:-1]
+class Stacked(NamedTuple):
+    """A tape's decisions, with each array in the shape (steps, environments, machines).
 
-
-def stacked(tape: list[Decision], envs: int) -> Any:
-    """One `Decision` whose fields have the shape (steps, envs, machines).
-
-    Any id but the plant has one machine. `problem` has an entry a step.
+    Any id but the plant has one machine. `problems` has an entry for each step.
     """
-    arrays: Any = {
+
+    b: Floats
+    c: Floats
+    t: Floats
+    age: Floats
+    rate: Floats
+    weight: Floats
+    loss: Floats
+    discount: Floats
+    first: Mask
+    last: Mask
+    active: Mask
+    problems: list[Problem | Problems]
+
+
+def stacked(tape: list[Decision], envs: int) -> Stacked:
+    def field(name: str) -> np.ndarray:
+        values = [getattr(step, name) for step in tape]
         # One step of a batch needs no copy.
-        name: np.asarray(each[0] if len(tape) == 1 else each).reshape(len(tape), envs, -1)
-        for name, each in zip(Decision._fields, zip(*tape, strict=True), strict=True)
-        if name != "problem"
-    }
-    problems: Any = [step.problem for step in tape]
-    return Decision(problem=problems, **arrays)
+        return np.asarray(values[0] if len(tape) == 1 else values).reshape(len(tape), envs, -1)
+
+    arrays = {name: field(name) for name in Stacked._fields if name != "problems"}
+    return Stacked(**arrays, problems=[step.problem for step in tape])
 
 
 class Meter:
@@ -59,13 +71,13 @@ class Meter:
         self.held: dict[Problem, list[Floats]] = defaultdict(list)
         self.count = 0
 
-    def hold(self, steps: Any, places: Indices, labels: Indices) -> None:
-        """Take some `stacked` steps, by their flat indices. Their labels come back in `Steps`."""
+    def hold(self, steps: Stacked, places: Indices, labels: Indices) -> None:
+        """Take some steps, by their flat indices. Their labels come back in `Steps`."""
         machines = steps.b.shape[-1]
-        taken = {name: getattr(steps, name).take(places) for name in _HELD}
-        taken["weight"] = taken["weight"] / machines  # a plant's regret is its machines' mean
-        fields = np.array([labels, places % machines, *taken.values()])
-        for problem, which in _by_problem(steps.problem, places, steps.b[0].size):
+        taken = [each.take(places) for each in (steps.b, steps.c, steps.t, steps.age, steps.rate)]
+        weight = steps.weight.take(places) / machines  # a plant's regret is its machines' mean
+        fields = np.array([labels, places % machines, *taken, weight])
+        for problem, which in _by_problem(steps.problems, places, steps.b[0].size):
             self.held[problem].append(fields[:, which])
         self.count += len(places)
 
@@ -79,7 +91,9 @@ class Meter:
             yield Steps(problem, label, machine, b, c, t, age, rate, weight, regret)
 
 
-def _by_problem(problems: Any, places: Indices, width: int) -> Iterator[tuple[Problem, Any]]:
+def _by_problem(
+    problems: list[Problem | Problems], places: Indices, width: int
+) -> Iterator[tuple[Problem, Indices | slice]]:
     """Each problem, and which of the places are its steps."""
     first = problems[0]
     if len(places) and isinstance(first, Problem) and all(each is first for each in problems):

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, core
+from age_env._shared import ARRAYS, Floats, Mask, core
 
 LEAST_EPISODES = 100  # fewer get no extra ones, and a warning
 
@@ -49,9 +49,10 @@ class RareRates:
 
     def draw(self, random: np.random.Generator, params: core.Params, size: Size) -> tuple[Any, Any]:
         """Stands in for `core.draw_start`: the rate times prior_b, and the clock."""
-        chance = self._chance(random.random(size))
-        gamma = _gamma(params.prior_c, chance, random.random(size) < 0.5)
-        clock = self._clock(random.standard_exponential(size), chance)
+        shape = () if size is None else size
+        chance = self._chance(random.random(shape))
+        gamma = _gamma(params.prior_c, chance, random.random(shape) < 0.5)
+        clock = self._clock(random.standard_exponential(shape), chance)
         return (float(gamma), float(clock)) if size is None else (gamma, clock)
 
     def shares(self, problem: Problem, ratio: float, rates: Floats, t: Floats) -> Floats:
@@ -62,16 +63,16 @@ class RareRates:
         lasting = self._lasting(problem.discount_rate * t, chance[episode])
         return 1 / (1 + ratio * self._density(chance)[episode] * lasting)
 
-    def _chance(self, uniform: Any) -> Any:
+    def _chance(self, uniform: Floats) -> Floats:
         """The prior probability of the rates beyond the one that is drawn, in its own tail."""
         return (_LEAST_V + (1 - _LEAST_V) * uniform) ** _POWER / 2
 
     def _density(self, chance: Floats) -> Floats:
         """How much likelier an extra episode is to have this rate than a plain one."""
         density = (2 * np.maximum(chance, _RAREST)) ** (1 / _POWER - 1) / (_POWER * (1 - _LEAST_V))
-        return density * (chance >= _RAREST)
+        return np.where(chance >= _RAREST, density, 0.0)
 
-    def _clock(self, exponential: Any, chance: Any) -> Any:
+    def _clock(self, exponential: Floats, chance: Floats) -> Floats:
         return exponential
 
     def _lasting(self, time: Floats, chance: Floats) -> Floats | float:
@@ -95,25 +96,25 @@ class LateEnds(RareRates):
 
     most_work, most_ratio = 2.3, 1.0
 
-    def _chance(self, uniform: Any) -> Any:
+    def _chance(self, uniform: Floats) -> Floats:
         return np.where(uniform < 0.5, uniform, super()._chance(2 * uniform - 1))
 
     def _density(self, chance: Floats) -> Floats:
         return (1 + super()._density(chance)) / 2
 
-    def _clock(self, exponential: Any, chance: Any) -> Any:
+    def _clock(self, exponential: Floats, chance: Floats) -> Floats:
         return np.minimum(_LATE_LENGTH * exponential, _cut(chance))
 
     def _lasting(self, time: Floats, chance: Floats) -> Floats:
         cut = _cut(chance)
-        return np.exp(np.minimum(time, cut) * (1 - 1 / _LATE_LENGTH)) * (time < cut)
+        return np.where(time < cut, np.exp(np.minimum(time, cut) * (1 - 1 / _LATE_LENGTH)), 0.0)
 
 
-def _gamma(prior_c: Any, chance: Any, low: Any) -> Floats:
+def _gamma(prior_c: float | Floats, chance: Floats, low: Mask) -> Floats:
     return gammaincinv(prior_c, np.where(low, chance, 1 - chance))
 
 
-def _cut(chance: Any) -> Any:
+def _cut(chance: Floats) -> Floats:
     """When to end an extra episode at last: once its rate and its length together are too rare."""
     return np.maximum(np.log(np.maximum(chance, _RAREST) / _RAREST_END), _EARLIEST_CUT)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from age_env._shared import ByValue, Decision, Floats, Mask, PlantCodec
 from baselines.scoring._inside import base_environment, require_drawn_truth
-from baselines.scoring._sampled.meter import Meter, stacked
+from baselines.scoring._sampled.meter import Meter, Stacked, stacked
 
 _MOST_DRAWING_ENVS = 256
 
@@ -65,8 +65,8 @@ class _RecordsRegret(ByValue):
         finally:
             base._stop_tape(self)
 
-    def _shares(self, taped: Any) -> Floats:
-        """Each environment's regret in one `stacked` step."""
+    def _shares(self, taped: Stacked) -> Floats:
+        """Each environment's regret in a tape of one step."""
         _, envs, machines = taped.b.shape
         places, shares = np.flatnonzero(taped.active), np.zeros(envs)
         self._meter.hold(taped, places, places // machines)
@@ -78,7 +78,8 @@ class _RecordsRegret(ByValue):
         """Under `uniform_info`, every info has the same keys."""
         if not self._base._uniform_info:
             return {}
-        return dict.fromkeys(["episode_regret", *["regret"] * self._per_step], np.float64(0))
+        keys = ["episode_regret", "regret"] if self._per_step else ["episode_regret"]
+        return dict.fromkeys(keys, np.float64(0))
 
     def _data(self) -> dict[str, Any]:
         return {name: each for name, each in vars(self).items() if name not in ("_base", "_meter")}
@@ -156,7 +157,7 @@ class _Single(
             share = step.weight * self._meter.advantages(step.problem).at_hand(
                 step.b, step.c, step.age
             )
-            if share == share:
+            if not math.isnan(share):
                 regret, self._totals = regret + share, self._totals + share
             else:
                 self._put_off = self._put_off or []

@@ -34,12 +34,12 @@ _FIX = "Pass fewer episodes, or use evaluate."
 def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int = 0) -> Simulation:
     """Run episodes of AgeReplacement-v0 under a policy, which may be random or depend on t.
 
-    One seed and one count of episodes give every policy the same items, so `losses` can be
+    One seed and one count of episodes give every policy the same parts, so `losses` can be
     compared in pairs. The regret sums, over each episode, how much worse each age was than the
     best one: exp(-discount_rate * t) * (Q(b, c, age) - R(b, c)). As in `play`, extra episodes at
     rare failure rates go into `regret` but not `losses`, and a doubtful error bar gets a warning.
 
-    Episodes run past the environment's default end where items outlast the discount.
+    Episodes run past the environment's default end where parts outlast the discount.
     The policy is called on the episodes that are still running, so a row is not the same episode
     from call to call. A policy with a memory is refused: use `play`.
     """
@@ -61,7 +61,7 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
 
 
 def tail_for(problem: Problem) -> float:
-    """Where items outlast the discount, the default tail would cut off much of the risk."""
+    """Where parts outlast the discount, the default tail would cut off much of the risk."""
     pace = problem.discount_rate * problem.typical_life
     return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
 
@@ -108,7 +108,7 @@ def _steps(
     state = spread(core.reset(core.RAW, params, 0.0, ARRAYS), size)
     while len(running):
         ages = ages_of(policy, state.b, state.c, state.t)
-        # Ended episodes draw too, so that the others' items do not depend on the policy.
+        # Ended episodes draw too, so that the others' parts do not depend on the policy.
         lives = core.hidden_life(params, scale[running], random.random(size)[running], ARRAYS)
         after, outcome = core.step(core.RAW, params, state, ages, lives, ARRAYS)
         yield running, state, outcome

@@ -20,14 +20,14 @@ def actor_in(env: Any, agent: Any, deterministic: bool) -> Actor:
 
 
 class Move(NamedTuple):
-    """What one call of `step` returned. `live` is false for the rows that it only reset."""
+    """What one call of `step` returned. `live` is false for environments that it only reset."""
 
     observations: Any
     rewards: Any
     terminated: Any
     truncated: Any
     info: Any
-    ended: bool  # in any row
+    ended: bool  # in any environment
     live: Any = True
 
 
@@ -41,7 +41,7 @@ def moves(act: Act, env: Any, seed: int) -> Iterator[Move | None]:
 
 
 def _single(act: Act, env: gym.Env, seed: int) -> Iterator[Move | None]:
-    # A seed for each episode gives every agent the same items.
+    # A seed for each episode gives every agent the same parts.
     seeds = np.random.default_rng([seed, 1])
     while True:
         observations = _batch_of_one(env.reset(seed=seed)[0])

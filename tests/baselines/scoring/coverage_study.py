@@ -4,7 +4,7 @@ Run `python -m tests.baselines.scoring.coverage_study`. It takes a few minutes.
 """
 
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 
 import gymnasium as gym
 import numpy as np
@@ -13,9 +13,7 @@ from baselines.scoring import play
 from tests.baselines.scoring import faults
 from tests.baselines.scoring.support import NORMALIZED, PLANT
 
-SEEDS, REGIONS, MACHINES = range(30), 12, 4
-# About one standard error. Many random regions are reached too seldom to cost that much.
-LEAST_HARM = 5e-5
+SEEDS, REGIONS, MACHINES = range(30), 8, 4
 
 
 def report(name, agent, env, truth):
@@ -33,10 +31,8 @@ def main():
     sound_regret, late_regret = faults.exact_regret(faults.sound), faults.exact_regret(late)
     report("sound", faults.sound, env, sound_regret)
     report("gives up late", late, env, late_regret)
-    truths = ((seed, faults.exact_regret(faults.wrong_in_a_region(seed))) for seed in count())
-    harmed = (each for each in truths if each[1] > sound_regret + LEAST_HARM)
-    for seed, truth in islice(harmed, REGIONS):
-        report(f"region {seed}", faults.wrong_in_a_region(seed), env, truth)
+    for seed, agent, truth in islice(faults.harmed_agents(), REGIONS):
+        report(f"region {seed}", agent, env, truth)
     report(
         "gives up on one machine",
         faults.on_one_machine(late, MACHINES),

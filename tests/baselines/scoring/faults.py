@@ -1,6 +1,7 @@
 """Agents of the normalized id that are sound but for one region of the belief."""
 
 import warnings
+from itertools import count
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +21,7 @@ def gives_up_after(failures):
 
 
 def wrong_in_a_region(seed):
-    """Waits far too long, or hardly at all, in a random box of typical lives and failures seen.
+    """Waits far too long, or far too little, in a random box of typical lives and failures seen.
 
     The box has soft edges in the life, so that `evaluate` is far more accurate than `play`.
     """
@@ -30,7 +31,7 @@ def wrong_in_a_region(seed):
     # The more failures there were, the shorter are the lives that episodes reach.
     middle = random.uniform(np.log(0.35), np.log(1 + 9 / (1 + first)))
     half_width = random.uniform(0.1, 0.6)
-    wrong = random.choice([0.9, 0.9, 0.0, -0.9])
+    wrong = random.choice([0.9, 0.9, 0.0, -0.75])
 
     def agent(seen):
         log_life = 2 * (seen[:, 0].astype(float) - 1) + np.log(10)
@@ -55,6 +56,17 @@ def on_one_machine(wrong, machines):
 
 def exact_regret(agent):
     return evaluate(Problem(), as_policy(agent, gym.make(NORMALIZED))).regret
+
+
+def harmed_agents():
+    """The seed, the agent and the exact regret for each region that costs about a standard error.
+
+    Many random regions are reached too seldom to cost that much, and would test nothing.
+    """
+    least = exact_regret(sound) + 5e-5
+    for seed in count():
+        if (regret := exact_regret(agent := wrong_in_a_region(seed))) > least:
+            yield seed, agent, regret
 
 
 def tried(sample, truth, seeds):

@@ -1,5 +1,8 @@
 """What the tests of sampled scores share."""
 
+from functools import partial
+
+import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
@@ -9,6 +12,10 @@ IDS = RAW, NORMALIZED, MEMORY, FAMILY = tuple(
 )
 PLANT = "AgeReplacementPlant-v0"
 BRIEF = Problem(discount_rate=1.0)  # short episodes
+
+
+def brief_batches(env_id):
+    return partial(gym.make_vec, env_id, problem=BRIEF)
 
 
 def always(action):

@@ -6,7 +6,7 @@ import pytest
 
 from baselines._shared import score_agent
 from baselines.scoring import as_policy, diagnose, evaluate, play
-from tests.baselines.scoring.support import BRIEF, NORMALIZED, RAW
+from tests.baselines.scoring.support import BRIEF, NORMALIZED, RAW, brief_batches
 
 WEIGHTS, BIAS = np.array([[0.02], [-0.05]], np.float32), -0.35
 
@@ -60,7 +60,7 @@ def test_predict_gets_only_the_keywords_that_it_takes(kind):
 
 def test_a_model_of_observations_alone_is_scored_exactly():
     exact = evaluate(BRIEF, as_policy(linear, gym.make(NORMALIZED, problem=BRIEF)))
-    assert score_agent("", BRIEF, Pipeline(), NORMALIZED).regret == exact.regret
+    assert score_agent("", Pipeline(), brief_batches(NORMALIZED)).regret == exact.regret
 
 
 def test_an_agent_can_be_scored_as_it_samples():
@@ -116,3 +116,14 @@ def test_actions_and_state_may_be_jax_arrays(make):
     expected = play(Counting(np, float), env, 10).regret
     for dtype in (jnp.float32, jnp.bfloat16):
         assert play(Counting(jnp, dtype), env, 10).regret == pytest.approx(expected)
+
+
+def test_a_type_error_in_a_predict_that_takes_any_keyword_is_not_hidden():
+    class Broken:
+        def predict(self, observation, **keywords):
+            if keywords.get("state") is not None:
+                raise TypeError("the agent's own")
+            return linear(observation), 0
+
+    with pytest.raises(TypeError, match="the agent's own"):
+        regret(Broken())

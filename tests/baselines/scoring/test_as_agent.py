@@ -87,3 +87,14 @@ def test_refuses_or_warns_of_what_would_give_other_ages():
         as_agent(oracle, env).predict(np.zeros((4, 3)))
     with pytest.warns(UserWarning, match=r"as_agent does not apply.*ClipAction"):
         as_agent(oracle, gym.wrappers.ClipAction(env))
+
+
+def test_a_decorator_that_hides_the_signature_changes_nothing():
+    def hidden(function):
+        return lambda *arguments: function(*arguments)
+
+    env = gym.make(NORMALIZED, problem=BRIEF)
+    seen, _ = env.reset(seed=0)
+    expected = as_agent(shared_oracle(BRIEF), env)(seen)
+    for policy in (shared_oracle, shared_oracle(BRIEF)):
+        assert as_agent(hidden(policy), env)(seen) == expected

@@ -176,7 +176,7 @@ def test_as_policy_sets_the_ages_that_the_environment_applies(env_id):
     ("act", "env_id", "message"),
     [
         (lambda obs: (obs[:, 0], None), "AgeReplacement-v0", "tuple"),
-        (lambda obs: obs[0], "AgeReplacement-v0", "one action for each row"),
+        (lambda obs: obs[0], "AgeReplacement-v0", "one action for each observation"),
         (lambda obs: obs[:, 0] * np.nan, "AgeReplacementNormalized-v0", "NaN"),
         (object(), "AgeReplacement-v0", "model.predict"),
         (lambda obs: obs[:, 0], "CartPole-v1", "env must be"),

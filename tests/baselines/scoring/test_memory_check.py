@@ -11,7 +11,7 @@ from baselines._shared import baseline_scores, score, score_agent
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import as_policy, evaluate, simulate
 from baselines.scoring._memory_check import require_memoryless
-from tests.baselines.scoring.support import BRIEF, NORMALIZED
+from tests.baselines.scoring.support import BRIEF, NORMALIZED, brief_batches
 
 
 def life(b, c):
@@ -168,8 +168,8 @@ class KeepsItsOwnCount:
 
 @pytest.mark.usefixtures("patches")
 def test_an_agent_is_scored_exactly_only_if_it_is_a_function_of_the_belief():
-    exact = score_agent("", BRIEF, Constant(), NORMALIZED)
-    played = score_agent("", BRIEF, Constant(state=()), NORMALIZED)
+    exact = score_agent("", Constant(), brief_batches(NORMALIZED))
+    played = score_agent("", Constant(state=()), brief_batches(NORMALIZED))
     assert (exact.method, played.method) == ("evaluate", "play")
     assert abs(played.regret - exact.regret) < 4 * played.error
     for agent, env_id in [
@@ -180,10 +180,10 @@ def test_an_agent_is_scored_exactly_only_if_it_is_a_function_of_the_belief():
             "AgeReplacement-v0",
         ),
     ]:
-        assert score_agent("", BRIEF, agent, env_id, 50).method == "play"
-    timed = score_agent("", BRIEF, lambda seen: 0.4 + seen[:, 2], "AgeReplacement-v0", 50)
+        assert score_agent("", agent, brief_batches(env_id), 50).method == "play"
+    timed = score_agent("", lambda seen: 0.4 + seen[:, 2], brief_batches("AgeReplacement-v0"), 50)
     assert timed.method == "simulate"
-    family = score_agent("", BRIEF, Constant(), "AgeReplacementFamily-v0")
+    family = score_agent("", Constant(), brief_batches("AgeReplacementFamily-v0"))
     assert family == exact
 
 

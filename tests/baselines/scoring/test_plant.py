@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from baselines._ranking import choice
 from baselines._shared import score_agent, shared_oracle
 from baselines.scoring import (
     RecordRegret,
@@ -18,7 +19,13 @@ from baselines.scoring import (
     trace,
 )
 from baselines.scoring._sampled import meter
-from tests.baselines.scoring.faults import gives_up_after, sound, tried
+from tests.baselines.scoring.faults import (
+    exact_regret,
+    gives_up_after,
+    on_one_machine,
+    sound,
+    tried,
+)
 from tests.baselines.scoring.support import BRIEF, NORMALIZED, PLANT, CountsFirstSteps, always
 
 pytestmark = pytest.mark.usefixtures("patches")
@@ -173,16 +180,26 @@ def test_a_plant_and_a_wrapped_batch_are_scored_by_play():
         assert abs(found.regret - regret) < 3.5 * found.error
 
 
+def test_long_episodes_of_a_plant_are_scored_from_fewer(monkeypatch):
+    def noting(agent, env, episodes, seed):
+        counts.append(episodes)
+        return play(agent, env, episodes, seed)
+
+    counts = []
+    monkeypatch.setattr(choice, "play", noting)
+    monkeypatch.setattr(choice, "_MOST_ROUGH_WORK", 20_000)
+    for action in (0.0, -1.0):
+        found = score_agent("", always(action), partial(plants, machines=1), 200)
+        assert abs(found.regret - exactly(always(action)).regret) < 3.5 * found.error
+    usual, fewer = counts
+    assert fewer < usual == 200
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("wrong", [always(0.0), gives_up_after(16)])
 def test_the_interval_holds_for_an_agent_that_is_wrong_on_one_machine(wrong):
-    def agent(seen):
-        actions = sound(seen.reshape(-1, 3)).reshape(-1, 4)
-        actions[:, 2] = wrong(seen[:, 6:8])
-        return actions
-
-    env = gym.make_vec(PLANT, 1000, machines=4)
-    regrets = [exactly(each, env.unwrapped.problem).regret for each in (sound, wrong)]
-    sample = partial(play, agent, env)
-    errors, stderrs, warned = tried(sample, np.average(regrets, weights=[3, 1]), range(20))
+    """coverage_study.py has more seeds."""
+    sample = partial(play, on_one_machine(wrong, 2), gym.make_vec(PLANT, 1000, machines=2))
+    truth = (exact_regret(sound) + exact_regret(wrong)) / 2
+    errors, stderrs, warned = tried(sample, truth, range(10))
     assert np.mean((abs(errors) < 1.96 * stderrs) | warned) >= 0.9

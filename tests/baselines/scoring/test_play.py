@@ -240,7 +240,7 @@ class Swallows(gym.Wrapper):
         (always(0.0), lambda: Swallows(gym.make(NORMALIZED)), "passes steps on"),
         (lambda b, c, t: 0.5, partial(gym.make, RAW), "use evaluate or simulate"),
         (None, partial(gym.make, RAW), "agent must be"),
-        (lambda seen: 0.5, partial(gym.make_vec, RAW, 3), "an action for each row"),
+        (lambda seen: 0.5, partial(gym.make_vec, RAW, 3), "an action for each,"),
         (lambda seen: (seen[:, 0], None), partial(gym.make, RAW), "tuple"),
         (lambda seen: None, partial(gym.make, RAW), "returned None"),
         (always(np.nan), partial(gym.make_vec, RAW, 2, "async"), "NaN"),

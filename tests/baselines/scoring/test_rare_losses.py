@@ -2,17 +2,24 @@
 
 import warnings
 from functools import cache, partial
+from itertools import islice
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import gammainccinv
 
 from age_env import Problem
+from age_env._shared import RawCodec
 from baselines._ranking import choice
 from baselines._shared import score_agent
 from baselines.oracle import AccuracyWarning
 from baselines.scoring import as_agent, diagnose, evaluate, play, simulate
 from baselines.scoring._sampled import meter
+from baselines.scoring._sampled.rare import LateEnds
+from tests.baselines.scoring.faults import exact_regret, gives_up_after, harmed_agents, tried
 from tests.baselines.scoring.support import (
     BRIEF,
     FAMILY,
@@ -21,6 +28,7 @@ from tests.baselines.scoring.support import (
     RAW,
     CountsFirstSteps,
     always,
+    brief_batches,
 )
 
 
@@ -52,13 +60,7 @@ def sampled(tool, name, seeds, episodes=4000):
     else:
         env = gym.make_vec(tool, 1000, scenario="default")
         sample = partial(play, as_agent(POLICIES[name], env), env)
-    found = []
-    for seed in seeds:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            run = sample(episodes, seed)
-        warned = any(issubclass(each.category, AccuracyWarning) for each in caught)
-        found.append((run.regret - exact(name), run.stderr, warned))
-    return np.array(found).T
+    return tried(partial(sample, episodes), exact(name), seeds)
 
 
 @pytest.mark.usefixtures("patches")
@@ -79,8 +81,43 @@ def test_the_interval_holds_the_truth_or_there_is_a_warning(tool, episodes, name
     if name == "sound":
         assert warned.mean() <= 0.1
     else:
-        assert (held | (warned > 0)).mean() >= 0.9
+        assert (held | warned).mean() >= 0.9
     assert abs(errors.mean()) < 3.5 * errors.std() / 30**0.5
+
+
+@pytest.mark.usefixtures("patches")
+def test_a_loss_that_comes_late_in_an_episode_is_found():
+    # Extra episodes that ended no later than the plain ones gave 0.354% ± 0.007% for a true 0.395%.
+    agent = gives_up_after(16)
+    run = play(agent, gym.make_vec(NORMALIZED, 4000), seed=0)
+    assert abs(run.regret - exact_regret(agent)) < 1.96 * run.stderr < 5e-4
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("patches")
+def test_the_interval_holds_for_agents_that_are_wrong_in_a_random_region():
+    """Pooled over a few agents. coverage_study.py judges each one on many seeds."""
+    env, safe = gym.make_vec(NORMALIZED, 1000), []
+    for region, agent, truth in islice(harmed_agents(), 5):
+        seeds = range(4 * region, 4 * region + 4)
+        errors, stderrs, warned = tried(partial(play, agent, env), truth, seeds)
+        safe.extend((np.abs(errors) < 1.96 * stderrs) | warned)
+    assert np.mean(safe) >= 0.9
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(st.floats(0.05, 20), st.floats(0.01, 1), st.floats(0, 12), st.floats(-5, -0.5))
+def test_the_shares_leave_the_chance_of_a_late_step_at_a_high_rate_as_it_is(c, ratio, time, power):
+    problem, extras = Problem(prior_b=1.0, prior_c=c, discount_rate=1.0), LateEnds()
+    least, size = gammainccinv(c, 10**power), 20_000
+    # The plain episodes' part by quadrature over the prior's tail, and the extra ones' by sampling.
+    rates = gammainccinv(c, 10**power * (np.arange(size) + 0.5) / size)
+    truth = 10**power * np.exp(-time)
+    plain = truth * extras.shares(problem, ratio, rates, np.full(size, time)).mean()
+    rates, clocks = extras.draw(np.random.default_rng(0), RawCodec(problem).params, size)
+    reached = (rates > least) & (clocks > time)
+    extra = ratio * reached * extras.shares(problem, ratio, rates, np.full(size, time))
+    assert abs(plain + extra.mean() - truth) < 4 * extra.std() / size**0.5 + 0.01 * truth
 
 
 def subprocesses():
@@ -159,11 +196,11 @@ def test_a_benchmark_score_takes_the_episodes_that_it_needs_from_its_own_stream(
     monkeypatch.setattr(choice, "play", noting)
     monkeypatch.setattr(choice, "_FIRST_EPISODES", 200)
     with warnings.catch_warnings(action="error"):
-        rough = score_agent("", BRIEF, always(-0.3), MEMORY, 50)
+        rough = score_agent("", always(-0.3), brief_batches(MEMORY), 50)
         assert calls == [(50, 2**127)]
-        final = score_agent("", BRIEF, always(-0.3), MEMORY)
+        final = score_agent("", always(-0.3), brief_batches(MEMORY))
     assert final.error < 0.03 * final.regret < rough.error
     assert calls[1][0] == 200 < calls[-1][0] < 10_000
     monkeypatch.setattr(choice, "_MOST_EPISODES", 300)
-    score_agent("", BRIEF, always(-0.3), MEMORY)
+    score_agent("", always(-0.3), brief_batches(MEMORY))
     assert calls[-1][0] == 300

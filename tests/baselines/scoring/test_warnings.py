@@ -1,4 +1,5 @@
 import re
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -6,8 +7,8 @@ import pytest
 
 from age_env import SCENARIOS, Problem
 from baselines._shared import shared_oracle
-from baselines.scoring import as_policy, evaluate, play, simulate
-from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW
+from baselines.scoring import RecordRegret, as_policy, evaluate, play, simulate, trace
+from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, PLANT, RAW
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:the error bar", "ignore:os.fork")
 
@@ -107,3 +108,52 @@ def test_play_warns_of_a_normalizer_that_has_seen_nothing(kind):
             env.reset()
     play(act, env, 2)
     env.close()
+
+
+def test_a_normalizer_that_a_large_batch_has_only_reset_counts_as_unused():
+    env = gym.wrappers.vector.NormalizeObservation(gym.make_vec(NORMALIZED, 200, problem=BRIEF))
+    for _ in range(2):
+        env.reset()
+        with pytest.warns(UserWarning, match="never seen an observation"):
+            play(act, env, 2)
+
+
+def test_a_wrapper_is_judged_by_the_code_that_steps_it_and_not_by_its_name():
+    class Idle(gym.Wrapper):
+        pass
+
+    class Monitor(gym.wrappers.RecordEpisodeStatistics):
+        def step(self, action):
+            return super().step(-action)
+
+    as_policy(act, RecordRegret(Idle(gym.make(NORMALIZED, problem=BRIEF))))
+    with pytest.warns(UserWarning, match=r"\(Monitor\)"):
+        as_policy(act, Monitor(gym.make(NORMALIZED)))
+
+
+class AlwaysSeven(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=7, options=options)
+
+
+@pytest.mark.parametrize("tool", [play, trace])
+@pytest.mark.parametrize("env_id", [NORMALIZED, PLANT])
+def test_episodes_that_repeat_get_a_warning(tool, env_id):
+    single = AlwaysSeven(gym.make(env_id, problem=BRIEF))
+    for env in (single, gym.make_vec(env_id, 3, "sync", wrappers=[AlwaysSeven], problem=BRIEF)):
+        with pytest.warns(UserWarning, match="the episodes repeat: 5 of 6") as caught:
+            tool(act, env, 6)
+        assert caught[0].filename == __file__
+
+
+def test_the_jax_form_is_refused_with_the_gymnasium_form_to_use():
+    pytest.importorskip("gymnax")
+    from gymnax.wrappers import LogWrapper
+
+    from age_env.jax import make
+
+    env, params = make(MEMORY)
+    for given in (env, (env, params), LogWrapper(env)):
+        for call in (partial(play, act), partial(as_policy, act), RecordRegret):
+            with pytest.raises(ValueError, match=rf'gym.make_vec\("{MEMORY}"'):
+                call(given)
