@@ -176,7 +176,7 @@ def _require_fit(folder: Path, jobs: Sequence[RunJob], quick: bool) -> None:
             raise ValueError(
                 f"{folder} holds runs of {job.agent} from other settings, source or files "
                 f"({listed(changed)}). {another}, or give an agent of your own a new name. "
-                f"{_HOW_TO_IGNORE.get(type(job.recipe), '')}"
+                f"{_HOW_TO_IGNORE.get(type(job.recipe), '')}".rstrip()
             )
 
 
