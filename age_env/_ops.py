@@ -48,34 +48,37 @@ class Ops(Protocol[V]):
         """The age, or infinity from the top on. An array of ages may be overwritten."""
 
 
+def _minimum(x: float, y: float) -> float:
+    return x if x < y else y  # the built-in min takes twice as long
+
+
+def _maximum(x: float, y: float) -> float:
+    return x if x > y else y
+
+
+def _clip(x: float, low: float, high: float) -> float:
+    return low if x < low else high if x > high else x
+
+
+def _where(condition: bool, x: float, y: float) -> float:
+    return x if condition else y
+
+
+def _to_float32(x: float) -> float:
+    return float(np.float32(min(x, 1e38)))
+
+
+def _never_from(age: float, top: float) -> float:
+    return age if age < top else math.inf
+
+
 class _FloatOps:
+    """Holds plain functions, since CPython is slower to call a static method."""
+
     tiny = 1e-100
     exp, expm1, log, power = math.exp, math.expm1, math.log, math.pow
-    logical_not = operator.not_
-
-    @staticmethod
-    def minimum(x: float, y: float) -> float:
-        return x if x < y else y  # the built-in min takes twice as long
-
-    @staticmethod
-    def maximum(x: float, y: float) -> float:
-        return x if x > y else y
-
-    @staticmethod
-    def clip(x: float, low: float, high: float) -> float:
-        return low if x < low else high if x > high else x
-
-    @staticmethod
-    def where(condition: bool, x: float, y: float) -> float:
-        return x if condition else y
-
-    @staticmethod
-    def to_float32(x: float) -> float:
-        return float(np.float32(min(x, 1e38)))
-
-    @staticmethod
-    def never_from(age: float, top: float) -> float:
-        return age if age < top else math.inf
+    minimum, maximum, clip, where = _minimum, _maximum, _clip, _where
+    logical_not, to_float32, never_from = operator.not_, _to_float32, _never_from
 
 
 class _ArrayOps:
