@@ -4,8 +4,9 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
+from statistics import fmean
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
@@ -25,7 +26,7 @@ from baselines._shared import (
     score,
     score_agent,
 )
-from baselines.scoring import Policy
+from baselines.scoring import Policy, play
 
 Agent: TypeAlias = Any  # a function, a module, an object with predict, or a policy(b, c, t)
 Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
@@ -33,7 +34,10 @@ Wrap: TypeAlias = Callable[[VectorEnv], VectorEnv]
 # A curve's points are evenly spaced in log steps, from this share of the budget to its end.
 _FIRST_SHARE = 1 / 256
 _POINTS, _POINTS_FOR_MANY_PROBLEMS = 16, 3
-_QUICK_EPISODES = 200
+# `play` adds extra episodes from 100 up. For long episodes or many problems, those cost too much.
+_QUICK_EPISODES, _FEW_EPISODES = 200, 96
+_SEED = 2**126  # far from any that training uses
+_LONG = 50  # typical lives in an episode
 _TRIAL_SIZE = 7  # unlike the length of any observation, so that no shape fits by chance
 _ANY_ACTIONS = Box(-1.0, 1.0, (1,))
 _MOST_METRICS, _LONGEST_NAME = 100, 100
@@ -46,12 +50,14 @@ class Scorer:
     Attributes:
         env_id: The id in which the agents act, if it is not the track's.
         wrap: Puts the user's wrappers around each batch.
+        options: Further arguments of each batch, which leave the task as it is.
     """
 
     track: Track
     scenario: Scenario
     env_id: str | None = None
     wrap: Wrap | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
 
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""
@@ -62,10 +68,23 @@ class Scorer:
 
     def quick(self, agent: Agent) -> tuple[float, float]:
         """The mean regret over the problems and its error, from few episodes if it is sampled."""
+        problem, *others = self.scenario.problems
+        is_long = _LONG * problem.typical_life < 1 / problem.discount_rate
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # the error says it
-            mean = mean_score(self.scores("", agent, _QUICK_EPISODES))
+            if others and not self.is_policy(agent):
+                return self._played_on_each(agent)
+            mean = mean_score(self.scores("", agent, _FEW_EPISODES if is_long else _QUICK_EPISODES))
         return mean.regret, mean.error
+
+    def _played_on_each(self, agent: Agent) -> tuple[float, float]:
+        """Over many problems the errors average out, so this serves in place of exact scores."""
+        runs = []
+        for seed, problem in enumerate(self.scenario.problems, _SEED):
+            with closing(self._maker(problem)(_FEW_EPISODES)) as batch:
+                runs.append(play(agent, batch, _FEW_EPISODES, seed))
+        error = math.hypot(*(run.stderr for run in runs)) / len(runs)
+        return fmean(run.regret for run in runs), error
 
     def policy(self, agent: Agent) -> Policy:
         """The policy of an agent that is a function of the belief, on the first problem."""
@@ -118,7 +137,8 @@ class Scorer:
         return None if self.wrap is None else "this task scores through wrappers"
 
     def _maker(self, problem: Problem) -> Callable[[int], VectorEnv]:
-        make = partial(self.track.make_env, self.scenario.on(problem), env_id=self.env_id)
+        scenario = self.scenario.on(problem)
+        make = partial(self.track.make_env, scenario, env_id=self.env_id, **self.options)
         return make if self.wrap is None else partial(_wrapped, self.wrap, make)
 
 

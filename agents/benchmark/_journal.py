@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from agents._runs.measure import Curve, Scorer, Wrap
 from agents.benchmark._applied import AppliedAges
@@ -154,7 +155,7 @@ class Journal:
                     self._offset += len(line)
                     self._enter(json.loads(line))
 
-    def _enter(self, entry: object) -> None:
+    def _enter(self, entry: int | list[Any]) -> None:
         match entry:
             case int(steps):
                 self._steps += steps

@@ -144,12 +144,19 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         mode = options.get("vectorization_mode")
         if mode is None and (wrappers or not gym.spec(name).vector_entry_point):
             mode = "sync"
-        if num_envs is None or mode in (None, "vector_entry_point", _NATIVE):
-            return wrap(make(num_envs, **options))
-        if autoreset := options.pop("autoreset_mode", None):
-            given = options.get("vector_kwargs") or {}
-            options["vector_kwargs"] = {"autoreset_mode": autoreset, **given}
-        return make(num_envs, **options | {"vectorization_mode": mode, "wrappers": [wrap]})
+        if num_envs is None:
+            return wrap(make(None, **options))
+        if mode in (None, "vector_entry_point", _NATIVE):
+            batch = wrap(make(num_envs, **options))
+        else:
+            if autoreset := options.pop("autoreset_mode", None):
+                given = options.get("vector_kwargs") or {}
+                options["vector_kwargs"] = {"autoreset_mode": autoreset, **given}
+            options.update(vectorization_mode=mode, wrappers=[wrap])
+            batch = make(num_envs, **options)
+        if not self._journal.is_measuring() and not self._journal.notes("autoreset"):
+            self._journal.note("autoreset", batch.metadata["autoreset_mode"].value)
+        return batch
 
     def make_jax_env(self, env_id: str | None = None, **options: Any) -> tuple[Any, Any]:
         """A gymnax environment and its params, from `age_env.jax.make`.
@@ -157,13 +164,14 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         Steps under `jit` cannot be counted, so declare them: `task.steps_taken += n`. Declaring
         none is a departure from the protocol. So is another id, or an option that changes the task.
         """
-        name, given = self._rules.offered_id(env_id), self._column.arguments | options
+        name = self._rules.offered_id(env_id)
+        given: dict[str, Any] = self._column.arguments | options
         from age_env.jax import make
 
         with excused():
             env, params = make(name, **given)
         if not self._journal.is_measuring():
-            chosen: dict[str, Any] = {key: given[key] for key in given.keys() & _PROBLEM_OPTIONS}
+            chosen = {key: given[key] for key in given.keys() & _PROBLEM_OPTIONS}
             if any(value is not None for value in chosen.values()):
                 problem = choose_problem(**{"problem": None, "scenario": None} | chosen)
                 self._journal.note("departures", *self._changes_in(problem))
@@ -224,7 +232,8 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         """From now on, score agents in `wrap(batch)`, for the curve and for the final score.
 
         `wrap` gets a new Gymnasium batch each time, whose size varies. It should add the wrappers
-        that changed observations or actions in training, with their trained statistics.
+        that changed observations or actions in training, with their trained statistics. The batch
+        has the autoreset mode of the first one from `make_env`.
         """
         self._require_open("score_through")
         if not callable(wrap):
@@ -242,6 +251,13 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         A task that you made yourself has nowhere to store the record, and only returns it. On
         `family` each scenario gets a record, and this returns the first.
         """
+        records = self._submit(agent)
+        for message in dict.fromkeys(text for each in records for text in each.get("warnings", ())):
+            warnings.warn(message, stacklevel=2)
+        return records[0]
+
+    def _submit(self, agent: Agent) -> list[Record]:
+        """For a caller that shows the records' warnings itself."""
         self._require_open("submit")
         journal, run = self._journal, self._run
         if run is None:
@@ -266,9 +282,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         records = run.keep(records)
         journal.close()
         self._submitted = True
-        for message in dict.fromkeys(text for each in records for text in each.get("warnings", ())):
-            warnings.warn(message, stacklevel=2)
-        return records[0]
+        return records
 
     # Setting up, and copies
 
@@ -313,7 +327,10 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             raise ValueError(
                 "task.score_through was called in another process. Call it in this one too."
             )
-        return Scorer(self._rules, self._column, ids[0] if len(ids) == 1 else None, wrap)
+        # A wrapper may work only in the mode that it was trained in.
+        modes = self._journal.notes("autoreset") if wrap else []
+        options = {"autoreset_mode": modes[0]} if modes else {}
+        return Scorer(self._rules, self._column, ids[0] if len(ids) == 1 else None, wrap, options)
 
     def _add_point(self, agent: Agent) -> float | None:
         """Score the agent if a point of the curve is due, and return its regret."""

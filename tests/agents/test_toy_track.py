@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -37,7 +38,7 @@ class BestOfAFew(Learner):
     tries: int = 3
 
     model_file = "constant.json"
-    checks: ClassVar = {"tries": whole_number}
+    checks: ClassVar = {"tries": partial(whole_number, most=10)}
 
     def train(self, training):
         envs, returns, steps = training.make_env(100), {}, 0

@@ -96,7 +96,7 @@ class OwnAgent:
                 "that was pickled in task.folder will not load again. Rename the file."
             )
             task._journal.note("warnings", message)
-        task.submit(agent)
+        task._submit(agent)  # the command prints the warnings
 
     def other_files(self, read: Mapping[str, str]) -> dict[str, str]:
         """Of the hashes of the files that were read, those that the settings do not hold.

@@ -6,6 +6,7 @@ import math
 import multiprocessing
 import pickle
 import warnings
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -18,6 +19,7 @@ from age_env import SCENARIOS, Problem
 from agents._runs.measure import Curve, Scorer
 from agents._tracks import CONTROL, TRACKS
 from agents.benchmark import Task
+from agents.sb3 import VecEnvAdapter
 from baselines.scoring import as_policy, evaluate
 
 SCORER = Scorer(CONTROL, CONTROL.scenario("default"))
@@ -68,6 +70,14 @@ def test_a_point_holds_the_true_regret_within_its_error(track):
     # On the memory id, this action is a fixed age.
     truth = true_regret(-1 / 3) if track == "control" else evaluate(Problem(), fixed_age).regret
     assert abs(point["regret"] - truth) <= 3 * point["error"] < 0.6 * truth
+
+
+def test_a_point_on_many_problems_holds_their_mean_regret_within_its_error():
+    family = TRACKS["family"]
+    scorer = Scorer(family, replace(family.columns[0], group=family.columns[0].group[:3]))
+    truth = np.mean([true_regret(-0.2, problem) for problem in scorer.scenario.problems])
+    regret, error = scorer.quick(constant(-0.2))
+    assert abs(regret - truth) < 3 * error < 0.5 * truth
 
 
 def fixed_age(b, c, t):
@@ -315,6 +325,14 @@ def test_a_trained_normalizer_is_scored_through_and_left_as_it_was():
     (point,) = task._journal.curve.points
     assert abs(point["regret"] - truth) < 3 * point["error"] < abs(bare - truth)
     assert np.array_equal(env.obs_rms.mean, mean)
+
+
+@pytest.mark.parametrize("mode", ["sync", None])
+def test_wrappers_get_a_batch_that_resets_as_theirs_did_in_training(mode):
+    task = Task(Problem(), 100, 1)
+    task.make_env(2, autoreset_mode="SameStep", vectorization_mode=mode)
+    task.score_through(lambda batch: VecEnvAdapter(shifted(batch)))
+    assert task.regret(constant(0)) == pytest.approx(true_regret(-0.35), rel=0.25)
 
 
 def test_score_through_may_make_a_batch_of_single_wrapped_environments():

@@ -84,6 +84,7 @@ def test_tensorboard_gets_the_regret(tmp_path, capsys):
     assert logged[-1].value == pytest.approx(printed["regret"])
 
 
+@pytest.mark.slow
 def test_an_agent_of_a_plant_is_trained_compared_and_diagnosed_there(tmp_path, capsys):
     out, logs = tmp_path / "agent", tmp_path / "logs"
     flags = "--track", "scale", "--scenario", "machines_4", "--algo", "ppo_shared"
