@@ -59,13 +59,14 @@ def exact_regret(agent):
 
 
 def harmed_agents():
-    """The seed, the agent and the exact regret for each region that costs about a standard error.
+    """The seed, the agent and the exact regret for each region that is rare and yet matters.
 
-    Many random regions are reached too seldom to cost that much, and would test nothing.
+    A region that costs less than a standard error tests nothing, and nor does a common one.
     """
-    least = exact_regret(sound) + 5e-5
+    unharmed = exact_regret(sound)
     for seed in count():
-        if (regret := exact_regret(agent := wrong_in_a_region(seed))) > least:
+        regret = exact_regret(agent := wrong_in_a_region(seed))
+        if 5e-5 < regret - unharmed < 1e-2:
             yield seed, agent, regret
 
 
