@@ -84,7 +84,9 @@ class Bases:
             found = [getattr(base, name) for base in self._local]
             return [method(*args) for method in found] if args else found
         if isinstance(self._workers, gym.vector.AsyncVectorEnv):
-            return list(self._workers.call(name, *args))
+            # `call(name)` would call an attribute that happens to be callable.
+            request = (name, *args) if args else ("get_wrapper_attr", name)
+            return list(self._workers.call(*request))
         return self._workers.env_method(name, *args) if args else self._workers.get_attr(name)
 
     def problems(self) -> set[Problem]:

@@ -20,8 +20,6 @@ from baselines.scoring import (
 )
 from baselines.scoring._sampled import meter
 from tests.baselines.scoring.faults import (
-    exact_regret,
-    gives_up_after,
     on_one_machine,
     sound,
     tried,
@@ -196,10 +194,11 @@ def test_long_episodes_of_a_plant_are_scored_from_fewer(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("wrong", [always(0.0), gives_up_after(16)])
-def test_the_interval_holds_for_an_agent_that_is_wrong_on_one_machine(wrong):
-    """coverage_study.py has more seeds."""
-    sample = partial(play, on_one_machine(wrong, 2), gym.make_vec(PLANT, 1000, machines=2))
-    truth = (exact_regret(sound) + exact_regret(wrong)) / 2
-    errors, stderrs, warned = tried(sample, truth, range(10))
-    assert np.mean((abs(errors) < 1.96 * stderrs) | warned) >= 0.9
+def test_the_interval_holds_for_an_agent_that_is_wrong_on_one_machine():
+    """coverage_study.py has one whose fault comes late."""
+    sample = partial(play, on_one_machine(always(0.3), 3), plants(500), 500)
+    truth = (2 * exactly(sound).regret + exactly(always(0.3)).regret) / 3
+    errors, stderrs, warned = tried(sample, truth, range(150))
+    assert np.mean(abs(errors) < 1.96 * stderrs) >= 0.9
+    assert warned.mean() <= 0.1
+    assert np.std(errors / stderrs) == pytest.approx(1, abs=0.2)
