@@ -71,16 +71,7 @@ def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int |
     )
 
 
-def score_agent(name: str, *arguments: Any, **keywords: Any) -> Score:
-    if isinstance(arguments[0], Problem):  # until the last caller passes make_batch
-        problem, agent, env_id, *rest = arguments
-        arguments = agent, partial(gym.make_vec, env_id, problem=problem), *rest
-    return _score_agent(name, *arguments, **keywords)
-
-
-def _score_agent(
-    name: str, agent: Any, make_batch: MakeBatch, episodes: int | None = None
-) -> Score:
+def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | None = None) -> Score:
     """As `score`, for an agent that `play` takes, in the batch that `make_batch(num_envs)` gives.
 
     The batch may have wrappers, and must keep one problem.

@@ -14,6 +14,9 @@ from age_env import Problem
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import score_agent
 from baselines.scoring import RecordRegret, play
+from tests.baselines.scoring.support import brief_batches
+
+pytestmark = pytest.mark.filterwarnings("ignore:the error bar")  # few episodes, on purpose
 
 BRIEF = Problem(discount_rate=1.0)
 NORMALIZED, MEMORY = "age_env:AgeReplacementNormalized-v0", "age_env:AgeReplacementMemory-v0"
@@ -41,7 +44,7 @@ def test_a_normalized_vec_env_is_scored_as_the_agent_sees_it_and_left_alone(batc
     assert env.training
     for old, new in zip(before, [env.obs_rms, env.ret_rms], strict=True):
         np.testing.assert_equal(vars(new), vars(old))
-    exact = score_agent("", BRIEF, lambda seen: act(env.normalize_obs(seen)), NORMALIZED)
+    exact = score_agent("", lambda seen: act(env.normalize_obs(seen)), brief_batches(NORMALIZED))
     assert abs(run.regret - exact.regret) < 4 * run.stderr < exact.regret
     assert abs(run.losses.mean() - exact.risk) < 4 * run.losses.std() / 20
     env.close()
@@ -58,7 +61,7 @@ def test_monitor_logs_each_episodes_regret(tmp_path):
 
 def test_a_real_network_is_exact_and_its_default_gamma_is_named():
     model = PPO("MlpPolicy", make(), seed=0, device="cpu")
-    exact = score_agent("", BRIEF, model, NORMALIZED)
+    exact = score_agent("", model, brief_batches(NORMALIZED))
     with pytest.warns(UserWarning, match="gamma=0.99"):
         run = play(model, gym.make_vec(NORMALIZED, 500, problem=BRIEF), 500)
     assert exact.method == "evaluate"
@@ -83,4 +86,4 @@ def test_recurrent_ppo_plays_in_a_batch_as_it_does_alone(mode):
     expected = np.array([[loss_alone(seed) for seed in (row, None, None)] for row in range(4)])
     env = gym.make_vec(MEMORY, 4, "sync", {"autoreset_mode": mode}, problem=BRIEF)
     assert play(model, env, 12).losses == pytest.approx(expected.T.ravel(), rel=1e-4)
-    assert score_agent("", BRIEF, model, "AgeReplacement-v0", 4).method == "play"
+    assert score_agent("", model, brief_batches("AgeReplacement-v0"), 4).method == "play"
