@@ -38,8 +38,8 @@ def summary(found: Diagnosis) -> str:
 def _when(found: Diagnosis, count: int) -> str:
     if count == 0:
         return "before any failure"
-    more = " or more" * (count == len(found.by_failures) - 1)
-    return f"after {count}{more} failure{'s' * (count > 1)}"
+    more = " or more" if count == len(found.by_failures) - 1 else ""
+    return f"after {count}{more} {'failures' if count > 1 else 'failure'}"
 
 
 def _critic(findings: Findings) -> str:

@@ -1,7 +1,7 @@
 """The built-in agents. Importing this package does not import PyTorch.
 
 `interface` says what every learner offers. `fitted_q` is the offline learner, in one file. Those
-that need PyTorch are declared in `neural`, and each has its run in a file of its own:
+that need PyTorch have their fields in `settings`, and `neural` leads from each to its training:
 
 - `ppo` is our own PPO. `network` has its actor and critic, and `views` says how they see each id.
 - `shared_ppo` runs that network on every machine of the plant.

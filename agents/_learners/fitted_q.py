@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from age_env import Problem
 from age_env._shared import ByValue, Floats, non_negative_number, positive_number, whole_number
-from agents._learners.interface import Check, Learner, Training
+from agents._learners.interface import Check, Description, Learner, Numbers, Training
 
 _POWERS = 4  # of the action
 
@@ -49,14 +49,14 @@ class FittedQ(ByValue, kind="agents.sb3:FittedQ"):
         cubic = (features @ self.weights.reshape(-1, _POWERS)).T
         return polyval(self.greedy(features), cubic, tensor=False) / np.exp(2 * observations[:, 0])
 
-    def features(self, observations: ArrayLike) -> Floats:
+    def features(self, observations: ArrayLike) -> Numbers:
         log_life, half_log_c = np.clip(observations, *self.seen).T
         life = np.interp(log_life, self.seen[:, 0], (-1, 1))
         doubt = 2 * np.exp(2 * (self.seen[0, 1] - half_log_c)) - 1
         sizes = self.weights.shape
         return _products(legvander(life, sizes[0] - 1), legvander(doubt, sizes[1] - 1))
 
-    def greedy(self, features: Floats) -> Floats:
+    def greedy(self, features: Numbers) -> Floats:
         """The u of least Q: an end of [-1, 1], or the cubic's one dip."""
         _, q1, q2, q3 = cubic = (features @ self.weights.reshape(-1, _POWERS)).T
         with np.errstate(all="ignore"):
@@ -120,9 +120,7 @@ class FittedQLearner(Learner[FittedQ]):
         np.savez(buffer := io.BytesIO(), **vars(model))
         return buffer.getvalue()
 
-    def load(
-        self, content: bytes, description: Mapping[str, Any], problem: Problem | None
-    ) -> FittedQ:
+    def load(self, content: bytes, description: Description, problem: Problem | None) -> FittedQ:
         held = np.load(io.BytesIO(content), allow_pickle=False)
         return FittedQ(held["weights"], held["seen"], held["allowed"], int(held["num_timesteps"]))
 
@@ -131,6 +129,6 @@ class FittedQLearner(Learner[FittedQ]):
         return "age-env's fitted Q iteration"
 
 
-def _products(left: NDArray[Any], right: NDArray[Any]) -> Floats:
+def _products(left: Numbers, right: Numbers) -> Numbers:
     """For each row, every column of `left` times every column of `right`."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)

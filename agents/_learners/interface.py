@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
+import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
@@ -14,6 +15,9 @@ from age_env._shared import core, whole_number
 
 # From a setting's name and a user's value to the value to use. It raises ValueError on a bad one.
 Check = Callable[[str, Any], object]
+# Observations or actions, in float32 or float64 as the id has them.
+Numbers = NDArray[np.floating]
+Description = Mapping[str, Any]  # the content of agent.json
 
 
 class Model(Protocol):
@@ -76,8 +80,8 @@ class Learner(ABC, Generic[M]):
     def save(self, model: M) -> bytes: ...
 
     @abstractmethod
-    def load(self, content: bytes, description: Mapping[str, Any], problem: Problem | None) -> M:
-        """`description` is the content of agent.json, whose settings may differ from these."""
+    def load(self, content: bytes, description: Description, problem: Problem | None) -> M:
+        """The settings in `description` may differ from these."""
 
     def agent_of(self, model: M) -> object:
         """The deterministic agent, as `play` takes it."""

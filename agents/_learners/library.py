@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -13,16 +14,16 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 
-from age_env._shared import ByValue
+from age_env._shared import ByValue, Mask
 from agents._learners.callbacks import AverageWeights, BeforeRollout, ExpectedStop
-from agents._learners.interface import Training
-from agents._learners.neural import Library, risk_unit
+from agents._learners.interface import Numbers, Training
+from agents._learners.settings import LibrarySettings, risk_unit
 from agents._learners.vec_env import VecEnvAdapter
 
 _MOST_REPLAY = 1_000_000
 
 
-def train(settings: Library, training: Training, **arguments: object) -> BaseAlgorithm:
+def train(settings: LibrarySettings, training: Training, **arguments: object) -> BaseAlgorithm:
     """`arguments` go to the library's class, in place of those that the settings give."""
     assert training.problem is not None
     # The networks are too small to gain from threads, whose number would change the rounding.
@@ -76,7 +77,7 @@ def load(algorithm: str, content: bytes, seed: int | None) -> BaseAlgorithm:
     return model
 
 
-def agent_of(model: BaseAlgorithm) -> Any:
+def agent_of(model: BaseAlgorithm) -> "_Agent":
     """The deterministic agent of the model's current weights."""
     return _Recurrent(model) if hasattr(model.policy, "lstm_actor") else _Reactive(model)
 
@@ -96,22 +97,22 @@ class _Agent(ByValue):
 
 
 class _Reactive(_Agent, kind="agents.sb3:LibraryAgent"):
-    def __call__(self, observations: Any) -> Any:
+    def __call__(self, observations: Numbers) -> Numbers:
         return self._model.predict(observations, deterministic=True)[0]
 
 
 class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: Numbers,
+        state: tuple[Numbers, ...] | None = None,
+        episode_start: Mask | None = None,
         deterministic: bool = True,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Numbers, tuple[Numbers, ...] | None]:
         return self._model.predict(observation, state, episode_start, deterministic)
 
 
-def _arguments(settings: Library) -> dict[str, Any]:
+def _arguments(settings: LibrarySettings) -> dict[str, Any]:
     on_policy = settings.algorithm.endswith("PPO")
     networks: dict[str, Any] = {
         "net_arch": {
@@ -142,7 +143,7 @@ class BatchNoise(VectorizedActionNoise):
     def __call__(self) -> np.ndarray:
         return self._sigma * torch.randn(self.n_envs, 1).numpy()
 
-    def reset(self, indices: Any = None) -> None:
+    def reset(self, indices: Iterable[int] | None = None) -> None:
         pass
 
 
@@ -151,7 +152,7 @@ def _falling(first: float, share_left: float) -> float:
     return first * max(share_left, 0.0)
 
 
-def _set_ppo_noise(model: Any, settings: Library) -> None:
+def _set_ppo_noise(model: Any, settings: LibrarySettings) -> None:
     """Left to learn its own noise, PPO shrinks it until the gradient drowns in the failures."""
     first, last = settings.noise, settings.last_noise
     assert first is not None

@@ -1,8 +1,7 @@
 """The actor and the critic of our PPO, and the memory from which both read."""
 
 import io
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -10,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from age_env import Problem
-from age_env._shared import ByValue
+from age_env._shared import ByValue, Mask
+from agents._learners.interface import Description, Numbers
 from agents._learners.views import view_of
 
 _START = slice(2, 3)  # the memory id's flag on an episode's first observation
@@ -73,11 +73,11 @@ class Network(ByValue, nn.Module, kind="agents.sb3:Network"):
     @torch.no_grad()
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: Numbers,
+        state: Numbers | None = None,
+        episode_start: Mask | None = None,
         deterministic: bool = True,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Numbers, Numbers]:
         """As in stable-baselines3, but without noise unless asked. The state is the memory."""
         batch = np.atleast_2d(observation)
         memory = torch.zeros(len(batch), self.width) if state is None else torch.tensor(state)
@@ -90,7 +90,7 @@ class Network(ByValue, nn.Module, kind="agents.sb3:Network"):
         actions = self.view.actions(outputs, batch)
         return actions if np.ndim(observation) > 1 else actions[0], memory.numpy()
 
-    def agent(self) -> Any:
+    def agent(self) -> "Network | _Reactive":
         """Without a memory it is a plain function, which can be scored exactly."""
         return self if self.width > self.view.width else _Reactive(self)
 
@@ -99,7 +99,7 @@ class _Reactive(ByValue, kind="agents.sb3:NetworkAgent"):
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    def __call__(self, observations: Any) -> Any:
+    def __call__(self, observations: Numbers) -> Numbers:
         return self.network.predict(observations)[0]
 
 
@@ -126,7 +126,7 @@ def save(network: Network) -> bytes:
     return buffer.getvalue()
 
 
-def load(content: bytes, description: Mapping[str, Any], problem: Problem | None) -> Network:
+def load(content: bytes, description: Description, problem: Problem | None) -> Network:
     settings = description["settings"]
     sizes = (settings[key] for key in ("actor", "critic", "stacked", "recurrent"))
     with torch.random.fork_rng(devices=[]):  # new layers draw their first weights

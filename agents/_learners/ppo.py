@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 
-from agents._learners.interface import Training
+from agents._learners.interface import Numbers, Training
 from agents._learners.network import Network, WeightAverage
-from agents._learners.neural import ShortPPO
+from agents._learners.settings import ShortPPOSettings
 
 CLIP_RANGE = 0.2
 MAX_GRAD_NORM = 1.0
@@ -34,7 +33,7 @@ class Rollout(NamedTuple):
     weights: Tensor  # of a step in the losses. They are 1 but on the raw id, where late steps fade
 
 
-def train(settings: ShortPPO, training: Training) -> Network:
+def train(settings: ShortPPOSettings, training: Training) -> Network:
     # The networks are too small to gain from threads, whose number would change the rounding.
     torch.set_num_threads(1)
     torch.manual_seed(training.seed)
@@ -73,11 +72,11 @@ def train(settings: ShortPPO, training: Training) -> Network:
 def collect(
     network: Network,
     envs: VectorEnv,
-    observations: NDArray[np.floating],
+    observations: Numbers,
     memory: Tensor,
     noise: float,
     steps: int,
-) -> tuple[Rollout, NDArray[np.floating]]:
+) -> tuple[Rollout, Numbers]:
     """Take `steps` steps in every environment. Return them, and the observations that follow."""
     view, tensors, arrays = network.view, [], []
     for shifts in noise * torch.randn(steps, envs.num_envs):
@@ -110,7 +109,7 @@ def update(
     rollout: Rollout,
     first_memory: Tensor,
     noise: float,
-    settings: ShortPPO,
+    settings: ShortPPOSettings,
 ) -> dict[str, float]:
     """Learn from one rollout. Return the losses of its last minibatch."""
     advantages, values = gae(network, rollout, settings.gae_lambda)

@@ -16,10 +16,10 @@ from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 
 from age_env._shared import ByValue, core
-from agents._learners.interface import Training
+from agents._learners.interface import Numbers, Training
 from agents._learners.network import Network, WeightAverage
-from agents._learners.neural import SharedPPO
 from agents._learners.ppo import MAX_GRAD_NORM, clipped_loss, losses_of, ratio_of
+from agents._learners.settings import SharedPPOSettings
 
 
 class SharedAgent(ByValue, kind="agents.sb3:SharedAgent"):
@@ -28,7 +28,7 @@ class SharedAgent(ByValue, kind="agents.sb3:SharedAgent"):
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    def __call__(self, observations: NDArray[np.floating]) -> NDArray[np.floating]:
+    def __call__(self, observations: Numbers) -> Numbers:
         features, running = _machines_of(np.asarray(observations))
         actions = np.zeros(running.shape, np.float32)
         actions[running] = self.network.predict(features[running])[0][:, 0]
@@ -46,7 +46,7 @@ class Rollout(NamedTuple):
     crowds: Tensor  # the number of machines that ran in that step of the plant
 
 
-def train(settings: SharedPPO, training: Training) -> Network:
+def train(settings: SharedPPOSettings, training: Training) -> Network:
     torch.set_num_threads(1)
     torch.manual_seed(training.seed)
     network = Network(training.problem, core.NORMALIZED, settings.actor, settings.critic, 1, 0)
@@ -80,15 +80,15 @@ def train(settings: SharedPPO, training: Training) -> Network:
 
 @torch.no_grad()
 def collect(
-    network: Network, envs: VectorEnv, observations: NDArray[np.floating], noise: float, steps: int
-) -> tuple[Rollout, NDArray[np.floating]]:
+    network: Network, envs: VectorEnv, observations: Numbers, noise: float, steps: int
+) -> tuple[Rollout, Numbers]:
     view, taken = network.view, []
     now = _Running.of(network, observations)
     for _ in range(steps):
         means = network.output(now.features)
         actions = means + noise * view.spread(now.features) * torch.randn_like(means)
         applied = np.zeros(now.mask.shape, np.float32)
-        applied[now.mask] = view.actions(actions, None)[:, 0]
+        applied[now.mask] = view.actions(actions, now.features.numpy())[:, 0]
         observations, rewards, done, _, _ = envs.step(applied)
         after = _Running.of(network, observations)
         # The reward is a mean over the machines, and the values are sums.
@@ -105,7 +105,7 @@ def update(
     optimizer: torch.optim.Optimizer,
     rollout: Rollout,
     noise: float,
-    settings: SharedPPO,
+    settings: SharedPPOSettings,
 ) -> dict[str, float]:
     # The variance of an advantage grows with the number of machines that add their luck to it.
     weights = rollout.crowds**-settings.crowd_power
@@ -137,19 +137,20 @@ class _Running(NamedTuple):
     plants: NDArray[np.intp]  # to which each belongs
     features: Tensor
     values: Tensor
-    total_values: NDArray[np.floating]  # by plant
+    total_values: Numbers  # by plant
 
     @classmethod
-    def of(cls, network: Network, observations: NDArray[np.floating]) -> "_Running":
+    def of(cls, network: Network, observations: Numbers) -> "_Running":
         every, mask = _machines_of(observations)
         plants, features = mask.nonzero()[0], network.view.features(every[mask])
         values = network.value(features)
-        return cls(mask, plants, features, values, np.bincount(plants, values.numpy(), len(mask)))
+        totals = np.bincount(plants, values.numpy(), len(mask)).astype(float)
+        return cls(mask, plants, features, values, totals)
 
 
 def _machines_of(
-    observations: NDArray[np.floating],
-) -> tuple[NDArray[np.floating], NDArray[np.bool_]]:
+    observations: Numbers,
+) -> tuple[Numbers, NDArray[np.bool_]]:
     """Each machine's two features, and whether it is running."""
     triples = observations.reshape(*observations.shape[:-1], -1, 3)
     return triples[..., :2], triples[..., 2] == 1

@@ -1,14 +1,13 @@
 """How our PPO sees each id: the networks' input, the meaning of their output, and the reward."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import FAMILY_RANGES, ByValue, Floats, core
-from agents._learners.neural import risk_unit
+from age_env._shared import FAMILY_RANGES, ByValue, core
+from agents._learners.interface import Numbers
+from agents._learners.settings import risk_unit
 
 _WIDTHS = {core.NORMALIZED: 2, core.RAW: 2, core.MEMORY: 3, core.FAMILY: 5}
 _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
@@ -22,10 +21,10 @@ class View(ByValue, kind="agents.sb3:View"):
         self._hides_belief = env_id == core.MEMORY
         self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
 
-    def features(self, observations: Any) -> Tensor:
+    def features(self, observations: Numbers) -> Tensor:
         return torch.tensor(observations, dtype=torch.float32)
 
-    def actions(self, outputs: Tensor, observations: Any) -> Floats:
+    def actions(self, outputs: Tensor, observations: Numbers) -> Numbers:
         power = 2 if self._hides_belief else 1  # of (1 + u) / (1 - u) in the id's age
         return np.tanh(outputs.numpy() / (2 * power))[:, None]
 
@@ -39,7 +38,7 @@ class View(ByValue, kind="agents.sb3:View"):
             return torch.ones(features.shape[:-1])
         return (-features[..., 1]).exp().clamp(min=1)
 
-    def discount_so_far(self, observations: Any) -> Floats:
+    def discount_so_far(self, observations: Numbers) -> Numbers:
         """The factor on a step's reward for the time before it. A random end leaves none."""
         return np.ones(len(observations))
 
@@ -51,17 +50,17 @@ class RawView(View, kind="agents.sb3:RawView"):
         super().__init__(env_id, problem)
         self._shape, self._discount_rate = problem.shape, problem.discount_rate
 
-    def features(self, observations: Any) -> Tensor:
+    def features(self, observations: Numbers) -> Tensor:
         pace = self._discount_rate * self._typical_life(observations)
         return super().features(np.log([pace, observations[:, 1]]).T / 2 + [1, 0])
 
-    def actions(self, outputs: Tensor, observations: Any) -> Floats:
+    def actions(self, outputs: Tensor, observations: Numbers) -> Numbers:
         return (self._typical_life(observations) * outputs.double().exp().numpy())[:, None]
 
-    def discount_so_far(self, observations: Any) -> Floats:
+    def discount_so_far(self, observations: Numbers) -> Numbers:
         return np.exp(-self._discount_rate * observations[:, 2])
 
-    def _typical_life(self, observations: Any) -> Floats:
+    def _typical_life(self, observations: Numbers) -> Numbers:
         return (observations[:, 0] / observations[:, 1]) ** (1 / self._shape)
 
 

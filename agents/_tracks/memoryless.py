@@ -47,14 +47,14 @@ def fit_memoryless(problem: Problem) -> MemorylessRule:
 
 
 def _total_losses(problem: Problem, candidates: Floats, random: np.random.Generator) -> Floats:
-    """All candidates meet the same items, so most of the noise cancels in their ranking."""
+    """All candidates meet the same parts, so most of the noise cancels in their ranking."""
     params = core.params_of(core.RAW, problem, np.inf)
     end, unit = end_time(problem, _TAIL), problem.typical_life
     rates = core.rate_of(params, core.draw_start(random, params, _EPISODES)[0], ARRAYS)
     scales = core.scale_of(params, rates, ARRAYS)
     rule, episode = np.divmod(np.arange(len(candidates) * _EPISODES), _EPISODES)
     log_age, totals = candidates[rule, 0], np.zeros(len(candidates))
-    state = core.reset(core.RAW, params, None, ARRAYS)
+    state = core.reset(core.RAW, params, 0.0, ARRAYS)
     while len(rule):
         lives = core.hidden_life(params, scales, random.random(_EPISODES), ARRAYS)[episode]
         ages = params.min_age + unit * np.exp(np.minimum(log_age, 50))

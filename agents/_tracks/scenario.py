@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from age_env import SCENARIOS, Problem
 from age_env._shared import PROBLEM_FIELDS, choose_problem
@@ -34,7 +35,7 @@ class Scenario:
         return self.group if self.group or self.problem is None else (self.problem,)
 
     @property
-    def arguments(self) -> dict[str, object]:
+    def arguments(self) -> dict[str, Any]:
         """What `gym.make`, `gym.make_vec` and `age_env.jax.make` take to give this scenario."""
         if self.problem is None:
             return dict(self.options)

@@ -61,7 +61,7 @@ def unlike_pairs(
     kinds: dict[str, Record] = {}
     for run in runs:
         kept = {k: v for k, v in _settings_of(run).items() if not is_ignored(k, ignore)}
-        kind = json.dumps([kept, files_of(run), _is_early(run)], sort_keys=True)
+        kind = json.dumps([kept, files_of(run), _release(run)], sort_keys=True)
         if kind not in kinds:
             yield from ((each, run) for each in kinds.values() if differences(each, run, ignore))
             kinds[kind] = run
@@ -78,6 +78,9 @@ def _differences(one: Record, other: Record, ignore: Collection[str]) -> dict[st
     found = {}
     for name in these | those:
         if (name not in these and _is_early(one)) or (name not in those and _is_early(other)):
+            continue
+        # A release that adds a setting gives it the value None wherever it is not in use.
+        if these.get(name) is those.get(name) is None and _release(one) != _release(other):
             continue
         if name not in these or name not in those or these[name] != those[name]:
             values = f"{name} ({_shown(these, name)} and {_shown(those, name)})"
@@ -112,7 +115,11 @@ def _shown(settings: Mapping[str, object], name: str) -> str:
 
 
 def _is_early(run: Record) -> bool:
-    return bool(run.get("versions", {}).get("age-env") == _EARLY_RELEASE)
+    return _release(run) == _EARLY_RELEASE
+
+
+def _release(run: Record) -> object:
+    return run.get("versions", {}).get("age-env")
 
 
 def is_ignored(name: str, patterns: Collection[str]) -> bool:

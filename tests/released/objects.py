@@ -31,6 +31,7 @@ from baselines.stagewise import solve_stagewise
 PROBLEM = Problem(shape=3, failure_cost=7, prior_b=30, prior_c=30)
 B, C = np.array([30.0, 31.0]), np.array([30.0, 31.0])
 NORMALIZED, MEMORY, FAMILY = (f"AgeReplacement{n}-v0" for n in ("Normalized", "Memory", "Family"))
+PLANT, DIALS = "AgeReplacementPlant-v0", {"machines": 3, "distractors": 2, "pay_every": 4}
 SEEN = np.array([[-0.15, 1.7], [-0.1, 1.8]], np.float32)
 COSTS = {"planned_cost": 1, "failure_cost": 7, "discount_rate": 0.1}
 
@@ -72,6 +73,7 @@ def objects():
         yield f"env-{form}-limited", under_way(make(MEMORY, max_episode_steps=5, tail=1e-6))
         options = {"true_rate": 2.0, "true_shape": 2.5, "uniform_info": True}
         yield f"env-{form}-told", under_way(make(NORMALIZED, render_mode="rgb_array", **options))
+        yield f"env-{form}-plant", under_way(make(PLANT, problem=PROBLEM, **DIALS))
         for name, env_id in (("memory", MEMORY), ("family", FAMILY)):
             assigned = under_way(make(env_id))
             assigned.unwrapped.problem, assigned.unwrapped.true_shape = PROBLEM, 2.0
@@ -86,6 +88,9 @@ def objects():
     env, params = make_jax(MEMORY, problem=PROBLEM)
     state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], 0.3)[1]
     yield "jax", (env, params, state)
+    env, params = make_jax(PLANT, problem=PROBLEM, **DIALS)
+    state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], np.full(3, 0.3))[1]
+    yield "jax-plant", (env, params, state)
 
 
 def under_way(env):

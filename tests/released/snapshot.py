@@ -19,8 +19,9 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
+from age_env._shared import RUNG_IDS
 from agents._tracks import CONTROL, TRACKS
-from agents.benchmark import read_results
+from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
@@ -80,8 +81,10 @@ def flags():
 
 
 def environments():
+    # The rungs differ only in their dials, and the high ones have large observations.
+    skipped = set(RUNG_IDS) - {"AgeReplacementMachines4-v0"}
     for env_id, spec in gym.registry.items():
-        if env_id.startswith("AgeReplacement"):
+        if env_id.startswith("AgeReplacement") and env_id not in skipped:
             yield env_id, gym.make(env_id, problem=PROBLEM)
             if spec.vector_entry_point:
                 yield f"{env_id}-recorded", RecordRegret(gym.make(env_id, problem=PROBLEM))
@@ -102,7 +105,7 @@ def actions(saved, steps=12):
         else:
             action = saved.agent(observations)
         answers.append(np.ravel(action).tolist())
-        observations = env.step(np.full((2, 1), 0.3))[0]
+        observations = env.step(np.full(env.action_space.shape, 0.3))[0]
     return answers
 
 
@@ -129,10 +132,25 @@ def store_tracks(folder):
         "--scenario default --algos ppo --set learning_rate=0.005 --steps 8000 --seeds 0 100"
     )
     command("age-rl", "benchmark", "--out", results, *experiment.split())
-    (results / ".lock").unlink(missing_ok=True)
+    ladder = "--scenario default --algos ppo --env discount_rate=1 --steps 8000 --seeds 0"
+    command("age-rl", "benchmark", "--out", results, *ladder.split())
+    store_a_scripts_run(results)
+    for lock in results.glob(".lock*"):
+        shutil.rmtree(lock) if lock.is_dir() else lock.unlink()
     shutil.rmtree(results / "weights")
     expected["results"][CONTROL.name] = regrets(results, CONTROL.name)
     return expected
+
+
+def store_a_scripts_run(results):
+    settings = {"optimizer": {"lr": 0.1}}
+    with open_run(results, "script", scenario="default", seed=0, settings=settings) as task:
+        env = task.make_env(num_envs=10_000)
+        env.reset(seed=0)
+        env.step(np.zeros(env.action_space.shape))
+        task.log(loss=0.5)
+        task.offer(partial(np.mean, axis=1))
+        task.submit(partial(np.mean, axis=1))
 
 
 def main():

@@ -14,6 +14,7 @@ from agents.benchmark._results import Results, heuristics_on, scenarios_in
 from baselines._shared import save_figure
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -93,7 +94,7 @@ def finish(figure: "Figure", grid: Sequence["Axes"], path: Path) -> None:
     # Imported here because it takes longer than most commands do.
     import matplotlib
 
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in grid:
         # Matplotlib's own list would drop a user's label that starts with an underscore.
         drawn = {str(each.get_label()): each for each in [*axes.collections, *axes.lines]}
@@ -114,7 +115,8 @@ def finish(figure: "Figure", grid: Sequence["Axes"], path: Path) -> None:
         text.set_parse_math(False)
     if marks := [mark for mark in _MARKS if any(mark in label.split() for label in entries)]:
         key = "     ".join(f"{mark} {_MARKS[mark]}" for mark in marks)
-        legend.set_title(key, prop={"size": "small", "style": "italic"})
+        legend.set_title(key)
+        legend.get_title().set(size="small", style="italic")
     figure.set_size_inches(width, height + legend.get_window_extent().height / figure.dpi)
     # Publishers refuse the Type 3 fonts that a PDF would get by default.
     with matplotlib.rc_context({"pdf.fonttype": 42}):

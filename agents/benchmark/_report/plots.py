@@ -230,7 +230,7 @@ def _regret_ticks(axes: "Axes") -> None:
     axes.yaxis.set_major_formatter("{x:g}")
 
 
-def _short_count(steps: float, _: int) -> str:
+def _short_count(steps: float, _: object) -> str:
     unit, letter = (1e6, "M") if steps >= 1e6 else (1e3, "k") if steps >= 1e3 else (1, "")
     return f"{steps / unit:g}{letter}"
 

@@ -147,3 +147,10 @@ def test_curves_has_the_regret_and_the_logged_metrics(tmp_path, capsys):
         ["loss", 15, None, None],
     ]
     assert "a used task.measuring()" in notes(capsys, tmp_path)
+
+
+def test_a_setting_that_a_later_release_added_differs_only_where_it_is_in_use():
+    older = {"settings": {}, "versions": {"age-env": "0.3.0"}}
+    for value, wanted in ((None, []), (1, ["critic_lambda (not set and 1)"])):
+        later = {"settings": {"critic_lambda": value}, "versions": {"age-env": "0.4.0"}}
+        assert differences(older, later) == wanted

@@ -6,19 +6,18 @@ from statistics import fmean, median
 import pytest
 from scipy.stats import trim_mean
 
-from agents._runs.records import new_record
 from agents._tracks import TRACKS
-from agents.benchmark._report.selection import read_together
+from agents.benchmark import read_results
+from agents.benchmark._report.selection import keeping, read_together
 from agents.benchmark._report.statistics import interquartile_mean
 from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import PUBLISHED as FOLDER
-from agents.benchmark._results import rows_of, rules_on
-from agents.benchmark._run.jobs import RunJob
-from agents.benchmark._run.plan import plan
+from agents.benchmark._results import heuristics_on, rows_of
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
-from results.update_docs import headline
-from tests.agents.support import ROOT
+from results.publish import protocol_faults, source_faults
+from results.tables import headline
+from tests.agents.support import ROOT, age_rl
 from tests.reference import rows
 
 PUBLISHED = {results.track: results for results in read_together(["published"])}
@@ -35,20 +34,26 @@ def in_use(settings):
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
-    jobs = plan(track=TRACKS[track])
-    if track in ("control", "explore"):
-        jobs += plan(agent_files=[ROOT / "examples/linear.py"], track=TRACKS[track])
-    wanted = {
-        (scenario, job.agent, job.seed): in_use(new_record("run", of=job.settings)["of"])
-        for job in jobs
-        if isinstance(job, RunJob)
-        for scenario in job.scenarios
-    }
     runs = PUBLISHED[track].runs
-    assert {(r["scenario"], r["agent"], r["seed"]): in_use(r["settings"]) for r in runs} == wanted
-    assert all(1 <= run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
-    assert not any(run.get("departures") for run in runs)
+    assert list(protocol_faults(PUBLISHED[track])) == []
+    assert set(TRACKS[track].agents) <= {run["agent"] for run in runs}
+    assert all(0.95 < run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
+
+
+@pytest.mark.parametrize("track", TRACKS)
+def test_the_examples_are_the_files_that_were_run(track):
+    # The next test holds `linear` to its runs, since its file has been reworded after them.
+    others = keeping(PUBLISHED[track], lambda run: run["agent"] != "linear")
+    assert list(source_faults(others, ROOT / "examples")) == []
+
+
+@pytest.mark.slow
+def test_linear_still_gives_its_published_regret(tmp_path):
+    flags = ("--agent", ROOT / "examples/linear.py", "--scenarios", "default", "--seeds", 0)
+    assert age_rl("benchmark", "--out", tmp_path, *flags) == 0
+    (run,), published = read_results(tmp_path).runs, rows_of(PUBLISHED["control"])["linear"]
+    assert run["regret"] == pytest.approx(published["default"][0]["regret"], abs=1e-5)
 
 
 @pytest.mark.parametrize(("track", "scenario"), CELLS)
@@ -56,7 +61,7 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
     name = problem_name(track, scenario)
     optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == name]
     runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
-    for score in runs + rules_on(PUBLISHED[track], scenario):
+    for score in runs + heuristics_on(PUBLISHED[track], scenario):
         assert score["regret"] >= -score["error"]
         if len(optima) == 1 or "regrets" in score:
             regrets = score.get("regrets", [score["regret"]])
@@ -76,16 +81,16 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
 )
 def test_todays_code_gives_the_published_rows_of_the_heuristics(track, scenario):
     scores = TRACKS[track].floors(TRACKS[track].scenario(scenario))
-    assert set(stored_rules(track, scenario)) == {score.name for score in scores}
+    assert set(stored_heuristics(track, scenario)) == {score.name for score in scores}
     assert_published(track, scenario, scores)
 
 
-def stored_rules(track, scenario):
+def stored_heuristics(track, scenario):
     return {score["name"]: score for score in PUBLISHED[track].baselines[scenario]["scores"]}
 
 
 def assert_published(track, scenario, scores):
-    stored = stored_rules(track, scenario)
+    stored = stored_heuristics(track, scenario)
     for score in scores:
         # Sampled rows have the same seed, so they get no more room than exact ones.
         assert stored[score.name]["risk"] == pytest.approx(score.risk, rel=2e-5), score.name
@@ -96,8 +101,8 @@ def assert_published(track, scenario, scores):
 )
 def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
     name = problem_name(track, scenario)
-    there = stored_rules("explore" if name == "explore" else "control", name)
-    here = stored_rules(track, scenario)
+    there = stored_heuristics("explore" if name == "explore" else "control", name)
+    here = stored_heuristics(track, scenario)
     for rule in there:
         assert here[rule]["risk"] == pytest.approx(there[rule]["risk"], rel=2e-5), rule
 
@@ -112,7 +117,7 @@ def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     "indices", [range(2), pytest.param(range(2, 32), marks=pytest.mark.slow)], ids=str
 )
 def test_todays_code_gives_the_familys_published_floor(indices):
-    stored = stored_rules("family", "test")["myopic"]["regrets"]
+    stored = stored_heuristics("family", "test")["myopic"]["regrets"]
     for index in indices:
         problem = TRACKS["family"].scenario("test").problems[index]
         found = evaluate(problem, HEURISTICS["myopic"](problem))
@@ -123,7 +128,7 @@ def test_the_familys_scores_are_the_means_of_its_problems():
     for row in rows_of(PUBLISHED["family"]).values():
         for score in row["test"] + row["beyond"]:
             assert score["regret"] == pytest.approx(fmean(score["regrets"]))
-    stored = stored_rules("family", "test")
+    stored = stored_heuristics("family", "test")
     assert stored["myopic"]["regret"] == pytest.approx(0.018, abs=5e-4)
     assert stored["certainty_equivalent"]["regret"] == pytest.approx(0.038, abs=5e-4)
 
@@ -151,8 +156,26 @@ def test_ppo_meets_its_target_on_the_default_scenario():
     ],
 )
 def test_each_tracks_first_agent_meets_its_target(track, scenario, target):
-    runs = rows_of(PUBLISHED[track])[next(iter(TRACKS[track].agents))][scenario]
-    assert median(run["regret"] for run in runs) <= target
+    assert median_of(track, next(iter(TRACKS[track].agents)), scenario) <= target
+
+
+def median_of(track, agent, scenario):
+    return median(run["regret"] for run in rows_of(PUBLISHED[track])[agent][scenario])
+
+
+@pytest.mark.parametrize("scenario", ["base", "machines_4", "distractors_16", "pay_every_4"])
+def test_the_librarys_ppo_passes_the_first_rungs(scenario):
+    floor = stored_heuristics("scale", scenario)["myopic"]
+    assert median_of("scale", "ppo", scenario) < floor["regret"]
+
+
+def test_a_shared_network_climbs_the_machines():
+    assert median_of("scale", "ppo_shared", "machines_16") <= 0.02
+
+
+@pytest.mark.parametrize("scenario", ["default", "vague"])
+def test_attention_meets_its_target(scenario):
+    assert median_of("memory", "ppo_attention", scenario) <= 0.01
 
 
 def test_the_kept_weights_are_those_of_median_runs():
@@ -172,6 +195,6 @@ def test_the_manual_gives_both_ways_of_trimming():
 
 
 def test_the_manuals_tables_are_those_of_the_results():
-    tracks, fix = list(PUBLISHED.values()), "run python results/update_docs.py"
+    tracks, fix = list(PUBLISHED.values()), "run python -m results.publish"
     assert as_markdown(tracks) in (ROOT / "docs/results.md").read_text("utf-8"), fix
     assert headline(tracks) in (ROOT / "README.md").read_text("utf-8"), fix

@@ -1,0 +1,53 @@
+"""The tables and pictures that the README and the manual make from the published runs."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from agents._tracks import TRACKS
+from agents.benchmark._report.plots import plot_curves, plot_ladders, plot_policies, plot_summary
+from agents.benchmark._report.selection import read_together
+from agents.benchmark._report.statistics import Cell, summarize
+from agents.benchmark._report.tables import as_markdown, rounded_percent
+from agents.benchmark._results import Results
+
+TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
+HEADER = """\
+| Track | What it tests | Scenario | Floor | Best agent | Scenarios won |
+|---|---|---|---|---|---|"""
+
+
+def rewrite(published: Path, root: Path) -> None:
+    tracks = read_together([published])
+    for name, table in (("README.md", headline(tracks)), ("docs/results.md", as_markdown(tracks))):
+        before, opening, closing, after = TABLE.split((root / name).read_text("utf-8"))
+        (root / name).write_text(f"{before}{opening}\n{table}\n\n{closing}{after}", "utf-8")
+
+    images = root / "docs/images"
+    plot_summary(tracks, images / "benchmark-summary.png")
+    plot_ladders(read_together([published], ["scale"]), images / "benchmark-ladders.png")
+    plot_curves(tracks, images / "benchmark-curves.png")
+    exploring = read_together([published], ["control", "explore"], (), ["vague", "explore", "bold"])
+    plot_policies(exploring, images / "benchmark-policies.png")
+
+
+def headline(tracks: Sequence[Results]) -> str:
+    """A row for each track: its first scenario, and on how many an agent beats every heuristic."""
+    lines = [HEADER]
+    for results in tracks:
+        track = TRACKS[results.track]
+        cells = sorted(summarize(results), key=lambda cell: cell.regret)
+        ranked = [[cell for cell in cells if cell.scenario == name] for name in track.scenarios]
+        floor = next(cell for cell in ranked[0] if cell.policy == track.floor)
+        agent = next(cell for cell in ranked[0] if cell.runs)
+        won = sum(best.runs > 0 for best, *_ in ranked)
+        lines.append(
+            f"| `{track.name}` | {track.tests} | `{track.scenarios[0]}` | {_score(floor)} "
+            f"| {_score(agent)} | {won} of {len(ranked)} |"
+        )
+    return "\n".join(lines)
+
+
+def _score(cell: Cell) -> str:
+    text = f"{rounded_percent(cell.regret)}% `{cell.policy}`"
+    return f"{text} ({cell.implementation})" if cell.implementation else text
