@@ -44,6 +44,7 @@ def parse_args():
     add("--learning-rate", type=float, default=0.015, help="falls linearly to 0")
     add("--gae-lambda", type=float, default=0.8, help="the lambda of the advantage estimate")
     add("--clip-range", type=float, default=0.2, help="PPO's limit on the probability ratio")
+    add("--value-weight", type=float, default=40.0, help="the weight of the critic's loss")
     add("--first-std", type=float, default=0.25, help="the noise in the log age at the start")
     add("--last-std", type=float, default=0.13, help="the same at the end")
     add("--averaged", type=float, default=0.3, help="the share of the run that is averaged")
@@ -177,8 +178,9 @@ def update(agent, optimizer, batch, std, args):
             # A squared error relative to the value, so that large values do not drown the rest.
             value_loss = ((value - returns[rows]) / batch.values[rows]).square().mean() / 2
 
+            # The two losses share the attention. The critic's is less noisy, so it should lead.
             optimizer.zero_grad()
-            (policy_loss + value_loss).backward()
+            (policy_loss + args.value_weight * value_loss).backward()
             nn.utils.clip_grad_norm_(agent.parameters(), 1.0, foreach=True)
             optimizer.step()
     return {
