@@ -57,7 +57,7 @@ class Scorer:
     scenario: Scenario
     env_id: str | None = None
     wrap: Wrap | None = None
-    options: Mapping[str, object] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""

@@ -67,6 +67,8 @@ class AppliedAges:
 
     def _keep(self, step: Decision, steps: int) -> None:
         burst = self._bursts[-1]
+        assert step.discount is not None
+        assert step.rate is not None
         fields = step.b, step.c, step.age, step.weight, step.discount, step.rate
         if isinstance(step.b, np.ndarray):
             burst.samples.extend(_some_of(step, fields, len(burst.samples)))

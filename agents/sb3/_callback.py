@@ -91,8 +91,7 @@ class RegretCallback(BaseCallback):
 
     def _compare_observations(self) -> None:
         env, trained = self.eval_env, self.model.observation_space
-        batched = isinstance(env, gym.vector.VectorEnv)
-        shown = env.single_observation_space if batched else env.observation_space
+        shown = getattr(env, "single_observation_space", env.observation_space)
         if shown != trained:
             message = (
                 f"the model observes {trained}, but eval_env shows {shown}. Give eval_env the id "

@@ -9,6 +9,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 import gymnasium as gym
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -47,7 +48,7 @@ _LEFT_OUT = {
 
 
 def score_checkpoint(
-    path: Path, env_id: str, options: Mapping[str, object], algo: str | None, normalize: Path | None
+    path: Path, env_id: str, options: Mapping[str, Any], algo: str | None, normalize: Path | None
 ) -> tuple[Score, Problem]:
     """The score, named after the algorithm, in `gym.make_vec(env_id, **options)`."""
     with closing(_batch(env_id, options)) as env:
@@ -72,7 +73,7 @@ def score_checkpoint(
     return score_agent(algo, agent, partial(gym.make_vec, env_id, **fixed)), problem
 
 
-def _batch(env_id: str, options: Mapping[str, object]) -> CodecVectorEnv:
+def _batch(env_id: str, options: Mapping[str, Any]) -> CodecVectorEnv:
     ids = [
         name
         for name, spec in gym.registry.items()

@@ -26,7 +26,11 @@ LEARNERS = {
     "ppo": ppo,
     "sde": partial(ppo, use_sde=True),
     "lstm": partial(
-        RecurrentPPO, "MlpLstmPolicy", n_steps=8, n_epochs=1, **SMALL,
+        RecurrentPPO,
+        "MlpLstmPolicy",
+        n_steps=8,
+        n_epochs=1,
+        **SMALL,
         policy_kwargs={"lstm_hidden_size": 4, **NETWORK},
     ),
     "sac": partial(SAC, "MlpPolicy", **OFF_POLICY),

@@ -166,6 +166,6 @@ def test_a_damaged_file_is_refused_and_an_unknown_algorithm_is_asked_for(score, 
     assert "missing.zip" in score(file="missing.zip")[1]
     assert "is a folder" in score(file=".")[1]
 
-    unknown = rewritten("data", lambda it: it.replace(b'"n_epochs"', b'"x"').replace(b'"vf_c', b'"'))
+    unknown = rewritten("data", lambda x: x.replace(b'"n_epochs"', b'"x"').replace(b'"vf_c', b'"'))
     assert "Pass --algo" in score(file=unknown)[1]
     assert score("--algo", "ppo", file=unknown)[0] == score()[0]
