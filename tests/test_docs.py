@@ -34,7 +34,7 @@ MANUAL = {page for page in PAGES + NOTEBOOKS if page.parent == INDEX.parent} - {
 COMMANDS = {"age-dp": age_dp, "age-rl": age_rl}
 # Its commands need the files that it shows, and it has a test of its own.
 EXPERIMENT = ROOT / "docs/experiment.md"
-SLOW_PAGES = ("diagnosis.md", "extensions.md", "report.md")
+SLOW_PAGES = ("diagnosis.md", "extensions.md", "offline.md", "report.md", "scoring.md")
 TRAINS = re.compile(r"\.learn\(|open_run\(|^age-rl (train|benchmark)", re.MULTILINE)
 BLOCK = re.compile(r"^```([\w{}]*)[^\n]*\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"

@@ -40,7 +40,7 @@ def examine(saved: SavedAgent, problem: Problem, episodes: int, seed: int) -> Fi
     env: Any = track.make_env(scenario, rows, learner.env_id)
     found = diagnose(saved.agent, env, episodes, seed)
     if isinstance(track, VeiledTrack):
-        why = "this agent does not see just one belief, so its true values are not known"
+        why = "this agent acts on a memory or on a whole plant, so its true values are not known"
         return Findings(found, no_critic=why)
     if saved.problem not in (None, problem):
         return Findings(found, no_critic="it estimates the risks of the problem it was trained on")

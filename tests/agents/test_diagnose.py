@@ -12,9 +12,8 @@ from age_env import Problem
 from agents._diagnosis import examine
 from agents._diagnosis.critics import Critic, critic_of
 from agents._diagnosis.gap import critic_gap
-from agents._tracks import learner_named
+from agents._tracks import TRACKS, learner_named
 from agents.sb3 import load_agent
-from baselines.offline import dataset
 from baselines.scoring import Diagnosis, as_policy, diagnose, evaluate, play
 from tests.agents.learners.support import packed, train
 from tests.agents.support import ROOT, age_rl, edit, refusal, strict_json
@@ -136,7 +135,8 @@ def test_the_exact_cost_of_noise_is_what_rollouts_find(track, prior_c, tmp_path)
 
 def test_the_fitted_q_is_near_its_policys_true_risk(tmp_path):
     settings = learner_named("fitted_q", track="offline")
-    model = train(None, settings, 100, dataset=dataset("medium", seed=100))
+    offline = TRACKS["offline"]
+    model = settings.train(offline.training(offline.scenario("medium"), settings, 100))
     packed(model, "fitted_q", Problem(), settings, 100, "offline", "medium").save(tmp_path)
     gap = examine(load_agent(tmp_path), Problem(), 200, 0).critic
     assert gap.by_design == 0
@@ -178,7 +178,7 @@ def test_a_family_agent_is_diagnosed_on_the_problem_given(tmp_path, capsys):
 def test_it_says_why_a_critic_is_not_compared(tmp_path, capsys):
     untrained(tmp_path, "ppo_gru", "memory")
     for arguments, why in [
-        ([tmp_path], "never sees the belief"),
+        ([tmp_path], "acts on a memory"),
         ([RELEASED / "ppo_raw"], "depends on t"),
         ([RELEASED / "sac", "--discount-rate", 1], "problem it was trained on"),
     ]:

@@ -95,7 +95,8 @@ def environments():
 
 def actions(saved, steps=12):
     """What an agent answers, with its state carried, to episodes that another policy plays."""
-    env = gym.make_vec(saved.description["settings"]["env_id"], 2)
+    dials = saved.description.get("options", {})
+    env = gym.make_vec(saved.description["settings"]["env_id"], 2, **dials)
     state, answers = None, []
     observations, _ = env.reset(seed=3)
     for step in range(steps):

@@ -61,6 +61,7 @@ def scheduler(tmp_path_factory):
         yield address
 
 
+@pytest.mark.slow
 def test_modules_go_to_a_worker_and_files_come_back(scheduler, in_process, tmp_path, capsys):
     # It takes its module away before it imports it, as on a worker that shares no disk.
     imports = (

@@ -73,7 +73,7 @@ def test_a_loaded_agent_acts_as_the_trained_one_and_names_no_private_code(track,
     saved = load_agent(folder)
     assert (saved.track, saved.description["format_version"]) == (track, VERSIONS.get(track, 2))
     assert saved.problem == (None if track == "family" else BRISK)
-    assert (saved.policy is None) == (track in ("memory", "long", "family"))
+    assert (saved.policy is None) == (track in ("memory", "long", "family", "scale"))
     assert hasattr(saved.agent, "predict") == (track in ("memory", "long"))
     options = saved.description.get("options", {})
     env = gym.make_vec(TRACKS[track].agents[algo].env_id, 200, problem=BRISK, **options)

@@ -21,7 +21,7 @@ NORMALIZED, MEMORY = "age_env:AgeReplacementNormalized-v0", "age_env:AgeReplacem
 SMALL = {"gamma": 1.0, "seed": 0, "device": "cpu", "batch_size": 32}
 NETWORK = {"net_arch": [8]}
 ppo = partial(PPO, "MlpPolicy", n_steps=8, n_epochs=1, policy_kwargs=NETWORK, **SMALL)
-OFF_POLICY = {"learning_starts": 32, "buffer_size": 200, "policy_kwargs": NETWORK, **SMALL}
+OFF_POLICY = {"learning_starts": 32, "buffer_size": 200, **SMALL}
 LEARNERS = {
     "ppo": ppo,
     "sde": partial(ppo, use_sde=True),
@@ -33,9 +33,13 @@ LEARNERS = {
         **SMALL,
         policy_kwargs={"lstm_hidden_size": 4, **NETWORK},
     ),
-    "sac": partial(SAC, "MlpPolicy", **OFF_POLICY),
+    "sac": partial(SAC, "MlpPolicy", policy_kwargs=dict(NETWORK), **OFF_POLICY),  # SAC edits it
     "td3": partial(
-        TD3, "MlpPolicy", action_noise=NormalActionNoise(np.zeros(1), np.ones(1)), **OFF_POLICY
+        TD3,
+        "MlpPolicy",
+        action_noise=NormalActionNoise(np.zeros(1), np.ones(1)),
+        policy_kwargs=NETWORK,
+        **OFF_POLICY,
     ),
 }
 

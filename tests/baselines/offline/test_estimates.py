@@ -22,6 +22,7 @@ def truth():
     return np.array([target.risk for target in targets()])
 
 
+@pytest.mark.slow
 def test_the_targets_are_those_of_the_definition():
     defined = [(m, g) for m in (-1.1, -0.9, -0.75, -0.6, -0.45) for g in (0, -0.15, -0.3)]
     for target, (mean, slope) in zip(targets(), defined, strict=True):
