@@ -7,8 +7,10 @@ import itertools
 import sys
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from tqdm import tqdm
 
 from age_env import Problem
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
@@ -74,18 +76,26 @@ def check(problem):
     }
 
 
-def main(count=1000, most_c=HIGH[2]):
-    warnings.simplefilter("error")
-    results, faults = [], 0
-    for problem in problems(int(count), most_c):
+def judge(problem):
+    """The problem's measures, or None if there are none, and those that are out of bounds."""
+    with warnings.catch_warnings(action="error"):
         try:
-            results.append(check(problem))
-            broken = {name: x for name, (x, most) in results[-1].items() if not x <= most}
+            result = check(problem)
         except (Warning, ValueError) as error:
-            broken = {"raised": repr(error)}
-        if broken:
-            faults += 1
-            print(problem, broken, flush=True)
+            return None, {"raised": repr(error)}
+    return result, {name: x for name, (x, most) in result.items() if not x <= most}
+
+
+def main(count=1000, most_c=HIGH[2]):
+    chosen, results, faults = list(problems(int(count), most_c)), [], 0
+    with ProcessPoolExecutor() as pool:
+        judged = tqdm(pool.map(judge, chosen), total=len(chosen), mininterval=10)
+        for problem, (result, broken) in zip(chosen, judged, strict=True):
+            if result:
+                results.append(result)
+            if broken:
+                faults += 1
+                print(problem, broken, flush=True)
     for name in results[0]:
         values = [result[name][0] for result in results]
         print(f"{name}: median {np.median(values):.2g}, worst {max(values):.2g}")

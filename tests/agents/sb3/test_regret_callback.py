@@ -83,7 +83,7 @@ def test_it_counts_all_environments_steps_logs_and_ends_on_the_final_model(tmp_p
     assert "128 steps: regret" in capsys.readouterr().out
 
     callback = RegretCallback(batch(1000), every=32, episodes=1000)
-    model.learn(32, callback)
+    model.learn(32, callback).logger.close()
     (last,) = callback.history
     exact = evaluate(BRIEF, as_policy(lambda x: model.predict(x, deterministic=True)[0], batch()))
     assert abs(last["regret"] - exact.regret) < 4 * last["error"] < exact.regret
