@@ -67,4 +67,4 @@ def score(actor, obs_rms):
 
 if __name__ == "__main__":
     result = score(*train(seed=0))
-    print(f"regret {result.regret:.1%} ± {result.stderr:.1%}")
+    print(f"regret {result.regret:.2%} ± {result.stderr:.2%}")
