@@ -227,6 +227,7 @@ def test_says_so_when_the_first_age_does_not_settle(monkeypatch):
         Problem(1.58555, 2.44614660e-4, 0.0245188976, 8.79819141e-5, 0.132290096, 0.0502312798),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the accuracy was not reached.*tolerance of 2e-08")
 def test_error_covers_the_change_under_a_tighter_tolerance(problem):
     oracle, tight = solve(problem), solve(problem, tolerance=2e-8)
     prior = problem.prior_b, problem.prior_c
