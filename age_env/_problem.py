@@ -124,7 +124,10 @@ def choose_problem(
 ) -> Problem:
     """Start from a problem, a scenario or the defaults, and change the given fields."""
     if problem is not None and scenario is not None:
-        raise ValueError("problem and scenario were both given. Pass only one of them.")
+        raise ValueError(
+            "problem and scenario were both given. Pass only one of them. The ids of the plant's "
+            "rungs set a scenario themselves, so with those pass scenario=None too."
+        )
     if scenario is not None:
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
             raise ValueError(f"unknown scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")

@@ -81,10 +81,9 @@ def flags():
 
 
 def environments():
-    # The rungs differ only in their dials, and the high ones have large observations.
-    skipped = set(RUNG_IDS) - {"AgeReplacementMachines4-v0"}
+    # A rung is the plant with its dials set, and `objects` has one of those.
     for env_id, spec in gym.registry.items():
-        if env_id.startswith("AgeReplacement") and env_id not in skipped:
+        if env_id.startswith("AgeReplacement") and env_id not in RUNG_IDS:
             yield env_id, gym.make(env_id, problem=PROBLEM)
             if spec.vector_entry_point:
                 yield f"{env_id}-recorded", RecordRegret(gym.make(env_id, problem=PROBLEM))
