@@ -16,3 +16,4 @@ from baselines.oracle import AccuracyWarning
 from baselines.scoring._agents import Actor, for_arrays
 from baselines.scoring._diagnosis import visits_of
 from baselines.scoring._inside import Bases, layers
+from baselines.scoring._sampled.episodes import warn_of_gamma

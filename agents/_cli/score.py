@@ -3,10 +3,9 @@
 import argparse
 from pathlib import Path
 
+from age_env._shared import Dials
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
 from baselines._shared import percent, print_json
-
-_DIALS = ("machines", "distractors", "pay_every")
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -30,7 +29,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     )
     add_problem_flags(parser)
     plant = parser.add_argument_group("plant", "The dials of AgeReplacementPlant-v0.")
-    for dial in _DIALS:
+    for dial in Dials._fields:
         flag = "--" + dial.replace("_", "-")
         plant.add_argument(flag, type=int, metavar="N", help=f"its argument {dial}")
     parser.epilog = (
@@ -45,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     except ModuleNotFoundError as error:
         raise ValueError(str(error)) from None
 
-    given = {name: getattr(arguments, name) for name in ("scenario", *_DIALS)}
+    given = {name: getattr(arguments, name) for name in ("scenario", *Dials._fields)}
     options = given_fields(arguments) | {k: v for k, v in given.items() if v is not None}
     score, problem = score_checkpoint(
         arguments.model, arguments.env_id, options, arguments.algo, arguments.vec_normalize

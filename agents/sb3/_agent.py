@@ -1,6 +1,5 @@
-"""A stable-baselines3 model as an agent that can be scored, and what is checked before that."""
+"""A stable-baselines3 model as an agent that can be scored."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -26,13 +25,3 @@ class ModelAgent:
     ) -> tuple[NDArray[Any], State]:
         seen = self._statistics.normalize_obs(observation) if self._statistics else observation
         return self._model.predict(seen, state, episode_start, deterministic)
-
-
-def warn_of_gamma(model: BaseAlgorithm) -> None:
-    gamma = getattr(model, "gamma", 1)  # ARS has none
-    if gamma != 1:
-        warnings.warn(
-            f"the model has gamma={gamma}. The rewards are already discounted, so it learns for a "
-            "different objective than the one that regret measures. Train with gamma=1.",
-            stacklevel=2,
-        )

@@ -14,8 +14,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize, unwrap_vec_normalize
 
 from age_env._shared import RawCodec, whole_number
-from agents.sb3._agent import ModelAgent, warn_of_gamma
-from baselines._shared import AccuracyWarning, Bases, layers
+from agents.sb3._agent import ModelAgent
+from baselines._shared import AccuracyWarning, Bases, layers, warn_of_gamma
 from baselines.scoring import play
 
 

@@ -18,8 +18,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from age_env import Problem
 from age_env._shared import CodecVectorEnv
-from agents.sb3._agent import ModelAgent, warn_of_gamma
-from baselines._shared import Score, score_agent
+from agents.sb3._agent import ModelAgent
+from baselines._shared import Score, score_agent, warn_of_gamma
 
 # A checkpoint does not name its algorithm, but it stores the algorithm's attributes. The first
 # entry whose attributes are all there is the one. DDPG is stored as the TD3 that it is.

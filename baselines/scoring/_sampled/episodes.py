@@ -32,6 +32,16 @@ _CHANCE_REPEATS = 1e-4  # among very many episodes, two rates may agree by chanc
 _FIX = "Pass fewer episodes or a larger batch, and check whether the agent is stuck at min_age."
 
 
+def warn_of_gamma(agent: object, stacklevel: int = 2) -> None:
+    gamma = getattr(agent, "gamma", 1)
+    if isinstance(gamma, Real) and gamma != 1:
+        warnings.warn(
+            f"the agent has gamma={gamma}, so it was trained for another objective: the "
+            "discount is already in the environment. Train with gamma=1.",
+            stacklevel=stacklevel,
+        )
+
+
 class Setup:
     """An agent and an environment, checked. Make it where `stacklevel` frames up is the user.
 
@@ -57,12 +67,7 @@ class Setup:
         ]
         self.tails = np.repeat(tails, self.envs // len(tails))
         self.machines = self.bases.machines() or 1
-        gamma = getattr(agent, "gamma", 1)
-        if isinstance(gamma, Real) and gamma != 1:
-            self.warn(
-                f"the agent has gamma={gamma}, so it was trained for another objective: the "
-                "discount is already in the environment. Train with gamma=1."
-            )
+        warn_of_gamma(agent, stacklevel + 2)
         if self.bases.has_untrained_statistics():
             self.warn(
                 "a NormalizeObservation or VecNormalize of this environment has never seen an "
