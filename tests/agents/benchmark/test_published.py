@@ -37,7 +37,10 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
     assert list(protocol_faults(PUBLISHED[track])) == []
     assert set(TRACKS[track].agents) <= {run["agent"] for run in runs}
-    assert all(0.95 < run["steps"] / run["settings"]["steps"] < 1.05 for run in runs)
+    for run in runs:
+        # That script stops before a rollout that could pass the budget. The others finish it.
+        unused = 256 * 16 if run["agent"] == "ppo_attention" else 0
+        assert run["settings"]["steps"] - unused <= run["steps"] < 1.05 * run["settings"]["steps"]
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
 
 
