@@ -9,11 +9,11 @@ from typing import Any
 from agents._runs.records import Record
 from agents._tracks import TRACKS
 from agents.benchmark._report import plots
+from agents.benchmark._report.display import PLAIN, Display, crossing
 from agents.benchmark._report.ladders import climbs_in, ladders_in
 from agents.benchmark._report.selection import labels_from, read_together
 from agents.benchmark._report.statistics import summarize
 from agents.benchmark._report.tables import FORMATS, plain_notes
-from agents.benchmark._report.view import PLAIN, View, crossing
 from agents.benchmark._results import REGRET, Results, is_tuning
 from baselines._cli.arguments import add_command, add_plot_flag, plot_path
 from baselines._shared import print_json
@@ -145,49 +145,49 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("no run has finished there yet. Run age-rl benchmark to resume.")
     if arguments.metric is not None:
         plots.require_metric(tracks, arguments.metric)
-    view = View(arguments.at_steps, arguments.threshold, labels_from(arguments.label, tracks))
-    view.require_a_point([run for results in tracks for run in results.runs], "here")
+    display = Display(arguments.at_steps, arguments.threshold, labels_from(arguments.label, tracks))
+    display.require_a_point([run for results in tracks for run in results.runs], "here")
     if arguments.json:
-        print_json(document(tracks, view))
+        print_json(document(tracks, display))
     else:
-        print(FORMATS[arguments.format or "terminal"](tracks, view))
+        print(FORMATS[arguments.format or "terminal"](tracks, display))
     if arguments.plot:
-        _plot(tracks, arguments.plot, view, arguments.metric)
+        _plot(tracks, arguments.plot, display, arguments.metric)
     if arguments.plot_summary:
-        plots.plot_summary(tracks, arguments.plot_summary, view)
+        plots.plot_summary(tracks, arguments.plot_summary, display)
     if arguments.plot_policies:
-        plots.plot_policies(tracks, arguments.plot_policies, view)
+        plots.plot_policies(tracks, arguments.plot_policies, display)
 
 
-def _plot(tracks: Sequence[Results], path: Path, view: View, metric: str | None) -> None:
-    has_ladders = all(ladders_in(view.cut(results)) for results in tracks)
-    if metric is None and view.threshold is None and has_ladders:
-        plots.plot_ladders(tracks, path, view)
+def _plot(tracks: Sequence[Results], path: Path, display: Display, metric: str | None) -> None:
+    has_ladders = all(ladders_in(display.cut(results)) for results in tracks)
+    if metric is None and display.threshold is None and has_ladders:
+        plots.plot_ladders(tracks, path, display)
     elif metric is None or metric == REGRET:
-        plots.plot_curves(tracks, path, view)
+        plots.plot_curves(tracks, path, display)
     else:
-        plots.plot_metric(tracks, path, view, metric)
+        plots.plot_metric(tracks, path, display, metric)
 
 
-def document(tracks: Sequence[Results], view: View = PLAIN) -> Record:
-    shown = [view.cut(results) for results in tracks]
+def document(tracks: Sequence[Results], display: Display = PLAIN) -> Record:
+    shown = [display.cut(results) for results in tracks]
     return {
         "protocol": tracks[0].protocol,
         "quick": tracks[0].quick,
-        "at_steps": view.at_steps,
-        "threshold": view.threshold,
-        "table": [cell for results in tracks for cell in summarize(results, view)],
+        "at_steps": display.at_steps,
+        "threshold": display.threshold,
+        "table": [cell for results in tracks for cell in summarize(results, display)],
         "ladders": [climb for results in shown for climb in climbs_in(results)],
-        "runs": [_run_entry(run, each.track, view) for each in shown for run in each.runs],
+        "runs": [_run_entry(run, each.track, display) for each in shown for run in each.runs],
         "failed_runs": [run | {"track": each.track} for each in tracks for run in each.failed],
-        "notes": {results.track: plain_notes(results, view) for results in tracks},
+        "notes": {results.track: plain_notes(results, display) for results in tracks},
     }
 
 
-def _run_entry(run: Record, track: str, view: View) -> Record:
+def _run_entry(run: Record, track: str, display: Display) -> Record:
     entry = {key: run[key] for key in _RUN_KEYS}
     entry |= {key: run.get(key, []) for key in ("departures", "warnings")}
     entry |= {"track": track, "tuning": is_tuning(run)}
-    if view.threshold is not None:
-        entry["steps_to_threshold"] = crossing(run, view.threshold).by
+    if display.threshold is not None:
+        entry["steps_to_threshold"] = crossing(run, display.threshold).by
     return entry

@@ -8,11 +8,11 @@ from typing import Any
 from agents._cli.report import add_folders, add_shared_flags
 from agents._tracks import CONTROL, TRACKS
 from agents.benchmark._report import notes
+from agents.benchmark._report.display import Display
 from agents.benchmark._report.selection import keeping, only_row, read_together
 from agents.benchmark._report.statistics import Cell, summarize
 from agents.benchmark._report.tables import number_of, quantity_of, rounded_percent
 from agents.benchmark._report.versus import Comparison, compare, sides_in
-from agents.benchmark._report.view import View
 from agents.benchmark._results import Results, runs_by_row
 from baselines._cli.arguments import add_command
 from baselines._shared import print_json, table
@@ -45,25 +45,25 @@ def run(arguments: argparse.Namespace) -> None:
     if others and track != CONTROL.name:
         raise ValueError(f"{a} and {b} are on the tracks {', '.join(shared)}. Pass one as --track.")
     results = shared[track]
-    view = View(arguments.at_steps, arguments.threshold)
+    display = Display(arguments.at_steps, arguments.threshold)
     for row, runs in runs_by_row(results.runs).items():
-        view.require_a_point(runs, f"of {row}")
-    found = compare(view.cut(results), a, b, view.threshold)
+        display.require_a_point(runs, f"of {row}")
+    found = compare(display.cut(results), a, b, display.threshold)
     on_hand = set(found.scenarios)
     results = keeping(results, lambda run: run["scenario"] in on_hand)
-    cells = [c for c in summarize(results, view) if c.policy in (a, b) and c.scenario in on_hand]
-    said = [notes.typeset(note) for note in _notes(results, view, found, cells, others)]
-    sentence = _sentence(found, view)
+    cells = [c for c in summarize(results, display) if c.policy in (a, b) and c.scenario in on_hand]
+    said = [notes.typeset(note) for note in _notes(results, display, found, cells, others)]
+    sentence = _sentence(found, display)
     if arguments.json:
-        options = {"at_steps": view.at_steps, "threshold": view.threshold}
+        options = {"at_steps": display.at_steps, "threshold": display.threshold}
         print_json(asdict(found) | options | {"table": cells, "notes": said, "sentence": sentence})
     else:
-        top = _table(view.cut(results), view, found, cells)
-        print("\n\n".join([top, _statistics(found, view), "\n".join(said), sentence]))
+        top = _table(display.cut(results), display, found, cells)
+        print("\n\n".join([top, _statistics(found, display), "\n".join(said), sentence]))
 
 
-def _table(results: Results, view: View, found: Comparison, cells: list[Cell]) -> str:
-    corner = f"{found.track}: {quantity_of(view)}"
+def _table(results: Results, display: Display, found: Comparison, cells: list[Cell]) -> str:
+    corner = f"{found.track}: {quantity_of(display)}"
     headers = [corner, f"A: {found.a}", f"B: {found.b}", "Seeds", "A beats B"]
     numbers = {(cell.policy, cell.scenario): number_of(cell) for cell in cells}
     sides, rows = sides_in(results), []
@@ -91,11 +91,11 @@ def _problems_won(found: Comparison) -> list[int]:
     return [sum(each[key] for each in counted) for key in ("a_wins", "b_wins")] if counted else []
 
 
-def _statistics(found: Comparison, view: View) -> str:
+def _statistics(found: Comparison, display: Display) -> str:
     chance = f"{found.probability:.2f}"
     if found.low is not None:
         chance += f" ({found.low:.2f}, {found.high:.2f})"
-    if view.threshold is not None:
+    if display.threshold is not None:
         return f"Probability that a run of A gets there in fewer steps than a run of B: {chance}"
     gap = "not defined, since more than a quarter of one side's runs failed"
     if found.iqm_difference is not None:
@@ -110,9 +110,9 @@ def _statistics(found: Comparison, view: View) -> str:
 
 
 def _notes(
-    whole: Results, view: View, found: Comparison, cells: list[Cell], other_tracks: list[str]
+    whole: Results, display: Display, found: Comparison, cells: list[Cell], other_tracks: list[str]
 ) -> Iterator[str]:
-    results = view.cut(whole)
+    results = display.cut(whole)
     yield notes.opening_note(results)
     if found.low is not None:
         yield f"The brackets give bootstrap intervals. {notes.bootstrap_caveat(found.seeds)}"
@@ -134,12 +134,12 @@ def _notes(
         for name in (found.a, found.b)
     ]
     if 0 < 1.1 * min(steps) < max(steps):
-        what = "Their budgets differ" if view.at_steps is None else "Their points are far apart"
+        what = "Their budgets differ" if display.at_steps is None else "Their points are far apart"
         yield f"{what}: A took {steps[0]:,} steps, and B took {steps[1]:,}."
-    yield from notes.view_notes(whole, view)
+    yield from notes.curve_notes(whole, display)
     yield from notes.row_notes(results, cells)
     yield from notes.failure_note(results, "lose to every run that finished")
-    if view.threshold is None and any(cell.method != "evaluate" for cell in cells):
+    if display.threshold is None and any(cell.method != "evaluate" for cell in cells):
         yield from notes.error_notes(cells)
     if found.not_pooled:
         yield (
@@ -150,12 +150,12 @@ def _notes(
         yield f"Both are also on {', '.join(other_tracks)}. Pass --track to compare them there."
 
 
-def _sentence(found: Comparison, view: View) -> str:
-    scenarios, verdict = found.scenarios, _verdict(found, view)
+def _sentence(found: Comparison, display: Display) -> str:
+    scenarios, verdict = found.scenarios, _verdict(found, display)
     if wins := _problems_won(found):
         verdict += f"; {found.a} wins {wins[0]} problems and {found.b} wins {wins[1]}"
     where = f"the scenario {scenarios[0]}" if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
-    when = "" if view.at_steps is None else f" after {view.at_steps:,} steps"
+    when = "" if display.at_steps is None else f" after {display.at_steps:,} steps"
     sentence = f"On {where} of the {found.track} track{when}, {verdict}."
     sides = (found.a, found.a_failed, found.a_runs), (found.b, found.b_failed, found.b_runs)
     if failures := [f"{name} failed on {n} of {runs} runs" for name, n, runs in sides if n]:
@@ -163,7 +163,7 @@ def _sentence(found: Comparison, view: View) -> str:
     return sentence
 
 
-def _verdict(found: Comparison, view: View) -> str:
+def _verdict(found: Comparison, display: Display) -> str:
     a, b = found.a, found.b
     if found.too_few_seeds:
         return f"there are too few seeds to tell whether {a} or {b} is better"
@@ -178,8 +178,8 @@ def _verdict(found: Comparison, view: View) -> str:
         return verdict
     loser, chance = (b, found.probability) if found.winner == a else (a, 1 - found.probability)
     merit = "less regret"
-    if view.threshold is not None:
-        merit = f"fewer steps to a regret below {notes.as_percent(view.threshold)}"
+    if display.threshold is not None:
+        merit = f"fewer steps to a regret below {notes.as_percent(display.threshold)}"
     verdict = f"{found.winner} beats {loser}, with {merit} in {chance:.0%} of pairs of runs"
     if found.iqm_difference is not None and (found.iqm_difference < 0) != (found.winner == a):
         verdict += " but a worse IQM"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from agents._runs.records import Record
 from agents._tracks import TRACKS
+from agents.benchmark._report.display import Display
 from agents.benchmark._report.statistics import attempts_of, has_failed, implementation_of
-from agents.benchmark._report.view import View
 from agents.benchmark._results import Results, heuristics_on, scenarios_in
 from baselines._shared import save_figure
 
@@ -53,13 +53,13 @@ class Panel:
                 yield 100 * heuristic["regret"], BEST_HEURISTIC
 
 
-def panels_of(tracks: Sequence[Results], view: View) -> list[Panel]:
+def panels_of(tracks: Sequence[Results], display: Display) -> list[Panel]:
     styles: dict[str, Style] = {}
     panels: list[Panel] = []
-    for results in map(view.cut, tracks):
+    for results in map(display.cut, tracks):
         here = {name: Panel(results, name, []) for name in scenarios_in(results)}
         for name, row in attempts_of(results).items():
-            label = _name_in_legend(name, results.track, tracks, view)
+            label = _name_in_legend(name, results.track, tracks, display)
             label += _marks([run for runs in row.values() for run in runs])
             colour, marker = (each[len(styles) % len(each)] for each in (_COLOURS, _MARKERS))
             style = styles.setdefault(label, {"label": label, "color": colour, "marker": marker})
@@ -72,11 +72,11 @@ def panels_of(tracks: Sequence[Results], view: View) -> list[Panel]:
     return panels
 
 
-def _name_in_legend(row: str, track: str, tracks: Sequence[Results], view: View) -> str:
+def _name_in_legend(row: str, track: str, tracks: Sequence[Results], display: Display) -> str:
     """A name that means two pieces of code in one figure says which this is."""
     source = implementation_of(track, row)
     sources = {implementation_of(each.track, row) for each in tracks} - {None}
-    name = f"{view.label(row)} ({source})" if source and len(sources) > 1 else view.label(row)
+    name = f"{display.label(row)} ({source})" if source and len(sources) > 1 else display.label(row)
     return textwrap.fill(name, 60)
 
 

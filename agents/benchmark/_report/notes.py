@@ -17,9 +17,9 @@ from agents.benchmark._likeness import (
     unlike_pairs,
 )
 from agents.benchmark._protocol import SEEDS
+from agents.benchmark._report.display import Display, crossing
 from agents.benchmark._report.ladders import Climb
 from agents.benchmark._report.statistics import OVERALL, Cell
-from agents.benchmark._report.view import View, crossing
 from agents.benchmark._results import (
     FIRST_TUNING_SEED,
     Results,
@@ -167,24 +167,24 @@ def seed_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
         yield f"These have fewer than the protocol's {len(SEEDS)} seeds: {', '.join(short)}."
 
 
-def view_notes(whole: Results, view: View) -> Iterator[str]:
+def curve_notes(whole: Results, display: Display) -> Iterator[str]:
     """Which points of the curves were used. `whole` has not been cut."""
-    results = view.cut(whole)
+    results = display.cut(whole)
     rows = runs_by_row(results.runs)
-    if view.at_steps is not None:
+    if display.at_steps is not None:
         used = (f"{quoted(row)} at {_span(r['steps'] for r in runs)}" for row, runs in rows.items())
         yield (
-            f"Each run is scored by the point of its learning curve at {view.at_steps:,} steps, or "
+            f"Each run is scored by the point of its learning curve at {display.at_steps:,} steps, or "
             f"else by the last one before. The points used: {'; '.join(used) or 'none'}."
         )
         yield (
             "A run that was given only that many steps could do better, since its learning rate "
             "or its noise may fall on a schedule."
         )
-        if late := view.left_out(whole):
+        if late := display.left_out(whole):
             yield f"These runs have no point so early, and are left out: {_run_names(late)}."
-    if view.threshold is not None:
-        yield from _threshold_notes(results, view.threshold)
+    if display.threshold is not None:
+        yield from _threshold_notes(results, display.threshold)
 
 
 def _threshold_notes(results: Results, threshold: float) -> Iterator[str]:
@@ -206,9 +206,9 @@ def _threshold_notes(results: Results, threshold: float) -> Iterator[str]:
         )
 
 
-def general_notes(results: Results, cells: list[Cell], view: View) -> Iterator[str]:
+def general_notes(results: Results, cells: list[Cell], display: Display) -> Iterator[str]:
     yield opening_note(results)
-    if view.threshold is not None:
+    if display.threshold is not None:
         yield "The brackets give the range of the seeds."
         return
     for kind, ends in (

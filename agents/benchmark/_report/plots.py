@@ -11,6 +11,7 @@ from age_env import Problem
 from age_env._shared import Floats
 from agents._runs.records import Record
 from agents._tracks import TRACKS, Ladder
+from agents.benchmark._report.display import PLAIN, Display
 from agents.benchmark._report.figures import (
     BELOW_THE_FLOOR,
     FLOOR,
@@ -22,7 +23,6 @@ from agents.benchmark._report.figures import (
 from agents.benchmark._report.ladders import climbs_on, ladders_in
 from agents.benchmark._report.notes import as_percent
 from agents.benchmark._report.statistics import regrets_of
-from agents.benchmark._report.view import PLAIN, View
 from agents.benchmark._results import (
     FAILURES,
     REGRET,
@@ -47,9 +47,9 @@ _STEP_TICKS = np.outer(10.0 ** np.arange(10), [1, 3]).ravel()
 _RATIO_TICKS = {0: "0", 1 / 3: "0.5", 1 / 2: "1", 2 / 3: "2", 5 / 6: "5", 1: "∞"}
 
 
-def plot_summary(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
+def plot_summary(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """A band for each scenario of each track. An agent in the green part beats the floor."""
-    bands = panels_of(tracks, view)
+    bands = panels_of(tracks, display)
     edges = np.cumsum([0, *(max(len(band.agents), 2) + 1 for band in bands)])
     figure, (axes,) = new_figure(panel=(9, 1.2 + 0.105 * edges[-1]))
     for index, (band, top, bottom) in enumerate(zip(bands, edges, edges[1:], strict=False)):
@@ -70,22 +70,24 @@ def plot_summary(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> N
     axes.set_yticks((edges[1:] + edges[:-1]) / 2, [band.title for band in bands])
     axes.set_xlim(-0.004, 1.5 * max(axes.dataLim.x1, 0.1))
     axes.set(
-        xlabel=f"{view.regret_title}: the median and the range of the seeds", ylim=(edges[-1], 0)
+        xlabel=f"{display.regret_title}: the median and the range of the seeds", ylim=(edges[-1], 0)
     )
     axes.set_title("Agents in the green part beat the floor")
     finish(figure, [axes], path)
 
 
-def plot_ladders(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
+def plot_ladders(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """A panel for each ladder, with its rungs evenly spaced and its foot on the left."""
-    panels = panels_of(tracks, view)
-    ladders = [(results, each) for results in map(view.cut, tracks) for each in ladders_in(results)]
+    panels = panels_of(tracks, display)
+    ladders = [
+        (results, each) for results in map(display.cut, tracks) for each in ladders_in(results)
+    ]
     figure, grid = _grid(len(ladders), sharey=True)
     for axes, (results, ladder) in zip(grid, ladders, strict=False):
         rungs = {each.scenario: each for each in panels if each.results.track == results.track}
         _draw_ladder(axes, results, ladder, rungs)
         title = f"{results.track}: {ladder.within or ladder.dial}"
-        axes.set(yscale="log", title=title, xlabel=ladder.dial, ylabel=view.regret_title)
+        axes.set(yscale="log", title=title, xlabel=ladder.dial, ylabel=display.regret_title)
         axes.set_xticks(range(len(ladder.rungs)), [f"{value:g}" for value in ladder.rungs])
         axes.grid(axis="x", visible=False)
     _regret_ticks(grid[0])
@@ -127,9 +129,9 @@ def _floor_line(results: Results, ladder: Ladder) -> tuple[Floats, Floats]:
     return np.add.outer(np.arange(len(levels)), [-0.5, 0.5]).ravel(), np.repeat(levels, 2)
 
 
-def plot_curves(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
+def plot_curves(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """All panels have one range, so that heights and slopes can be compared between them."""
-    panels = panels_of(tracks, view)
+    panels = panels_of(tracks, display)
     panels = [panel for panel in panels if panel.has("curve")] or panels
     figure, grid = _grid(len(panels), sharex=True, sharey=True)
     for axes, panel in zip(grid, panels, strict=False):
@@ -138,9 +140,9 @@ def plot_curves(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> No
             _draw_curves(axes, [(np.maximum(x, 1), _percent(y)) for x, y in curves], style)
         for regret, style in panel.heuristics():
             axes.axhline(max(regret, _LEAST_REGRET), lw=1, **style)
-        if view.threshold is not None:
-            label = f"threshold, {as_percent(view.threshold)}"
-            axes.axhline(100 * view.threshold, color="0.5", lw=1, ls="-.", label=label)
+        if display.threshold is not None:
+            label = f"threshold, {as_percent(display.threshold)}"
+            axes.axhline(100 * display.threshold, color="0.5", lw=1, ls="-.", label=label)
         axes.set(xscale="log", yscale="log", title=panel.title, xlabel="steps", ylabel="regret, %")
     _regret_ticks(grid[0])
     low, high = grid[0].get_xlim()
@@ -150,11 +152,11 @@ def plot_curves(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> No
     finish(figure, grid, path)
 
 
-def plot_metric(tracks: Sequence[Results], path: Path, view: View, metric: str) -> None:
+def plot_metric(tracks: Sequence[Results], path: Path, display: Display, metric: str) -> None:
     """A number that the runs logged. It may have any sign, so the axes are linear."""
     panels = [
         (panel, lines)
-        for panel in panels_of(tracks, view)
+        for panel in panels_of(tracks, display)
         if (lines := [(c, style) for runs, style in panel.agents if (c := _logged(runs, metric))])
     ]
     if not panels:
@@ -235,9 +237,9 @@ def _short_count(steps: float, _: object) -> str:
     return f"{steps / unit:g}{letter}"
 
 
-def plot_policies(tracks: Sequence[Results], path: Path, view: View = PLAIN) -> None:
+def plot_policies(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
-    if not (panels := [panel for panel in panels_of(tracks, view) if panel.has("ages")]):
+    if not (panels := [panel for panel in panels_of(tracks, display) if panel.has("ages")]):
         raise ValueError(
             "none of these agents is a function of the belief on one problem, so no ages are "
             "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."

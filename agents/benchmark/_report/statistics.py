@@ -8,7 +8,7 @@ import numpy as np
 from age_env._shared import Floats
 from agents._runs.records import Record
 from agents._tracks import TRACKS
-from agents.benchmark._report.view import PLAIN, View, crossing
+from agents.benchmark._report.display import PLAIN, Display, crossing
 from agents.benchmark._results import (
     TUNING,
     Results,
@@ -89,15 +89,15 @@ class Cell:
     never: int | None = None
 
 
-def summarize(results: Results, view: View = PLAIN) -> list[Cell]:
+def summarize(results: Results, display: Display = PLAIN) -> list[Cell]:
     """The table's cells, row by row. An IQM needs every one of the protocol's scenarios shown."""
-    results, cells = view.cut(results), []
+    results, cells = display.cut(results), []
     pooled, attempts = pooled_scenarios(results), attempts_of(results)
     for name, row in rows_of(results).items():
         tried = attempts.get(name, {})
-        cells += [_cell(results, view, name, each, {each: row[each]}, tried) for each in row]
-        if pooled and set(pooled) <= set(row) and view.threshold is None:
-            cells.append(_cell(results, view, name, OVERALL, {s: row[s] for s in pooled}, tried))
+        cells += [_cell(results, display, name, each, {each: row[each]}, tried) for each in row]
+        if pooled and set(pooled) <= set(row) and display.threshold is None:
+            cells.append(_cell(results, display, name, OVERALL, {s: row[s] for s in pooled}, tried))
     return cells
 
 
@@ -200,7 +200,9 @@ def _iqm_interval(strata: list[Floats]) -> tuple[float, float, str, None]:
     return low, high, "bootstrap", None
 
 
-def _cell(results: Results, view: View, policy: str, column: str, row: Row, tried: Row) -> Cell:
+def _cell(
+    results: Results, display: Display, policy: str, column: str, row: Row, tried: Row
+) -> Cell:
     scores = [each for group in row.values() for each in group]
     runs = [] if is_heuristic(row) else scores
     attempts = [run for scenario in row for run in tried.get(scenario, ())]
@@ -234,13 +236,13 @@ def _cell(results: Results, view: View, policy: str, column: str, row: Row, trie
         implementation=implementation_of(results.track, policy),
         problem_median=None if problems is None else float(np.median(problems)),
         wins=None if floor is None or floor in scores else problems_won(scores, [floor]),
-        label=view.label(policy),
+        label=display.label(policy),
         measuring=any(run.get("measuring") for run in runs),
         passes=None if overall else passes(results, column, attempts),
     )
-    if view.threshold is None or not runs:
+    if display.threshold is None or not runs:
         return cell
-    steps = steps_to(view.threshold, attempts)
+    steps = steps_to(display.threshold, attempts)
     return replace(
         cell,
         steps_to_threshold=float(np.median(steps)),

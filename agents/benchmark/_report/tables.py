@@ -11,6 +11,7 @@ from functools import partial
 
 from agents._tracks import CONTROL, TRACKS, Ladder
 from agents.benchmark._report import notes
+from agents.benchmark._report.display import PLAIN, Display
 from agents.benchmark._report.ladders import (
     Climb,
     climbs_in,
@@ -20,7 +21,6 @@ from agents.benchmark._report.ladders import (
 )
 from agents.benchmark._report.notes import quoted, typeset
 from agents.benchmark._report.statistics import OVERALL, Cell, summarize
-from agents.benchmark._report.view import PLAIN, View
 from agents.benchmark._results import Results, row_of, scenarios_in
 from baselines._shared import table
 
@@ -70,18 +70,20 @@ class _Block:
 class _Sheet:
     """One track's tables and notes, before they are set in a format."""
 
-    def __init__(self, whole: Results, view: View) -> None:
-        self.whole, self.view = whole, view
-        self.results = view.cut(whole)
+    def __init__(self, whole: Results, display: Display) -> None:
+        self.whole, self.display = whole, display
+        self.results = display.cut(whole)
         # A heuristic does not learn, so it takes no steps to a threshold.
-        self.cells = [c for c in summarize(whole, view) if c.runs or view.threshold is None]
+        self.cells = [c for c in summarize(whole, display) if c.runs or display.threshold is None]
 
     def notes(self) -> Iterator[str]:
         yield from notes.ladder_notes(self.results, climbs_in(self.results))
         yield from notes.track_notes(self.results)
-        yield from notes.view_notes(self.whole, self.view)
+        yield from notes.curve_notes(self.whole, self.display)
         yield from notes.row_notes(self.results, self.cells)
-        fate = "are missing from the numbers" if self.view.threshold is None else "count as never"
+        fate = (
+            "are missing from the numbers" if self.display.threshold is None else "count as never"
+        )
         yield from notes.failure_note(self.results, fate)
         yield from notes.seed_notes(self.results, self.cells)
 
@@ -179,16 +181,16 @@ def _wholly_failed(results: Results, cells: list[Cell]) -> Counter[tuple[str, st
     return Counter(pair for pair in pairs if pair not in scored)
 
 
-def quantity_of(view: View) -> str:
+def quantity_of(display: Display) -> str:
     """What the numbers of a table are."""
-    if view.threshold is not None:
-        return f"steps to a regret below {notes.as_percent(view.threshold)}"
-    return view.regret_title
+    if display.threshold is not None:
+        return f"steps to a regret below {notes.as_percent(display.threshold)}"
+    return display.regret_title
 
 
-def plain_notes(results: Results, view: View) -> list[str]:
+def plain_notes(results: Results, display: Display) -> list[str]:
     """The notes on one track, for JSON."""
-    return [typeset(note) for note in _Sheet(results, view).notes()]
+    return [typeset(note) for note in _Sheet(results, display).notes()]
 
 
 def number_of(cell: Cell) -> str:
@@ -208,15 +210,15 @@ def rounded_steps(steps: float) -> str:
     return "never" if steps == math.inf else f"{steps:,.0f}"
 
 
-def _as_text(tracks: Sequence[Results], view: View = PLAIN, *, markdown: bool) -> str:
+def _as_text(tracks: Sequence[Results], display: Display = PLAIN, *, markdown: bool) -> str:
     def quote(name: str) -> str:
-        return _code(view.label(name)) if markdown else view.label(name)
+        return _code(display.label(name)) if markdown else display.label(name)
 
-    sheets, parts = [_Sheet(results, view) for results in tracks], []
+    sheets, parts = [_Sheet(results, display) for results in tracks], []
     for sheet in sheets:
-        corner = f"{sheet.results.track}: {quantity_of(view)}"
+        corner = f"{sheet.results.track}: {quantity_of(display)}"
         if len(tracks) == 1 and sheet.results.track == CONTROL.name:
-            corner = quantity_of(view).capitalize()
+            corner = quantity_of(display).capitalize()
         for blocks in sheet.tables():
             rows = _markdown_rows(blocks) if markdown else _terminal_rows(blocks)
             texts = [[typeset(text, quote) for text in row] for row in rows]
@@ -229,7 +231,7 @@ def _as_text(tracks: Sequence[Results], view: View = PLAIN, *, markdown: bool) -
             parts.append(table(headers, texts, "pipe" if markdown else "simple"))
         parts.append(_paragraph(sheet.notes(), quote, markdown))
     every = [cell for sheet in sheets for cell in sheet.cells]
-    parts.append(_paragraph(notes.general_notes(tracks[0], every, view), quote, markdown))
+    parts.append(_paragraph(notes.general_notes(tracks[0], every, display), quote, markdown))
     return "\n\n".join(filter(None, parts))
 
 
@@ -260,13 +262,13 @@ def _code(text: str) -> str:
     return f"`{fence} {text} {fence}`" if fence else f"`{text}`"
 
 
-def as_latex(tracks: Sequence[Results], view: View = PLAIN) -> str:
+def as_latex(tracks: Sequence[Results], display: Display = PLAIN) -> str:
     """A float for each track, with all of its notes, so that it can stand alone in a paper."""
-    latex = partial(_latex, labels=view.labels)
+    latex = partial(_latex, labels=display.labels)
     parts = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
     for results in tracks:
-        sheet = _Sheet(results, view)
-        caption = f"The {quoted(results.track)} track of age-env: {quantity_of(view)}."
+        sheet = _Sheet(results, display)
+        caption = f"The {quoted(results.track)} track of age-env: {quantity_of(display)}."
         parts += [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{3pt}",
@@ -274,7 +276,7 @@ def as_latex(tracks: Sequence[Results], view: View = PLAIN) -> str:
             r"\providecommand{\resizebox}[3]{#3}",
             *(line for blocks in sheet.tables() for line in _tabular(blocks, latex)),
             r"\raggedright\scriptsize",
-            *map(latex, [*sheet.notes(), *notes.general_notes(results, sheet.cells, view)]),
+            *map(latex, [*sheet.notes(), *notes.general_notes(results, sheet.cells, display)]),
             "\\end{table}\n",
         ]
     return "\n".join(parts).rstrip()
@@ -309,14 +311,14 @@ def _escaped(text: str) -> str:
     return re.sub(r"([-,'])(?=\1)", r"\1{}", text)  # Two in a row would join into another sign.
 
 
-def as_csv(tracks: Sequence[Results], view: View = PLAIN) -> str:
+def as_csv(tracks: Sequence[Results], display: Display = PLAIN) -> str:
     """One row for each cell, and one for each agent on each ladder. Regrets are fractions."""
     text = io.StringIO()
     columns = [*(field.name for field in fields(Cell)), *_CLIMB_COLUMNS]
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     for whole in tracks:
-        results, cells = view.cut(whole), summarize(whole, view)
+        results, cells = display.cut(whole), summarize(whole, display)
         rows = [asdict(cell) for cell in cells]
         for (policy, scenario), failed in _wholly_failed(results, cells).items():
             rows.append({"policy": policy, "scenario": scenario, "runs": 0, "failed": failed})
@@ -324,7 +326,7 @@ def as_csv(tracks: Sequence[Results], view: View = PLAIN) -> str:
             found = {key: getattr(climb, key) for key in ("policy", *_CLIMB_COLUMNS)}
             rows.append(found | {"gaps": " ".join(climb.gaps)})
         for row in rows:
-            label = _not_a_formula(view.label(row["policy"]))
+            label = _not_a_formula(display.label(row["policy"]))
             writer.writerow(row | {"track": results.track, "label": label})
     return text.getvalue().rstrip("\n")
 
@@ -336,7 +338,7 @@ def _not_a_formula(text: str) -> str:
 
 as_terminal = partial(_as_text, markdown=False)
 as_markdown = partial(_as_text, markdown=True)
-FORMATS: Mapping[str, Callable[[Sequence[Results], View], str]] = {
+FORMATS: Mapping[str, Callable[[Sequence[Results], Display], str]] = {
     "terminal": as_terminal,
     "markdown": as_markdown,
     "latex": as_latex,

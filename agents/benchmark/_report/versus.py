@@ -14,6 +14,7 @@ import numpy as np
 from age_env._shared import Floats
 from agents._runs.records import Record
 from agents._tracks import TRACKS
+from agents.benchmark._report.display import LATENESS, crossing
 from agents.benchmark._report.statistics import (
     RESAMPLES,
     attempts_of,
@@ -23,7 +24,6 @@ from agents.benchmark._report.statistics import (
     regrets_of,
     steps_to,
 )
-from agents.benchmark._report.view import LATENESS, crossing
 from agents.benchmark._results import Results, Row, is_heuristic, poolable, rows_of
 
 # Just above 1/16, the least p-value that the protocol's five seeds can give against a heuristic.

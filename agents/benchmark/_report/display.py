@@ -12,7 +12,7 @@ LATENESS = 0.05
 
 
 @dataclass(frozen=True)
-class View:
+class Display:
     """The options of `report` and `versus` that change what a cell says.
 
     Attributes:
@@ -56,7 +56,7 @@ class View:
         return self.labels.get(row, row)
 
 
-PLAIN = View()
+PLAIN = Display()
 
 
 @dataclass(frozen=True)

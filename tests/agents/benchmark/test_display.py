@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.benchmark._report.view import crossing
+from agents.benchmark._report.display import crossing
 from tests.agents.benchmark.folders import (
     drawn_by,
     fail,
