@@ -6,7 +6,8 @@ The parent of each imports this module, since pickle imports a parent before its
 from age_env._shared import alias
 
 alias("agents._benchmark.store", {"Results": "agents.benchmark:Results"})
-alias("agents._training.saved", {"SavedAgent": "agents._runs.saved:SavedAgent"})
+alias("agents._runs.saved", {"SavedAgent": "agents._records.saved:SavedAgent"})
+alias("agents._training.saved", {"SavedAgent": "agents._records.saved:SavedAgent"})
 alias("agents._training.vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
 alias("agents.sb3._vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
 alias("agents.sb3._learn", {"_Recurrent": "agents._learners.library:_Recurrent"})

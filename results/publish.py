@@ -11,13 +11,15 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from agents._runs.records import Record, new_record, package_versions
+from agents._records.files import package_versions
+from agents._records.formats import Record
 from agents._tracks import TRACKS, Track
 from agents.benchmark._likeness import differences, files_of
 from agents.benchmark._protocol import PROTOCOL_VERSION, SEEDS
 from agents.benchmark._report.selection import read_together
 from agents.benchmark._results import PUBLISHED, Results, file_of, is_name
 from agents.benchmark._run.fingerprint import file_digest
+from baselines._shared import plain_data
 from results.tables import rewrite
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -46,7 +48,7 @@ def protocol_faults(results: Results) -> Iterator[str]:
 
 
 def has_built_in_settings(run: Record, track: Track) -> bool:
-    today = new_record("run", settings=track.agents[run["agent"]], versions=package_versions())
+    today = {"settings": plain_data(track.agents[run["agent"]]), "versions": package_versions()}
     return not differences(run, today)
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from age_env._shared import positive_number, whole_number
 from agents._cli.report import document
 from agents._learners import Learner
-from agents._runs.records import require_tensorboard, require_writable
+from agents._records.files import require_tensorboard, require_writable
 from agents._tracks import CONTROL, TRACKS
 from agents.benchmark import _protocol as protocol
 from agents.benchmark._report.tables import as_terminal
@@ -27,13 +27,18 @@ from baselines._cli.arguments import add_command
 from baselines._shared import percent, print_json, printable
 
 
-def register(commands: Any) -> None:
+class _Several(TypedDict):
+    nargs: str
+    action: str
+
+
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     summary = (
         "Train and score agents on a track's scenarios, from several seeds, and print the table. "
         "Repeat the command to resume."
     )
     parser = add_command(commands, "benchmark", summary, run)
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    several = _Several(nargs="+", action="extend")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
     )

@@ -8,8 +8,8 @@ from typing import Any
 
 from age_env import Problem
 from age_env._shared import choose_problem
-from agents._runs.measure import Scorer
-from agents._runs.saved import SavedAgent, load_agent, origin_of
+from agents._measure import Scorer
+from agents._records.saved import SavedAgent, load_agent, origin_of
 from agents._tracks import CONTROL, TRACKS, Scenario, mean_score
 from agents._tracks.track import VeiledTrack
 from agents.benchmark._report.plots import draw_policies

@@ -8,7 +8,7 @@ from typing import Any
 from age_env._shared import choose_problem
 from agents._diagnosis import examine
 from agents._diagnosis.words import report, summary
-from agents._runs.saved import load_agent, origin_of
+from agents._records.saved import load_agent, origin_of
 from baselines._cli.arguments import (
     add_command,
     add_number_flag,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._report import plots
 from agents.benchmark._report.display import PLAIN, Display, crossing

@@ -12,9 +12,9 @@ from typing import Any
 from tqdm import tqdm
 
 from agents._learners import checked_seed
-from agents._runs.measure import Curve, Scorer, numbers_of
-from agents._runs.records import require_tensorboard, require_writable, visible_files
-from agents._runs.saved import DESCRIPTION, PackedAgent, pack
+from agents._measure import Curve, Scorer, numbers_of
+from agents._records.files import require_tensorboard, require_writable, visible_files
+from agents._records.saved import DESCRIPTION, PackedAgent, pack
 from agents._tracks import CONTROL, TRACKS, Scenario, learner_named, mean_score, track_named
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
 from baselines._shared import optimum, percent, print_json, printable

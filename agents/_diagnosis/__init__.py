@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from age_env import Problem
 from age_env._shared import whole_number
-from agents._runs.saved import SavedAgent, origin_of
+from agents._records.saved import SavedAgent, origin_of
 from agents._tracks.track import VeiledTrack
 from baselines._shared import AccuracyWarning, NeedsPlay, NeedsSimulate, visits_of
 from baselines.scoring import Diagnosis, as_policy, diagnose

@@ -14,7 +14,7 @@ from age_env import Problem
 from age_env._shared import Floats, core, positive_number
 from agents._learners import FittedQLearner, ShortPPO
 from agents._learners.settings import risk_unit
-from agents._runs.saved import SavedAgent
+from agents._records.saved import SavedAgent
 
 _PPO = "the risk of PPO's policy with its action noise"
 

@@ -12,9 +12,9 @@ import warnings
 import weakref
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 _SCORED_AT_ONCE = 8
 _LONG_GAP = 1 / 32  # of the budget
@@ -31,7 +31,7 @@ class Checkpoints:
         self._calls, self._steps, self._long_gap = 0, 0, _LONG_GAP * budget
         self._last: Callable[[], object] = lambda: None
 
-    def result(self, steps: int, score: Callable[[], float], known: float | None) -> Any:
+    def result(self, steps: int, score: Callable[[], float], known: float | None) -> float:
         """`known` is the agent's regret, if the learning curve has just scored it."""
         held, gap = self._last(), steps - self._steps
         self._calls, self._steps = self._calls + 1, steps
@@ -42,7 +42,7 @@ class Checkpoints:
             known = score()
         result = _PutOff(score) if known is None else _Scored(known)
         self._last = weakref.ref(result)
-        return result
+        return result  # type: ignore[return-value]  # `_PutOff` behaves as a float
 
 
 class _Scored(float):
@@ -72,7 +72,7 @@ class _PutOff:
     def __float__(self) -> float:
         return self.value
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.value, dtype)
 
     def __reduce__(self) -> tuple[type, tuple[float]]:

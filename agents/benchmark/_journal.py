@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import SupportsFloat
 
-from agents._runs.measure import Curve, Scorer, Wrap
+from agents._measure import Curve, Scorer, Wrap
 from agents.benchmark._applied import AppliedAges
 
 # An agent may finish the rollout that reaches the budget.
@@ -78,7 +78,7 @@ class Journal:
     def add_point(self, steps: int, regret: float, error: float) -> None:
         self._append(["point", steps, regret, error])
 
-    def log(self, metrics: Mapping[str, object]) -> None:
+    def log(self, metrics: Mapping[str, SupportsFloat]) -> None:
         steps, numbers = self.steps, self._curve.checked(metrics)
         if os.getpid() == self._owner:
             with self._lock:
@@ -153,10 +153,10 @@ class Journal:
             for line in file:
                 if line.endswith(b"\n"):  # or it is still being written
                     self._offset += len(line)
-                    self._enter(json.loads(line))
+                    self._enter(line)
 
-    def _enter(self, entry: int | list[Any]) -> None:
-        match entry:
+    def _enter(self, line: bytes) -> None:
+        match json.loads(line):
             case int(steps):
                 self._steps += steps
             case ["note", kind, texts]:

@@ -8,7 +8,7 @@ import shlex
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from agents._runs.records import Record
+from agents._records.formats import Record
 from baselines._shared import printable
 
 # These say which of a row's runs this is. A script's own settings often include them.

@@ -21,14 +21,24 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
 from age_env import Problem
 from age_env._shared import ByValue, Floats
-from agents._runs.records import Record, damaged, is_number, read_record, require_layout
-from agents._runs.saved import problem_in
+from agents._records.files import damaged, problem_in, read_record
+from agents._records.formats import (
+    FAILURES,
+    LIVES,
+    LONGEST_ROW,
+    Ages,
+    Baselines,
+    Manifest,
+    Record,
+    Run,
+    is_name,
+    is_row,
+)
 from agents._tracks import CONTROL, TRACKS, Scenario, Track, track_named
 from agents.benchmark._likeness import require_alike
 from baselines._shared import ages_of, optimum
@@ -37,32 +47,14 @@ from baselines.scoring import Policy
 MANIFEST = "benchmark.json"
 PUBLISHED = Path(__file__).with_name("_published")
 FIRST_TUNING_SEED = 100
-LONGEST_ROW = 1000  # characters in a name
 TUNING = " (tuning)"
 REGRET = "regret"  # the metric of a learning curve
 _FIX = "Restore it, or delete it and run age-rl benchmark again to make it anew."
-
-# The beliefs at which a run stores its policy.
-FAILURES = (0, 1, 5)
-_POINTS = 13
 
 
 def place(track: Track, scenario: str) -> str:
     """Where in a results folder a scenario's files are."""
     return scenario if track.name == CONTROL.name else f"{track.name}/{scenario}"
-
-
-def is_name(name: object) -> bool:
-    """Such a name is plain text in a path, in Markdown, in a spreadsheet and in a legend."""
-    return isinstance(name, str) and re.fullmatch(r"[^\W_][\w.-]{0,59}", name) is not None
-
-
-def is_row(name: object) -> bool:
-    """An agent's name, perhaps with its settings in brackets, which may hold any text."""
-    if not isinstance(name, str) or not name.isprintable() or len(name) > LONGEST_ROW:
-        return False
-    agent, bracket, settings = name.partition("[")
-    return is_name(agent) and (not bracket or settings.endswith("]"))
 
 
 def run_name(row: str, seed: int) -> str:
@@ -99,86 +91,17 @@ def curve_of(run: Record) -> list[Record]:
 def typical_lives(problem: Problem) -> Floats:
     """A row for each of FAILURES, in typical lives of the prior. b never falls below prior_b."""
     least = (problem.prior_c / (problem.prior_c + np.array(FAILURES))) ** (1 / problem.shape)
-    return np.geomspace(np.maximum(least, 0.5), 5.0, _POINTS, axis=1)
+    return np.geomspace(np.maximum(least, 0.5), 5.0, LIVES, axis=1)
 
 
-def sample_ages(problem: Problem, policy: Policy) -> list[list[float]]:
+def sample_ages(problem: Problem, policy: Policy) -> Ages:
     """The ages at `typical_lives`, at t = 0, to five digits."""
-    c = np.repeat(problem.prior_c + np.array(FAILURES), _POINTS)
+    c = np.repeat(problem.prior_c + np.array(FAILURES), LIVES)
     b = problem.prior_b * c / problem.prior_c * typical_lives(problem).ravel() ** problem.shape
     ages = np.maximum(ages_of(policy, b, c, np.zeros(len(b))), problem.effective_min_age)
-    return [[float(f"{age:.5g}") for age in row] for row in ages.reshape(-1, _POINTS)]
+    return [[float(f"{age:.5g}") for age in row] for row in ages.reshape(-1, LIVES)]
 
 
-def _are_ages(rows: Any) -> bool:
-    return (
-        isinstance(rows, list)
-        and [isinstance(row, list) and len(row) for row in rows] == [_POINTS] * len(FAILURES)
-        and all(age is None or (is_number(age) and age > 0) for row in rows for age in row)
-    )
-
-
-def _is_size(value: object) -> bool:
-    return isinstance(value, int | float) and is_number(value) and value >= 0
-
-
-def _is_point(point: object) -> bool:
-    match point:
-        case {"steps": steps, "regret": regret, **others}:
-            return _is_size(steps) and is_number(regret) and _is_size(others.get("error") or 0)
-    return False
-
-
-def _are_hashes(files: object) -> bool:
-    return isinstance(files, dict) and all(isinstance(each, str) for each in files.values())
-
-
-def _are_metrics(metrics: object) -> bool:
-    return isinstance(metrics, dict) and all(
-        isinstance(points, list) and all(map(_is_logged, points)) for points in metrics.values()
-    )
-
-
-def _is_logged(point: object) -> bool:
-    match point:
-        case [steps, value]:
-            return _is_size(steps) and (value is None or type(value) in (int, float))
-    return False
-
-
-_RUN_METHODS = {"evaluate", "simulate", "play"}
-_SCORE = {"risk": float, "regret": float, "error": _is_size}
-_COMMON = {
-    "scenario": str,
-    "problem": lambda fields: fields is None or isinstance(fields, dict),
-    "ages": lambda rows: rows is None or _are_ages(rows),
-    "versions": dict,
-}
-_BASELINES = {
-    **_COMMON,
-    "scores": [{"name": is_name, **_SCORE, "method": {*_RUN_METHODS, "solve", "bound"}}],
-}
-_RUN = {
-    **_COMMON,
-    **_SCORE,
-    "method": _RUN_METHODS,
-    "agent": is_row,
-    "seed": int,
-    "steps": _is_size,
-    "curve": [_is_point],
-    "settings": lambda held: isinstance(held, dict) and _are_hashes(held.get("modules", {})),
-}
-_OPTIONAL = {
-    "departures": [is_name],
-    "regrets": [float],
-    "warnings": [str],
-    "declared": bool,
-    "measuring": bool,
-    "metrics": _are_metrics,
-    "files": _are_hashes,
-    "imported": _are_hashes,
-    "curve": [_is_point],
-}
 # How far a stored regret may be from what its risk gives: twenty times the solver's tolerance.
 _ROUNDING = 2e-5
 # No agent beats the optimum. A regret may be below zero by this much, and by four of its errors.
@@ -247,7 +170,7 @@ class Results(ByValue, kind="agents.benchmark:Results"):
             for steps, value, error in points_of(run, metric)
         ]
 
-    def _load(self, data: dict[str, Any], version: int) -> None:
+    def _load(self, data: Record, version: int) -> None:
         vars(self).update({"failed": [], **data})  # The first release's pickles lack it.
 
 
@@ -256,7 +179,10 @@ def points_of(run: Record, metric: str) -> list[tuple[float, float | None, float
     if metric == REGRET:
         return [(point["steps"], point["regret"], point["error"]) for point in curve_of(run)]
     logged = run.get("metrics", {}).get(metric, ())
-    return [(steps, value if is_number(value) else None, None) for steps, value in logged]
+    return [
+        (steps, value if value is None or abs(value) < 1e300 else None, None)
+        for steps, value in logged
+    ]
 
 
 def read_results(
@@ -305,8 +231,7 @@ def read_folder(folder: Path, track: str | None = None) -> Results:
             f"{folder} has no {MANIFEST}. Pass a folder that age-rl benchmark wrote, "
             "or the word published."
         )
-    layout = {"protocol": int, "quick": bool}
-    manifest = read_record(folder / MANIFEST, "benchmark", layout, "Restore it.")
+    manifest = read_record(folder / MANIFEST, Manifest, "Restore it.")
     if track is None:
         track, *others = held = tracks_in(folder)
         if others and track != CONTROL.name:
@@ -360,11 +285,11 @@ def _read_scenario(folder: Path, track: Track, scenario: Scenario, results: Resu
     # The heuristics come first, so that damage to their optimum is not blamed on a run.
     for path in sorted(folder.glob("[!.]*.json"), key=lambda p: (p.stem != "baselines", p.name)):
         if path.stem == "baselines":
-            record = read_record(path, "baselines", _BASELINES, _FIX)
+            record = read_record(path, Baselines, _FIX)
             results.baselines[scenario.name] = record
             scores += [(path, score) for score in record["scores"]]
         else:
-            record = read_record(path, "run", _RUN, _FIX)
+            record = read_record(path, Run, _FIX)
             if path.stem != run_name(record["agent"], record["seed"]):
                 raise damaged(path, "it holds another run than its name says", _FIX)
             results.runs.append(record)
@@ -377,7 +302,6 @@ def _read_scenario(folder: Path, track: Track, scenario: Scenario, results: Resu
     if scores:
         least_risk = _least_risk(track, scenario, [score for _, score in scores])
     for path, score in scores:
-        require_layout(score, {k: _OPTIONAL[k] for k in _OPTIONAL if k in score}, path, _FIX)
         if fault := _contradiction(score, least_risk, len(scenario.problems)):
             raise damaged(path, fault, _FIX)
     results.failed.extend(_failed_runs(folder, scenario.name))
@@ -488,7 +412,7 @@ def heuristics_on(results: Results, scenario: str) -> list[Record]:
     for name, published in _published_heuristics(results.track, scenario).items():
         if name in scores or name == floor:
             scores[name] = published | scores.get(name, {})
-    heuristics = (score for score in scores.values() if score["method"] in _RUN_METHODS)
+    heuristics = (score for score in scores.values() if score["method"] not in ("solve", "bound"))
     return sorted(heuristics, key=lambda score: score["regret"])
 
 
@@ -502,7 +426,7 @@ def _published_heuristics(track: str, scenario: str) -> dict[str, Record]:
     path = PUBLISHED / place(TRACKS[track], scenario) / "baselines.json"
     if scenario not in TRACKS[track].scenarios or not path.is_file():
         return {}
-    scores = read_record(path, "baselines", _BASELINES, "Reinstall age-env.")["scores"]
+    scores = read_record(path, Baselines, "Reinstall age-env.")["scores"]
     return {score["name"]: score for score in scores}
 
 

@@ -22,13 +22,13 @@ from age_env._shared import (
     noticed,
     watching,
 )
-from agents._runs.measure import Agent, Scorer, Wrap
-from agents._runs.records import Record
+from agents._measure import Agent, Scorer, Wrap
+from agents._records.formats import Record, Run
 from agents._tracks import Scenario, Track, track_named
 from agents.benchmark._checkpoint import Checkpoints
 from agents.benchmark._journal import Journal
 from agents.benchmark._results import FIRST_TUNING_SEED
-from agents.benchmark._scored import scored_records
+from agents.benchmark._scored import scored_runs
 from baselines._shared import Score, excused_scoring
 
 _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
@@ -46,19 +46,19 @@ _PLUMBING = {
 }
 _NATIVE = gym.VectorizeMode.VECTOR_ENTRY_POINT
 
-Keep = Callable[[list[Record]], list[Record]]
+Keep = Callable[[list[Run]], list[Record]]
 _Made = tuple[str, tuple[str, ...]]  # an environment's id, and the departures in its options
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Opening:
     """What `submit` needs from whatever opened the run. See `running`."""
 
     row: str = "agent"
     other_scenarios: Sequence[str] = ()
     departures: Collection[str] = ()
     noticed: Callable[[], set[str]] = set
-    keep: Keep = list
+    keep: Keep = lambda runs: [each.record() for each in runs]
 
 
 class Task(ByValue, kind="agents.benchmark:Task"):
@@ -89,7 +89,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             raise ValueError("problem must be None on the family track, and a Problem on others.")
         column = _column_of(rules, scenario or rules.scenarios[0], problem)
         journal = Journal.new(steps, Scorer(rules, column))
-        self._start(journal, seed, folder or f"{journal.path}-folder", _Run())
+        self._start(journal, seed, folder or f"{journal.path}-folder", _Opening())
 
     @property
     def scenario(self) -> str:
@@ -165,7 +165,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         none is a departure from the protocol. So is another id, or an option that changes the task.
         """
         name = self._rules.offered_id(env_id)
-        given: dict[str, Any] = self._column.arguments | options
+        given = self._column.arguments | options
         from age_env.jax import make
 
         with excused():
@@ -268,7 +268,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         journal.require_within_budget()
         steps = self._rules.steps_used(self.steps_taken, self.steps)
         with excused(False):
-            records = scored_records(
+            scored = scored_runs(
                 self._scorer(),
                 run.other_scenarios,
                 run.row,
@@ -279,14 +279,14 @@ class Task(ByValue, kind="agents.benchmark:Task"):
                 run.departures,
                 partial(self._notes, run),
             )
-        records = run.keep(records)
+        records = run.keep(scored)
         journal.close()
         self._submitted = True
         return records
 
     # Setting up, and copies
 
-    def _start(self, journal: Journal, seed: int, folder: str | Path, run: _Run | None) -> None:
+    def _start(self, journal: Journal, seed: int, folder: str | Path, run: _Opening | None) -> None:
         """`run` is None in a copy of the task."""
         self._rules, self._column = journal.scorer.track, journal.scorer.scenario
         self.problem, self.track = self._column.problem, self._rules.name
@@ -295,13 +295,13 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         self._submitted = self._is_sampled = False
         self._checked: tuple[object, ...] = ()
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> Record:
         held = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         held.pop("dataset", None)
         paths = {"_journal": self._journal.path, "_folder": str(self._folder)}
         return held | paths | {"_scenario": self.scenario}
 
-    def _load(self, data: dict[str, Any], version: int) -> None:
+    def _load(self, data: Record, version: int) -> None:
         vars(self).update(data)
         journal = Journal.in_this_process(data["_journal"])
         if journal is None:
@@ -343,7 +343,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         self._journal.add_point(steps, regret, error)
         return regret
 
-    def _notes(self, run: _Run, scenario: Scenario, scores: list[Score]) -> Record:
+    def _notes(self, run: _Opening, scenario: Scenario, scores: list[Score]) -> Record:
         """What the record says about how the agent was trained, once it has been scored."""
         journal, doubt = self._journal, None
         departures = {*run.noticed(), *journal.notes("departures")} - {*self._rules.harmless}
@@ -443,12 +443,12 @@ def running(
         row: The name of the agent, with its settings.
         scratch: A folder that the caller removes, however the process ends.
         departures: Those that are known beforehand.
-        keep: Gets the records from `submit`, to complete and store them, and returns them.
+        keep: Gets the runs from `submit`, to complete and store them, and returns their records.
     """
     first, *others = scenarios
     journal = Journal.new(steps, Scorer(track, track.scenario(first)), scratch)
     task = Task.__new__(Task)
-    task._start(journal, seed, folder, _Run(row, others, departures, noticed, keep))
+    task._start(journal, seed, folder, _Opening(row, others, departures, noticed, keep))
     try:
         with watching(Path(journal.path, "departures")), excused(False):
             yield task

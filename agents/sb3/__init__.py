@@ -1,7 +1,7 @@
 """For users of stable-baselines3: train on the native batch, log the regret, load saved agents."""
 
 import agents._aliases  # noqa: F401
-from agents._runs.saved import SavedAgent, load_agent
+from agents._records.saved import SavedAgent, load_agent
 
 try:
     # These define what the pickle of a saved agent holds.

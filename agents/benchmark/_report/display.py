@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents.benchmark._results import Results, curve_of, row_of
 
 # A point is scored at the end of a rollout, so it comes a little after the step at which it is due.

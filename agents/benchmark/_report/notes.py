@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._likeness import (
     THE_SOURCE,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import Floats
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS, Ladder
 from agents.benchmark._report.display import PLAIN, Display
 from agents.benchmark._report.figures import (

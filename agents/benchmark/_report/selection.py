@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._results import (
     TUNING,

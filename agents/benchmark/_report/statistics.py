@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from age_env._shared import Floats
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._report.display import PLAIN, Display, crossing
 from agents.benchmark._results import (

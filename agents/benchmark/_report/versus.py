@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from age_env._shared import Floats
-from agents._runs.records import Record
+from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._report.display import LATENESS, crossing
 from agents.benchmark._report.statistics import (

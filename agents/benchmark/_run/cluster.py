@@ -11,13 +11,16 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 from uuid import uuid4
 
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import POLL_SECONDS, JobProcess, Outcomes
 from agents.benchmark._run.shipping import Contents, Snapshot, pack_folder, unpack_folder
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _WHOLE_WORKER = threading.Lock()
 _LOST_TWICE = Failed("its Dask worker was lost twice, the second time with no other run on it")
@@ -60,7 +63,7 @@ def connect(address: str, timeout: float | None) -> Iterator["Cluster"]:
 class Cluster:
     """Has the methods of `ThisMachine`."""
 
-    client: Any
+    client: "Client"
     address: str
     timeout: float | None
     _snapshots: dict[str, Snapshot] = field(default_factory=dict)
@@ -106,7 +109,7 @@ class Cluster:
     ) -> Iterator[tuple[_Job, _Parcel | None]]:
         """None stands for a job whose worker was lost. No job is sent until there is room."""
         waiting, told = deque(jobs), False
-        running: dict[Any, _Job] = {}
+        running: dict[Future, _Job] = {}
         while waiting or running:
             threads = self._connected().nthreads().values()
             if not (threads or running or told):
@@ -128,7 +131,7 @@ class Cluster:
             self._snapshots[agent.path] = Snapshot.take(agent.project)
         return self._snapshots[agent.path]
 
-    def _parcel(self, future: Any) -> _Parcel | None:
+    def _parcel(self, future: "Future") -> _Parcel | None:
         from distributed import CancelledError, Event, KilledWorker
 
         try:
@@ -142,7 +145,7 @@ class Cluster:
         future.release()
         return parcel
 
-    def _connected(self) -> Any:
+    def _connected(self) -> "Client":
         if self.client.status != "running":
             raise ConnectionError
         return self.client

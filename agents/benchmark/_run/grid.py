@@ -7,24 +7,25 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from agents.benchmark._results import LONGEST_ROW
+from agents._records.formats import LONGEST_ROW
 
 MOST_COMBINATIONS = 256
 _EXAMPLES = {"--set": "lr=0.001,0.003", "--env": "discount_rate=0.1,0.03"}
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 
 Grid = Mapping[str, Sequence[str]]
+Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 
 
 @dataclass(frozen=True)
 class Signature:
     """The settings that an agent takes. `defaults` are as `recorded` gives them."""
 
-    defaults: Mapping[str, Any]
+    defaults: Mapping[str, Json]
     required: tuple[str, ...] = ()
     takes_any: bool = False
 
@@ -55,7 +56,7 @@ def require_small(grid: Grid, times: int, most: int = MOST_COMBINATIONS) -> None
 
 def combinations(
     agent: str, signature: Signature, grid: Grid
-) -> list[tuple[dict[str, Any], list[str]]]:
+) -> list[tuple[dict[str, object], list[str]]]:
     """The values of each, and its labels: of the settings that are swept or off their default."""
     defaults, known = signature.defaults, [*signature.required, *signature.defaults]
     if not signature.takes_any and (unknown := [name for name in grid if name not in known]):
@@ -85,11 +86,11 @@ def row_name(agent: str, labels: Sequence[str]) -> str:
     return row
 
 
-def recorded(value: Any) -> Any:
+def recorded(value: object) -> Json:
     """Any value as strict JSON, which is the same in every process."""
     if isinstance(value, np.generic) and not isinstance(value, np.longdouble):
         return recorded(value.item())
-    if value is None or type(value) in (bool, int, str):
+    if value is None or type(value) is bool or type(value) is int or type(value) is str:
         return value
     if type(value) is float:
         return value if math.isfinite(value) else str(value)
@@ -104,7 +105,7 @@ def recorded(value: Any) -> Any:
     return re.sub(r" at 0x\w+", "", repr(value))[:200]
 
 
-def _same(value: Any, default: Any) -> bool:
+def _same(value: object, default: Json) -> bool:
     return json.dumps(recorded(value)) == json.dumps(default)  # as text, since True == 1
 
 
@@ -120,7 +121,7 @@ def _split(text: str) -> list[str]:
     return [each.strip() for each in texts]
 
 
-def _literal(text: str) -> Any:
+def _literal(text: str) -> object:
     if text in ("inf", "-inf"):
         return float(text)
     try:
@@ -130,17 +131,18 @@ def _literal(text: str) -> Any:
         return {"true": True, "false": False}.get(text, text)
 
 
-def _value(name: str, text: str, default: Any) -> Any:
+def _value(name: str, text: str, default: Json) -> object:
     """A Python literal, or else text. A number takes its default's type where that is exact."""
-    value, kind = _literal(text), type(default)
-    if kind is bool and value not in (True, False, None):
+    value = _literal(text)
+    if type(default) is bool and value not in (True, False, None):
         raise ValueError(f"{name} is a switch, and {text!r:.40} is not. Pass True or False.")
-    if kind in (bool, int, float) and type(value) in (int, float) and abs(value) < 2**53:
-        return kind(value) if kind(value) == value else value
+    if isinstance(default, int | float) and isinstance(value, int | float):
+        is_exact = type(value) is not bool and abs(value) < 2**53 and type(default)(value) == value
+        return type(default)(value) if is_exact else value
     return value
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """What `--set` would read as this value."""
     if isinstance(value, str):
         bare = re.fullmatch(r"[\w./+:-]+", value) and _literal(value) == value

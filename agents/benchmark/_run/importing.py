@@ -13,8 +13,8 @@ from importlib.machinery import BuiltinImporter, FrozenImporter
 from pathlib import Path
 from types import ModuleType
 
-from agents._runs.records import write_whole
-from agents.benchmark._results import is_name
+from agents._records.files import write_whole
+from agents._records.formats import is_name
 from agents.benchmark._run.project import PACKAGES, Project
 
 SPARE_NAME = "_own_agent"

@@ -5,19 +5,18 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 from agents._learners import Learner
-from agents._runs.measure import Curve, Scorer
-from agents._runs.records import Record
-from agents._runs.saved import pack
+from agents._measure import Curve, Scorer
+from agents._records.formats import Record, Run
+from agents._records.saved import pack
 from agents._tracks import Track
 from agents.benchmark._results import place, run_name
 from agents.benchmark._run.fingerprint import logging_reads
 from agents.benchmark._run.own import OwnAgent, OwnScript
-from agents.benchmark._scored import baselines_record, scored_records
+from agents.benchmark._scored import baselines_record, scored_runs
 from agents.benchmark._task import Task, running
 from baselines._shared import plain_data
 
@@ -28,7 +27,7 @@ MOST_FILES = 2000  # in a fingerprint
 class Finished:
     """`records` has one for each of the job's `paths`."""
 
-    records: list[Any]
+    records: list[Record]
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class SignatureJob:
         return Path(self.recipe.path).name
 
     def perform(self, scratch: Path, folder: Path) -> Finished:
-        return Finished([self.recipe.signature(scratch)])
+        return Finished([asdict(self.recipe.signature(scratch))])
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class RunJob:
     def perform(self, scratch: Path, folder: Path) -> Finished:
         start = time.process_time()
         if isinstance(self.recipe, Learner):
-            return Finished([self._signed(each, start) for each in self._ours(self.recipe, folder)])
+            return Finished([self._signed(it, start, {}) for it in self._ours(self.recipe, folder)])
         assert isinstance(self.recipe, OwnAgent)
         records: list[Record] = []
         with self.opened(scratch, folder, records.extend) as task:
@@ -122,9 +121,9 @@ class RunJob:
         recipe, start = self.recipe, time.process_time()
         assert not isinstance(recipe, Learner)
 
-        def keep(scored: list[Record]) -> list[Record]:
+        def keep(scored: list[Run]) -> list[Record]:
             files = recipe.other_files(reads.digests())
-            store(records := [self._with_files(self._signed(it, start), files) for it in scored])
+            store(records := [self._signed(it, start, files) for it in scored])
             return records
 
         about = self.track, self.scenarios, self.agent, self.seed, recipe.steps
@@ -136,30 +135,20 @@ class RunJob:
         ):
             yield task
 
-    def _signed(self, record: Record, start: float) -> Record:
-        seconds = round(time.process_time() - start, 1)
-        return record | {"settings": self.settings, "cpu_seconds": seconds}
-
-    def _with_files(self, record: Record, files: dict[str, str]) -> Record:
-        if not files:
-            return record
+    def _signed(self, run: Run, start: float, files: dict[str, str]) -> Record:
+        run.settings, run.cpu_seconds = self.settings, round(time.process_time() - start, 1)
         # A dataset of many files must not crowd out the configs, which lie in the upper folders.
         kept = sorted(files, key=lambda name: name.removeprefix("./").count("/"))[:MOST_FILES]
-        added: Record = {
-            "format_version": max(record["format_version"], 2),
-            "track": self.track.name,
-            "files": {name: files[name] for name in sorted(kept)},
-        }
+        run.files = {name: files[name] for name in sorted(kept)}
         if len(files) > MOST_FILES:
-            added["warnings"] = [
-                *record.get("warnings", ()),
+            run.warnings.append(
                 f"The run read {len(files):,} files, and its fingerprint holds only {MOST_FILES:,} "
                 "of them, so a change in the others will not be noticed. Name those that do not "
-                "matter in ignore, or in --ignore.",
-            ]
-        return record | added
+                "matter in ignore, or in --ignore."
+            )
+        return run.record()
 
-    def _ours(self, learner: Learner, folder: Path) -> list[Record]:
+    def _ours(self, learner: Learner, folder: Path) -> list[Run]:
         learner.require_installed()
         track, scenario = self.track, self.track.scenario(self.scenarios[0])
         curve = Curve(Scorer(track, scenario, learner.env_id), learner.steps)
@@ -168,7 +157,7 @@ class RunJob:
         pack(model, self.agent.partition("[")[0], learner, self.seed, track, scenario).save(folder)
         agent, steps = learner.agent_of(model), model.num_timesteps
         about = self.scenarios[1:], self.agent, self.seed
-        return scored_records(curve.scorer, *about, agent, steps, curve, self.departures)
+        return scored_runs(curve.scorer, *about, agent, steps, curve, self.departures)
 
 
 Job = BaselinesJob | RunJob

@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from agents._learners import checked_seed
-from agents._runs.records import Record, require_tensorboard, require_writable, write_whole
+from agents._records.files import require_tensorboard, require_writable, write_whole
+from agents._records.formats import Record
 from agents._tracks import CONTROL, Track, track_named
 from agents.benchmark._likeness import COORDINATES, is_ignored
 from agents.benchmark._results import PUBLISHED, is_row

@@ -8,9 +8,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from agents._runs.records import Record
+from agents._records.formats import Record, is_name
 from agents._tracks import Track
-from agents.benchmark._results import is_name
 from agents.benchmark._run.fingerprint import digest
 from agents.benchmark._run.grid import Signature, recorded
 from agents.benchmark._run.importing import SPARE_NAME, import_agent, modules_of
@@ -57,7 +56,7 @@ class OwnAgent:
     @property
     def settings(self) -> Record:
         modules = {name: digest(source) for name, source in self.modules.items()}
-        theirs = {**self.defaults, **recorded(self.given)}
+        theirs = {**self.defaults, **{name: recorded(it) for name, it in self.given.items()}}
         return own_settings(self.steps, digest(self.source), modules, theirs)
 
     @property

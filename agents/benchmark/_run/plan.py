@@ -133,13 +133,13 @@ def _rows(
 
 def _signature(recipe: Recipe, run_one: RunOne) -> Signature:
     if not isinstance(recipe, OwnAgent):
-        return Signature(grids.recorded(recipe.tunable()))
+        return Signature({name: grids.recorded(it) for name, it in recipe.tunable().items()})
     if recipe.takes_task_alone:
         return Signature({})
     outcome = run_one(job := SignatureJob(recipe))
     if isinstance(outcome, Failed):
         raise ValueError(f"{job.name} cannot be loaded: {outcome.cause}")
-    return outcome.records[0]
+    return Signature(**outcome.records[0])
 
 
 def _require_offered(track: Track, kind: str, names: Collection[str]) -> None:

@@ -17,7 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob, attempt
 from agents.benchmark._run.project import ROOT
 

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from socket import gethostname
 
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents.benchmark._run.project import CONFIG_SUFFIXES, Project
 
 MOST_BYTES_BACK = 10**9

@@ -19,22 +19,20 @@ from hashlib import sha256
 from pathlib import Path
 
 from agents._learners import Learner
-from agents._runs.records import (
-    Record,
-    new_record,
+from agents._records.files import (
     package_versions,
     require_writable,
     visible_files,
     write_record,
     write_whole,
 )
+from agents._records.formats import Manifest, Record, is_name
 from agents._tracks import Track
 from agents.benchmark._likeness import differences, files_of, listed
 from agents.benchmark._protocol import PROTOCOL_VERSION
 from agents.benchmark._results import (
     MANIFEST,
     REGRET,
-    is_name,
     place,
     points_of,
     read_folder,
@@ -92,7 +90,7 @@ def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]
     flag = _argument(runs[0])
     require_writable(folder, flag)
     if not (folder / MANIFEST).exists():
-        manifest = new_record("benchmark", protocol=PROTOCOL_VERSION, quick=quick)
+        manifest = Manifest(PROTOCOL_VERSION, quick).record()
         try:
             write_record(folder / MANIFEST, manifest, replace=False)
         except FileExistsError:  # another process has just started the folder
@@ -195,7 +193,7 @@ def _require_distinct(wanted: Sequence[str], stored: Sequence[str]) -> None:
 
 def _changes(job: RunJob, stored: Sequence[Record]) -> list[str]:
     """How a job would differ from the stored runs of its row, if it read the same files."""
-    wanted = new_record("run", settings=job.settings, versions=package_versions(), files={})
+    wanted: Record = {"settings": job.settings, "versions": package_versions(), "files": {}}
     if not isinstance(job.recipe, Learner):
         project, modules = job.recipe.project, job.recipe.settings.get("modules", {})
         for name in {name for run in stored for name in files_of(run)} - modules.keys():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from agents._runs.measure import Scorer
+from agents._measure import Scorer
 from agents._tracks import TRACKS
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import RunJob, attempt

@@ -2,12 +2,17 @@
 
 import json
 
-from agents._runs.records import new_record, write_record
+from agents._records.files import write_record
 from agents._tracks import TRACKS
 from agents.benchmark import Results, read_results
 from agents.benchmark._report import figures
 from agents.benchmark._results import PUBLISHED, place, run_name
+from baselines._shared import plain_data
 from tests.agents.support import age_rl
+
+
+def new_record(kind, version=1, **content):
+    return plain_data({"format": f"age-env {kind}", "format_version": version, **content})
 
 
 def runs_of(agent, first_seed=0, **regrets):

@@ -10,7 +10,7 @@ from subprocess import PIPE
 import psutil
 import pytest
 
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents.benchmark import read_results
 from agents.benchmark._run.shipping import Snapshot
 from tests.agents.support import (

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents._tracks import CONTROL
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import SignatureJob
@@ -54,7 +54,7 @@ def test_imports_and_arguments_are_those_of_python_itself(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path / "working")
     by_python = json.loads(subprocess.check_output([sys.executable, agent]))
     assert by_python.count("beside") == 6
-    assert loaded(agent).records[0].defaults["seen"] == by_python
+    assert loaded(agent).records[0]["defaults"]["seen"] == by_python
 
 
 def test_a_module_that_one_of_ours_would_hide_is_refused(in_process):
@@ -70,4 +70,4 @@ def test_runs_share_the_processor_and_the_gpu_unless_the_user_says_otherwise(tmp
     monkeypatch.setenv("MKL_NUM_THREADS", "3")
     source = f"import os\ndef train(task, seen=[os.environ[name] for name in {names}]): ..."
     (tmp_path / "mine.py").write_text(source)
-    assert loaded(tmp_path / "mine.py").records[0].defaults["seen"] == ["false", "1", "3"]
+    assert loaded(tmp_path / "mine.py").records[0]["defaults"]["seen"] == ["false", "1", "3"]

@@ -21,7 +21,7 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from age_env import Problem
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
 from agents.benchmark._run import jobs

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from agents._runs.records import write_whole
+from agents._records.files import write_whole
 from agents.benchmark._run import shipping
 from agents.benchmark._run.project import Project
 from agents.benchmark._run.shipping import Snapshot, pack_folder, unpack_folder

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
-from agents._runs.measure import Curve, Scorer
+from agents._measure import Curve, Scorer
 from agents._tracks import CONTROL, TRACKS
 from agents.benchmark import Task
 from agents.sb3 import VecEnvAdapter

@@ -188,7 +188,7 @@ def test_what_scoring_warns_of_is_in_the_record(own_run, monkeypatch):
         warnings.warn("the agent's own chatter", stacklevel=1)
         return Score("", 30.0, 0.25, 0.0, "evaluate")
 
-    monkeypatch.setattr("agents._runs.measure.score", doubtful)
+    monkeypatch.setattr("agents._measure.score", doubtful)
     with pytest.warns(UserWarning, match="chatter|a doubt"):
         (record,) = own_run("def train(task): return lambda b, c, t: 0.5")
     assert record["warnings"] == ["a doubt"]

@@ -1,6 +1,6 @@
 """Training and saving a built-in agent on a problem of a test's own."""
 
-from agents._runs.saved import pack
+from agents._records.saved import pack
 from agents._tracks import CONTROL, TRACKS, Scenario
 
 AGENTS = [(name, algo) for name, track in TRACKS.items() for algo in track.agents]

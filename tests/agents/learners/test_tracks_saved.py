@@ -21,7 +21,7 @@ from matplotlib.image import imread
 from age_env import SCENARIOS, Problem
 from age_env._shared import core
 from agents._learners.fitted_q import fit
-from agents._runs.saved import pack
+from agents._records.saved import pack
 from agents._tracks import TRACKS, Scenario, learner_named
 from agents.benchmark import Task
 from agents.sb3 import load_agent

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from age_env import Problem
 from age_env._shared import core
 from agents._learners.settings import risk_unit
-from agents._runs.measure import Curve, Scorer, score
+from agents._measure import Curve, Scorer, score
 from agents._tracks import CONTROL, Scenario, learner_named
 from agents.sb3 import VecEnvAdapter
 from baselines._shared import shared_oracle

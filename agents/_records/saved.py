@@ -6,25 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from age_env import Problem
-from age_env._shared import PROBLEM_FIELDS, ByValue
+from age_env._shared import ByValue
 from agents._learners import Learner, Model
-from agents._runs.records import (
-    Record,
+from agents._measure import Agent
+from agents._records.files import (
     damaged,
-    new_record,
     package_versions,
+    problem_in,
     read_record,
-    require_layout,
     write_record,
     write_whole,
+    wrong,
 )
+from agents._records.formats import AgentDescription, Record
 from agents._tracks import CONTROL, TRACKS, Scenario, Track
+from baselines._shared import plain_data
 from baselines.scoring import Policy, as_policy
 
 DESCRIPTION = "agent.json"
 FIX = "Restore it, or train the agent again."
-
-_LAYOUT = {"algo": str, "seed": int, "steps": int, "model_sha256": str}
 
 
 @dataclass(frozen=True)
@@ -51,25 +51,19 @@ def pack(
     model: Model, algo: str, learner: Learner, seed: int, track: Track, scenario: Scenario
 ) -> PackedAgent:
     content = learner.save(model)
-    # Each is stored only where it says something, so that older releases read all that they can.
-    place = {
-        "track": None if track == CONTROL else track.name,
-        "dataset": scenario.dataset,
-        "options": dict(scenario.options),
-    }
-    description = new_record(
-        "agent",
-        track.format_version,
-        **{key: value for key, value in place.items() if value},
+    description = AgentDescription(
+        track=track.name,
+        dataset=scenario.dataset,
+        options=dict(scenario.options),
         algo=algo,
-        problem=scenario.problem,
+        problem=plain_data(scenario.problem),
         seed=seed,
         steps=model.num_timesteps,
-        settings=learner,
+        settings=plain_data(learner),
         versions=package_versions(),
         model_sha256=_digest(content),
     )
-    return PackedAgent(description, learner.model_file, content)
+    return PackedAgent(description.record(), learner.model_file, content)
 
 
 @dataclass(frozen=True)
@@ -92,15 +86,15 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
     policy: Policy | None
     model: Any
     description: Record
-    agent: Any = None
+    agent: Agent = None
     track: str = "control"
 
-    def _data(self) -> dict[str, Any]:
+    def _data(self) -> Record:
         # An agent of stable-baselines3 knows how to store its model.
         held = getattr(self.agent, "_model", None)
         return {key: it for key, it in vars(self).items() if key != "model" or it is not held}
 
-    def _load(self, data: dict[str, Any], version: int) -> None:
+    def _load(self, data: Record, version: int) -> None:
         vars(self).update({"model": getattr(data.get("agent"), "_model", None)} | data)
 
 
@@ -120,7 +114,13 @@ def load_agent(folder: str | Path) -> SavedAgent:
         raise ValueError(f"{folder} has no {DESCRIPTION}. Pass a folder that age-rl train wrote.")
     description, problem = _read_description(path)
     track, scenario, learner = origin_of(description, problem)
-    require_layout(description, {"settings": dict(learner.stored_layout)}, path, FIX)
+    for name in learner.stored_layout:  # or a damaged file could ask for a huge network
+        try:
+            value = description["settings"][name]
+            if name in learner.checks:
+                learner.checks[name](name, value)
+        except (KeyError, ValueError, OverflowError):
+            raise wrong(f"settings.{name}", path, FIX) from None
     content = (model_path := path.with_name(learner.model_file)).read_bytes()
     if _digest(content) != description["model_sha256"]:
         raise damaged(model_path, f"it is not the model that {DESCRIPTION} names", FIX)
@@ -129,7 +129,7 @@ def load_agent(folder: str | Path) -> SavedAgent:
         model = learner.load(content, description, problem)
     except (RuntimeError, TypeError) as error:
         raise damaged(path, f"it does not fit {learner.model_file}", FIX) from error
-    agent: Any = learner.agent_of(model)
+    agent: Agent = learner.agent_of(model)
     policy = None
     if track.why_no_policy is None:
         policy = as_policy(agent, track.make_env(scenario, env_id=learner.env_id))
@@ -138,28 +138,22 @@ def load_agent(folder: str | Path) -> SavedAgent:
 
 def _read_description(path: Path) -> tuple[Record, Problem | None]:
     """The checked content of agent.json, and the problem that the agent was trained on."""
-    description = read_record(path, "agent", _LAYOUT, FIX)
-    name = description.get("track", CONTROL.name)
-    require_layout({"track": name}, {"track": set(TRACKS)}, path, FIX)
-    learners, columns = TRACKS[name].agents.values(), TRACKS[name].columns
-    algorithms = {each.algorithm for each in learners}
-    require_layout(description, {"settings": {"algorithm": algorithms}}, path, FIX)
-    algorithm = description["settings"]["algorithm"]
-    layout = {
-        "settings": {"env_id": {each.env_id for each in learners if each.algorithm == algorithm}},
-        "dataset": {each.dataset for each in columns},
-        "options": dict.fromkeys(columns[0].options, float),
+    description = read_record(path, AgentDescription, FIX)
+    if (track := TRACKS.get(description.get("track", CONTROL.name))) is None:
+        raise wrong("track", path, FIX)
+    settings, columns = description["settings"], track.columns
+    ids = [it.env_id for it in track.agents.values() if it.algorithm == settings.get("algorithm")]
+    fits = {
+        "settings.algorithm": bool(ids),
+        "settings.env_id": settings.get("env_id") in ids,
+        "dataset": description.get("dataset") in [each.dataset for each in columns],
+        "options": description.get("options", {}).keys() >= columns[0].options.keys(),
     }
-    require_layout({"dataset": None, "options": {}} | description, layout, path, FIX)
+    for name in fits:
+        if not fits[name]:
+            raise wrong(name, path, FIX)
     return description, None if columns[0].problem is None else problem_in(description, path, FIX)
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def problem_in(record: Record, path: Path, fix: str) -> Problem:
-    try:
-        return Problem(**{name: record["problem"][name] for name in PROBLEM_FIELDS})
-    except (KeyError, TypeError, ValueError, OverflowError):
-        raise damaged(path, "its problem is not valid", fix) from None

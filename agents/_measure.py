@@ -7,13 +7,14 @@ from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from statistics import fmean
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from age_env import Problem
+from agents._records.formats import Logged, Point, Record
 from agents._tracks import Scenario, Track, mean_score
 from baselines._shared import (
     AccuracyWarning,
@@ -57,7 +58,7 @@ class Scorer:
     scenario: Scenario
     env_id: str | None = None
     wrap: Wrap | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Record = field(default_factory=dict)
 
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""
@@ -192,14 +193,8 @@ def _choose_ages_once(policy: Policy, problem: Problem) -> None:
         raise ValueError(f"the policy returned a negative age, {least:g}.")
 
 
-def numbers_of(result: Score) -> dict[str, Any]:
+def numbers_of(result: Score) -> Record:
     return {key: value for key, value in asdict(result).items() if key != "name"}
-
-
-class Point(TypedDict):
-    steps: int
-    regret: float
-    error: float
 
 
 class Curve:
@@ -245,13 +240,13 @@ class Curve:
         if self._on_point:
             self._on_point(steps, regret=regret)
 
-    def log(self, steps: int, /, **metrics: object) -> None:
+    def log(self, steps: int, /, **metrics: SupportsFloat) -> None:
         for name, value in self.checked(metrics).items():
             rounded = float(f"{value:.{self._digits}g}")
             series = self._series.setdefault(name, _Series(self._kept))
             series.add(steps, rounded if math.isfinite(rounded) else None)
 
-    def checked(self, metrics: Mapping[str, object]) -> dict[str, float]:
+    def checked(self, metrics: Mapping[str, SupportsFloat]) -> dict[str, float]:
         """The metrics as floats. A bad one is refused before any is kept."""
         for name in metrics.keys() - self._series.keys():
             if name == "regret":
@@ -268,11 +263,8 @@ class Curve:
         return {name: _number(name, value) for name, value in metrics.items()}
 
     @property
-    def metrics(self) -> dict[str, list["_Logged"]]:
+    def metrics(self) -> dict[str, list[Logged]]:
         return {name: series.thinned() for name, series in self._series.items()}
-
-
-_Logged: TypeAlias = tuple[int, float | None]
 
 
 class _Series:
@@ -280,7 +272,7 @@ class _Series:
 
     def __init__(self, kept: int) -> None:
         self._kept, self._count, self._stride = kept, 0, 1
-        self._values: list[_Logged] = []
+        self._values: list[Logged] = []
 
     def add(self, steps: int, value: float | None) -> None:
         self._last = steps, value
@@ -290,13 +282,13 @@ class _Series:
         if len(self._values) > 8 * self._kept:
             self._values, self._stride = self._values[::2], 2 * self._stride
 
-    def thinned(self) -> list[_Logged]:
+    def thinned(self) -> list[Logged]:
         values = self._values if self._values[-1] is self._last else [*self._values, self._last]
         places = np.linspace(0, len(values) - 1, min(self._kept, len(values)))
         return [values[round(place)] for place in places]
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: SupportsFloat) -> float:
     if not isinstance(value, str | bytes):
         with suppress(TypeError, ValueError, RuntimeError, OverflowError):
             return float(value.item() if hasattr(value, "item") else value)
