@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agents._tracks import TRACKS
+from agents.benchmark._report.display import PLAIN
+from agents.benchmark._report.notes import rounded_percent
 from agents.benchmark._report.plots import plot_curves, plot_ladders, plot_policies, plot_summary
 from agents.benchmark._report.selection import read_together
-from agents.benchmark._report.statistics import Cell, summarize
-from agents.benchmark._report.tables import as_markdown, rounded_percent
+from agents.benchmark._report.statistics import summarize
+from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import Results
 
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
-HEADER = """\
-| Track | What it tests | Scenario | Floor | Best agent | Scenarios won |
-|---|---|---|---|---|---|"""
+HEADER = "| Track | Floor | Best agent | Scenarios won |\n|---|---|---|---|"
 
 
 def rewrite(published: Path, root: Path) -> None:
@@ -41,13 +41,9 @@ def headline(tracks: Sequence[Results]) -> str:
         floor = next(cell for cell in ranked[0] if cell.policy == track.floor)
         agent = next(cell for cell in ranked[0] if cell.runs)
         won = sum(best.runs > 0 for best, *_ in ranked)
+        best = f"{rounded_percent(agent.regret)}% `{agent.policy}`"
         lines.append(
-            f"| `{track.name}` | {track.tests} | `{track.scenarios[0]}` | {_score(floor)} "
-            f"| {_score(agent)} | {won} of {len(ranked)} |"
+            f"| `{track.name}`: {track.tests} | {rounded_percent(floor.regret)}% "
+            f"| {best}{PLAIN.program(agent.policy, track.name)} | {won} of {len(ranked)} |"
         )
     return "\n".join(lines)
-
-
-def _score(cell: Cell) -> str:
-    text = f"{rounded_percent(cell.regret)}% `{cell.policy}`"
-    return f"{text} ({cell.implementation})" if cell.implementation else text

@@ -4,12 +4,12 @@ import argparse
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from agents._records.formats import Record
 from agents._tracks import TRACKS
 from agents.benchmark._report import plots
 from agents.benchmark._report.display import PLAIN, Display, crossing
+from agents.benchmark._report.figures import require_drawable
 from agents.benchmark._report.ladders import climbs_in, ladders_in
 from agents.benchmark._report.selection import labels_from, read_together
 from agents.benchmark._report.statistics import summarize
@@ -21,7 +21,7 @@ from baselines._shared import print_json
 _RUN_KEYS = ("scenario", "agent", "seed", "steps", "risk", "regret", "error", "method", "settings")
 
 
-def register(commands: Any) -> None:
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     summary = "Make tables and plots from stored benchmark results. Needs no PyTorch."
     parser = add_command(commands, "report", summary, run)
     add_folders(parser)
@@ -42,13 +42,11 @@ def register(commands: Any) -> None:
     )
     add_shared_flags(parser)
     parser.add_argument(
-        "--label",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="ROW=TEXT",
-        help="show this text in place of a row's name, as in 'mine[lr=0.001]=Ours'",
+        "--raw-labels",
+        action="store_true",
+        help=r"let the labels hold mathematics, as in 'mine=$\lambda = 0.9$'",
     )
+    parser.add_argument("--no-notes", action="store_true", help="print the table without its notes")
     parser.add_argument("--format", choices=FORMATS, help="the table's format (default: terminal)")
     add_plot_flag(parser, "the learning curves, or regret against the dial if there are ladders")
     parser.add_argument(
@@ -83,6 +81,14 @@ def add_shared_flags(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME",
         help="use only these scenarios",
+    )
+    parser.add_argument(
+        "--label",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ROW=TEXT",
+        help="show this text in place of a row's name, as in 'mine[lr=0.001]=Ours'",
     )
     parser.add_argument(
         "--at-steps",
@@ -145,7 +151,18 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("no run has finished there yet. Run age-rl benchmark to resume.")
     if arguments.metric is not None:
         plots.require_metric(tracks, arguments.metric)
-    display = Display(arguments.at_steps, arguments.threshold, labels_from(arguments.label, tracks))
+    labels = labels_from(arguments.label, tracks)
+    if arguments.raw_labels and (
+        arguments.plot or arguments.plot_summary or arguments.plot_policies
+    ):
+        require_drawable(labels.values())
+    display = Display(
+        arguments.at_steps,
+        arguments.threshold,
+        labels,
+        arguments.raw_labels,
+        not arguments.no_notes,
+    )
     display.require_a_point([run for results in tracks for run in results.runs], "here")
     if arguments.json:
         print_json(document(tracks, display))

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from agents._records.formats import Record
-from agents.benchmark._results import Results, curve_of, row_of
+from agents._tracks import TRACKS
+from agents.benchmark._results import Results, agent_of, curve_of, row_of
 
 # A point is scored at the end of a rollout, so it comes a little after the step at which it is due.
 LATENESS = 0.05
@@ -19,11 +20,15 @@ class Display:
         at_steps: Take each run as it stood after this many steps.
         threshold: Give the steps after which a run's regret stays below this.
         labels: The text to show for a row, by the row's name.
+        raw_labels: Whether the labels may hold mathematics, and so are not escaped.
+        notes: Whether a table has its notes below it.
     """
 
     at_steps: int | None = None
     threshold: float | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
+    raw_labels: bool = False
+    notes: bool = True
 
     def cut(self, results: Results) -> Results:
         """The results as they stood at `at_steps`, without the runs that have no point so early."""
@@ -55,8 +60,26 @@ class Display:
     def label(self, row: str) -> str:
         return self.labels.get(row, row)
 
+    def name(self, row: str, track: str) -> str:
+        """The row's label, or else its name with the program that it means on this track."""
+        return self.label(row) + self.program(row, track)
+
+    def program(self, row: str, track: str) -> str:
+        source = implementation_of(track, row)
+        return f" ({source})" if source and row not in self.labels else ""
+
+    def is_raw(self, row: str) -> bool:
+        return self.raw_labels and row in self.labels
+
 
 PLAIN = Display()
+
+
+def implementation_of(track: str, row: str) -> str | None:
+    """`ppo` names one piece of code on control, and another elsewhere."""
+    name = agent_of(row)
+    sources = {t.name: t.agents[name].title for t in TRACKS.values() if name in t.agents}
+    return sources.get(track) if len(set(sources.values())) > 1 else None
 
 
 @dataclass(frozen=True)

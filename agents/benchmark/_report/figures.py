@@ -1,16 +1,18 @@
 """What the plots of results share: each row's colour and name, and one legend below the panels."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 from agents._records.formats import Record
 from agents._tracks import TRACKS
-from agents.benchmark._report.display import Display
-from agents.benchmark._report.statistics import attempts_of, has_failed, implementation_of
-from agents.benchmark._results import Results, heuristics_on, scenarios_in
+from agents.benchmark._report.display import Display, implementation_of
+from agents.benchmark._report.statistics import attempts_of, has_failed
+from agents.benchmark._results import Results, heuristics_on, row_of, scenarios_in
 from baselines._shared import save_figure
 
 if TYPE_CHECKING:
@@ -18,7 +20,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Style = dict[str, Any]  # Matplotlib's keywords for a line
+
+class Style(TypedDict, total=False):
+    """Matplotlib's keywords for a line."""
+
+    label: str
+    color: str
+    marker: str
+    ls: str
+    lw: float
+    alpha: float
+
 
 FLOOR: Style = {"color": "black", "ls": "--", "label": "the track's floor"}
 BEST_HEURISTIC: Style = {"color": "0.3", "ls": ":", "label": "best heuristic"}
@@ -26,7 +38,7 @@ BELOW_THE_FLOOR = "#d9edd3"
 
 _MARKERS = "osD^vP<>Xp*"
 _COLOURS = (*(f"C{index}" for index in range(10)), "navy", "gold", "darkslategray")
-_MARKS = {"‡": "left the protocol", "§": "had a warning", "!": "some runs failed"}
+_MARKS = {"‡": "left the protocol", "§": "some runs had a warning", "!": "some runs failed"}
 
 
 @dataclass(frozen=True)
@@ -41,8 +53,9 @@ class Panel:
     def title(self) -> str:
         return f"{self.results.track}: {self.scenario}"
 
-    def has(self, key: str) -> bool:
-        return any(run[key] for runs, _ in self.agents for run in runs)
+    def only(self, drawable: Callable[[Record], object]) -> "Panel":
+        kept = ((list(filter(drawable, runs)), style) for runs, style in self.agents)
+        return replace(self, agents=[(runs, style) for runs, style in kept if runs])
 
     def heuristics(self) -> Iterator[tuple[float, Style]]:
         """The floor, and the best heuristic where that is another, with regrets in percent."""
@@ -54,30 +67,41 @@ class Panel:
 
 
 def panels_of(tracks: Sequence[Results], display: Display) -> list[Panel]:
-    styles: dict[str, Style] = {}
-    panels: list[Panel] = []
-    for results in map(display.cut, tracks):
+    tracks, panels = [display.cut(results) for results in tracks], []
+    styles = _styles(tracks, display)
+    for results in tracks:
         here = {name: Panel(results, name, []) for name in scenarios_in(results)}
         for name, row in attempts_of(results).items():
-            label = _name_in_legend(name, results.track, tracks, display)
-            label += _marks([run for runs in row.values() for run in runs])
-            colour, marker = (each[len(styles) % len(each)] for each in (_COLOURS, _MARKERS))
-            style = styles.setdefault(label, {"label": label, "color": colour, "marker": marker})
+            style = styles[name, implementation_of(results.track, name)]
             for scenario, attempts in row.items():
                 if runs := [run for run in attempts if not has_failed(run)]:
                     here[scenario].agents.append((runs, style))
-        panels += here.values()
+        panels += list(here.values())
     if not panels:
         raise ValueError("there is nothing to draw yet. Run age-rl benchmark to resume.")
     return panels
 
 
-def _name_in_legend(row: str, track: str, tracks: Sequence[Results], display: Display) -> str:
-    """A name that means two pieces of code in one figure says which this is."""
-    source = implementation_of(track, row)
-    sources = {implementation_of(each.track, row) for each in tracks} - {None}
-    name = f"{display.label(row)} ({source})" if source and len(sources) > 1 else display.label(row)
-    return textwrap.fill(name, 60)
+def _styles(tracks: Sequence[Results], display: Display) -> dict[tuple[str, str | None], Style]:
+    """One for each row and each program that its name means, with the marks of all its runs."""
+    attempts: dict[tuple[str, str | None], list[Record]] = defaultdict(list)
+    for results in tracks:
+        for row, by_scenario in attempts_of(results).items():
+            for runs in by_scenario.values():
+                attempts[row, implementation_of(results.track, row)] += runs
+    rows, styles = [row for row, _ in attempts], {}
+    for index, ((row, source), runs) in enumerate(attempts.items()):
+        name = display.label(row)
+        if source and (row not in display.labels or rows.count(row) > 1):
+            name += f" ({source})"
+        if not display.is_raw(row):
+            name = textwrap.fill(name, 60).replace("$", r"\$")  # or it would be mathematics
+        styles[row, source] = Style(
+            label=name + _marks(runs),
+            color=_COLOURS[index % len(_COLOURS)],
+            marker=_MARKERS[index % len(_MARKERS)],
+        )
+    return styles
 
 
 def _marks(attempts: list[Record]) -> str:
@@ -89,7 +113,36 @@ def _marks(attempts: list[Record]) -> str:
     return "".join(f" {mark}" for mark in found if found[mark])
 
 
-def finish(figure: "Figure", grid: Sequence["Axes"], path: Path) -> None:
+def require_drawable(labels: Iterable[str]) -> None:
+    """A raw label may hold LaTeX that a table can set and Matplotlib cannot."""
+    from matplotlib.mathtext import MathTextParser
+
+    for text in labels:
+        try:
+            MathTextParser("path").parse(text)
+        except ValueError:
+            raise ValueError(
+                f"Matplotlib cannot draw the label {text}. Keep to its mathtext between dollar "
+                "signs, or make the table and the plot with two commands."
+            ) from None
+
+
+def left_out(tracks: Sequence[Results], display: Display, drawn: Sequence[Panel], why: str) -> str:
+    """A sentence that names the table's agents which these panels lack, or else nothing."""
+    shown = {(p.results.track, p.scenario, row_of(runs[0])) for p in drawn for runs, _ in p.agents}
+    names = []
+    for results in tracks:
+        for row, scenarios in attempts_of(results).items():
+            if lacking := [name for name in scenarios if (results.track, name, row) not in shown]:
+                where = [results.track] if len(tracks) > 1 else []
+                where += [", ".join(lacking)] if len(lacking) < len(scenarios) else []
+                name = row if display.is_raw(row) else display.name(row, results.track)
+                names.append(f"{name} on {': '.join(where)}" if where else name)
+    early = f" within {display.at_steps:,} steps" if display.at_steps else ""
+    return f"Left out, for lack of {why}{early}: {'; '.join(names)}." if names else ""
+
+
+def finish(figure: "Figure", grid: Sequence["Axes"], path: Path, lacking: str) -> None:
     """Hide the empty panels, add one legend below the others, and save the figure."""
     # Imported here because it takes longer than most commands do.
     import matplotlib
@@ -111,12 +164,14 @@ def finish(figure: "Figure", grid: Sequence["Axes"], path: Path) -> None:
         ncols=columns,
         frameon=False,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    if marks := [mark for mark in _MARKS if any(mark in label.split() for label in entries)]:
-        key = "     ".join(f"{mark} {_MARKS[mark]}" for mark in marks)
-        legend.set_title(key)
-        legend.get_title().set(size="small", style="italic")
+    marks = [mark for mark in _MARKS if any(mark in label.split() for label in entries)]
+    lines = ["     ".join(f"{mark} {_MARKS[mark]}" for mark in marks)] if marks else []
+    if lacking:
+        warnings.warn(f"{path}: {lacking}", stacklevel=1)
+        lines.append(textwrap.fill(lacking, int(14 * width)))
+    if lines:
+        legend.set_title("\n".join(lines))
+        legend.get_title().set(size="small", style="italic", parse_math=False)
     figure.set_size_inches(width, height + legend.get_window_extent().height / figure.dpi)
     # Publishers refuse the Type 3 fonts that a PDF would get by default.
     with matplotlib.rc_context({"pdf.fonttype": 42}):

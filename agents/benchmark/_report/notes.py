@@ -25,6 +25,7 @@ from agents.benchmark._results import (
     Results,
     agent_of,
     curve_of,
+    rows_of,
     runs_by_row,
     scenarios_in,
 )
@@ -32,6 +33,8 @@ from baselines._shared import printable
 
 _QUOTE = "\0"  # which printable text never holds
 GAP_MARK = "*"
+_ROUGH = 0.05  # A number whose scoring error is a larger share of it is named in a note.
+_UNSEEN = 5e-6  # half of the last digit that a table ever shows
 
 
 def quoted(*texts: str) -> str:
@@ -56,6 +59,12 @@ def marks_of(cell: Cell) -> str:
 
 def as_percent(threshold: float) -> str:
     return f"{100 * threshold:g}%"
+
+
+def rounded_percent(regret: float) -> str:
+    size = abs(100 * regret)
+    decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
+    return f"{100 * regret:z.{decimals}f}"
 
 
 def track_notes(results: Results) -> Iterator[str]:
@@ -94,9 +103,9 @@ def ladder_notes(results: Results, climbs: Sequence[Climb]) -> Iterator[str]:
 def row_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
     """What sets these rows apart from others."""
     rows = runs_by_row(results.runs)
-    for source in dict.fromkeys(cell.implementation for cell in cells if cell.implementation):
-        agents = {agent_of(cell.policy) for cell in cells if cell.implementation == source}
-        yield f"Here {quoted(*sorted(agents))} is {source}."
+    for row, source in {c.policy: c.implementation for c in cells if c.label != c.policy}.items():
+        if source:
+            yield f"Here {quoted(row)} is {source}."
     if any(cell.tuning for cell in cells):
         yield (
             f"Rows marked (tuning) have seeds from {FIRST_TUNING_SEED} up. Those seeds are for "
@@ -154,7 +163,7 @@ def _notes_between(rows: dict[str, list[Record]]) -> Iterator[str]:
 
 def failure_note(results: Results, consequence: str) -> Iterator[str]:
     if results.failed:
-        yield f"! These runs failed, and {consequence}: {_run_names(results.failed)}."
+        yield f"! These runs failed, and {consequence}: {run_names(results.failed)}."
 
 
 def seed_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
@@ -174,15 +183,15 @@ def curve_notes(whole: Results, display: Display) -> Iterator[str]:
     if display.at_steps is not None:
         used = (f"{quoted(row)} at {_span(r['steps'] for r in runs)}" for row, runs in rows.items())
         yield (
-            f"Each run is scored by the point of its learning curve at {display.at_steps:,} steps, or "
-            f"else by the last one before. The points used: {'; '.join(used) or 'none'}."
+            f"Each run is scored by the point of its learning curve at {display.at_steps:,} steps, "
+            f"or else by the last one before. The points used: {'; '.join(used) or 'none'}."
         )
         yield (
             "A run that was given only that many steps could do better, since its learning rate "
             "or its noise may fall on a schedule."
         )
         if late := display.left_out(whole):
-            yield f"These runs have no point so early, and are left out: {_run_names(late)}."
+            yield f"These runs have no point so early, and are left out: {run_names(late)}."
     if display.threshold is not None:
         yield from _threshold_notes(results, display.threshold)
 
@@ -198,11 +207,11 @@ def _threshold_notes(results: Results, threshold: float) -> Iterator[str]:
         f"{level}. The points used: {'; '.join(used) or 'none'}."
     )
     if never := [run for run in results.runs if crossing(run, threshold).by == math.inf]:
-        yield f"These runs ended at or above {level}, and count as never: {_run_names(never)}."
+        yield f"These runs ended at or above {level}, and count as never: {run_names(never)}."
     if at_once := [run for run in results.runs if crossing(run, threshold).after == 0]:
         yield (
             f"These runs were below {level} from their first point on, so they may have got there "
-            f"sooner: {_run_names(at_once)}."
+            f"sooner: {run_names(at_once)}."
         )
 
 
@@ -223,7 +232,6 @@ def general_notes(results: Results, cells: list[Cell], display: Display) -> Iter
         if drawn := {(cell.track, cell.policy) for cell in overall if cell.interval}:
             fewest = min(cell.runs for cell in cells if (cell.track, cell.policy) in drawn)
             yield f"Its brackets give a bootstrap interval. {bootstrap_caveat(fewest)}"
-    yield from error_notes(cells)
 
 
 def opening_note(results: Results) -> str:
@@ -239,14 +247,30 @@ def bootstrap_caveat(seeds: int) -> str:
     return "Such an interval aims to cover 95%, but covers less with few seeds."
 
 
-def error_notes(cells: list[Cell]) -> Iterator[str]:
-    for exact, words in (
-        (True, "Scores without † are computed without sampling, with errors"),
-        (False, "† These scores are sampled, with standard errors"),
-    ):
-        errors = [cell.error for cell in cells if (cell.method == "evaluate") == exact]
-        if known := [error for error in errors if error is not None]:
-            yield f"{words} of at most {100 * max(known):.2g} percentage points."
+def error_notes(results: Results, cells: list[Cell]) -> Iterator[str]:
+    """A median has the error of the middle run, however rough the best and the worst run are."""
+    rows, rough = rows_of(results), []
+    shares: dict[bool, list[float]] = defaultdict(list)
+    for cell in cells:
+        if cell.scenario == OVERALL or cell.error is None:
+            continue
+        scores = sorted(rows[cell.policy][cell.scenario], key=lambda each: each["regret"])
+        error = max(scores[(len(scores) - odd) // 2]["error"] for odd in (0, 1))
+        if error > max(_ROUGH * abs(cell.regret), _UNSEEN):
+            number = f"{rounded_percent(cell.regret)} ± {rounded_percent(error)}"
+            rough.append(f"{quoted(cell.policy)} on {cell.scenario} is {number}")
+        else:
+            shares[cell.method != "evaluate"].append(
+                error / abs(cell.regret) if error > _UNSEEN else 0
+            )
+    if rough:
+        yield f"These numbers have a large scoring error: {'; '.join(rough)}."
+    sampled = any(cell.method != "evaluate" for cell in cells)
+    if sampled:
+        yield f"† These scores are sampled{_bound('standard errors', shares[True], rough)}."
+    if shares[False]:
+        which = "Scores without †" if sampled else "The scores"
+        yield f"{which} are computed without sampling{_bound('errors', shares[False], rough)}."
     if unknown := _rows(cell for cell in cells if cell.error is None):
         yield (
             f"The curves of {quoted(*unknown)} were stored without errors. Where a point is "
@@ -254,11 +278,20 @@ def error_notes(cells: list[Cell]) -> Iterator[str]:
         )
 
 
+def _bound(errors: str, shares: list[float], rough: list[str]) -> str:
+    if not shares:
+        return ""
+    most = 100 * max(shares)
+    most = math.ceil(most) if most > 1 else max(math.ceil(10 * most), 1) / 10
+    but = ", apart from those just named" if rough else ""
+    return f", with {errors} of at most {most:g}% of their size{but}"
+
+
 def _rows(cells: Iterable[Cell]) -> list[str]:
     return list(dict.fromkeys(cell.policy for cell in cells))
 
 
-def _run_names(runs: Iterable[Record]) -> str:
+def run_names(runs: Iterable[Record]) -> str:
     """Such as "ppo on default (seeds 0, 3)"."""
     names = []
     for row, own in runs_by_row(runs).items():

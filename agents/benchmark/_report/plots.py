@@ -18,6 +18,7 @@ from agents.benchmark._report.figures import (
     Panel,
     Style,
     finish,
+    left_out,
     panels_of,
 )
 from agents.benchmark._report.ladders import climbs_on, ladders_in
@@ -73,7 +74,7 @@ def plot_summary(tracks: Sequence[Results], path: Path, display: Display = PLAIN
         xlabel=f"{display.regret_title}: the median and the range of the seeds", ylim=(edges[-1], 0)
     )
     axes.set_title("Agents in the green part beat the floor")
-    finish(figure, [axes], path)
+    finish(figure, [axes], path, left_out(tracks, display, bands, "a result"))
 
 
 def plot_ladders(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
@@ -95,7 +96,9 @@ def plot_ladders(tracks: Sequence[Results], path: Path, display: Display = PLAIN
     for axes, (results, ladder) in zip(grid, ladders, strict=False):
         axes.fill_between(*_floor_line(results, ladder), bottom, color=BELOW_THE_FLOOR, zorder=0)
         axes.set(xlim=(-0.3, len(ladder.rungs) - 0.7), ylim=(bottom, top))
-    finish(figure, grid, path)
+    climbed = {(results.track, name) for results, each in ladders for name in each.rungs.values()}
+    drawn = [panel for panel in panels if (panel.results.track, panel.scenario) in climbed]
+    finish(figure, grid, path, left_out(tracks, display, drawn, "a result on a ladder"))
 
 
 def _draw_ladder(axes: "Axes", results: Results, ladder: Ladder, rungs: dict[str, Panel]) -> None:
@@ -132,7 +135,7 @@ def _floor_line(results: Results, ladder: Ladder) -> tuple[Floats, Floats]:
 def plot_curves(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """All panels have one range, so that heights and slopes can be compared between them."""
     panels = panels_of(tracks, display)
-    panels = [panel for panel in panels if panel.has("curve")] or panels
+    panels = [panel for panel in panels if panel.only(lambda run: run["curve"]).agents] or panels
     figure, grid = _grid(len(panels), sharex=True, sharey=True)
     for axes, panel in zip(grid, panels, strict=False):
         for runs, style in panel.agents:
@@ -149,27 +152,26 @@ def plot_curves(tracks: Sequence[Results], path: Path, display: Display = PLAIN)
     if high < 5000 * low:
         grid[0].set_xticks([tick for tick in _STEP_TICKS if low <= tick <= high])
     grid[0].xaxis.set_major_formatter(_short_count)
-    finish(figure, grid, path)
+    finish(figure, grid, path, left_out(tracks, display, panels, "a learning curve"))
 
 
 def plot_metric(tracks: Sequence[Results], path: Path, display: Display, metric: str) -> None:
     """A number that the runs logged. It may have any sign, so the axes are linear."""
     panels = [
-        (panel, lines)
+        panel.only(lambda run: np.isfinite(_curve(run, metric)[1]).any())
         for panel in panels_of(tracks, display)
-        if (lines := [(c, style) for runs, style in panel.agents if (c := _logged(runs, metric))])
     ]
-    if not panels:
+    if not (panels := [panel for panel in panels if panel.agents]):
         raise ValueError(f"no run has a finite value of {metric!r} to draw. Pass another --metric.")
     figure, grid = _grid(len(panels), sharex=True, sharey=True)
-    for axes, (panel, lines) in zip(grid, panels, strict=False):
-        for curves, style in lines:
-            _draw_curves(axes, curves, style)
+    for axes, panel in zip(grid, panels, strict=False):
+        for runs, style in panel.agents:
+            _draw_curves(axes, [_curve(run, metric) for run in runs], style)
         axes.set(title=panel.title, xlabel="steps")
         axes.set_ylabel(printable(metric), parse_math=False)
     grid[0].xaxis.set_major_formatter(_short_count)
     grid[0].locator_params(axis="x", nbins=6)
-    finish(figure, grid, path)
+    finish(figure, grid, path, left_out(tracks, display, panels, f"values of {printable(metric)}"))
 
 
 def require_metric(tracks: Sequence[Results], metric: str) -> None:
@@ -178,11 +180,6 @@ def require_metric(tracks: Sequence[Results], metric: str) -> None:
         raise ValueError(
             f"no run logged a metric {metric!r} with task.log. {printable(choose_from(names))}"
         )
-
-
-def _logged(runs: list[Record], metric: str) -> list[tuple[Floats, Floats]]:
-    curves = (_curve(run, metric) for run in runs)
-    return [(steps, values) for steps, values in curves if np.isfinite(values).any()]
 
 
 def _curve(run: Record, metric: str) -> tuple[Floats, Floats]:
@@ -239,27 +236,27 @@ def _short_count(steps: float, _: object) -> str:
 
 def plot_policies(tracks: Sequence[Results], path: Path, display: Display = PLAIN) -> None:
     """A row for each scenario, a column for each of FAILURES, and each agent's median run."""
-    if not (panels := [panel for panel in panels_of(tracks, display) if panel.has("ages")]):
+    panels = [panel.only(lambda run: run["ages"]) for panel in panels_of(tracks, display)]
+    if not (panels := [panel for panel in panels if panel.agents]):
         raise ValueError(
             "none of these agents is a function of the belief on one problem, so no ages are "
             "stored. Leave out --plot-policies, and try age-rl diagnose on a saved agent."
         )
     figure, grid = new_figure(len(panels), len(FAILURES), (3.7, 2.6))
     for row, panel in zip(np.reshape(grid, (len(panels), -1)), panels, strict=True):
-        lines = []
+        lines: list[tuple[Ages, Style]] = []
         if optimal := panel.results.baselines.get(panel.scenario, {}).get("ages"):
             lines.append((optimal, {"label": "optimal", "color": "0.75", "lw": 5}))
         for runs, style in panel.agents:
-            if runs := [run for run in runs if run["ages"]]:
-                middle = sorted(runs, key=lambda run: run["regret"])[len(runs) // 2]
-                lines.append((middle["ages"], style | {"marker": ""}))
+            middle = sorted(runs, key=lambda run: run["regret"])[len(runs) // 2]
+            lines.append((middle["ages"], style | {"marker": ""}))
         problem = TRACKS[panel.results.track].scenario(panel.scenario).problems[0]
         for column, (axes, lives) in enumerate(zip(row, _lives(problem), strict=True)):
             heights = _heights(axes, problem, [ages[column] for ages, _ in lines], lives)
             for height, (_, style) in zip(heights, lines, strict=True):
                 axes.plot(lives, height, **style)
             axes.set_title(f"{panel.title}, {_failures(FAILURES[column])}", fontsize="medium")
-    finish(figure, grid, path)
+    finish(figure, grid, path, left_out(tracks, display, panels, "a stored policy"))
 
 
 def draw_policies(

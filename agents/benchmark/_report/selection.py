@@ -55,7 +55,7 @@ def read_together(
 
 
 def rows_meant(name: str, tracks: Sequence[Results]) -> list[str]:
-    """The row of this name. If there is none, all the rows of the agent of this name."""
+    """The row of this name. If there is none, all the rows that the name fits."""
     rows = _all_rows(tracks)
     if not (meant := _matching(name, rows)):
         raise ValueError(f"there are no results of {name!r}. {choose_from(rows)}")
@@ -86,7 +86,7 @@ def labels_from(pairs: Sequence[str], tracks: Sequence[Results]) -> dict[str, st
 def only_row(name: str, tracks: Sequence[Results]) -> str:
     row, *others = meant = rows_meant(name, tracks)
     if others:
-        raise ValueError(f"{name} has several rows. Name one of {', '.join(map(repr, meant))}.")
+        raise ValueError(f"{name} fits several rows. Name one of {', '.join(map(repr, meant))}.")
     return row
 
 
@@ -104,7 +104,15 @@ def _all_rows(tracks: Sequence[Results]) -> list[str]:
 def _matching(name: str, rows: Collection[str]) -> list[str]:
     if name in rows:
         return [name]
-    return [row for row in rows if row.startswith((f"{name}[", name + TUNING))]
+    whole = [row for row in rows if row.startswith((f"{name}[", name + TUNING))]
+    return whole or [row for row in rows if _parts(name) <= _parts(row)]
+
+
+def _parts(row: str) -> set[str]:
+    """The agent, each of the settings in its brackets, and whether it is a row of tuning runs."""
+    name = row.removesuffix(TUNING)
+    agent, _, settings = name[:-1].partition("[") if name.endswith("]") else (name, "", "")
+    return {f"{agent}[", *settings.split(","), row.removeprefix(name)} - {""}
 
 
 def _on_scenarios(found: Found, names: Collection[str]) -> Found:

@@ -8,12 +8,11 @@ import numpy as np
 from age_env._shared import Floats
 from agents._records.formats import Record
 from agents._tracks import TRACKS
-from agents.benchmark._report.display import PLAIN, Display, crossing
+from agents.benchmark._report.display import PLAIN, Display, crossing, implementation_of
 from agents.benchmark._results import (
     TUNING,
     Results,
     Row,
-    agent_of,
     agent_rows,
     floor_on,
     is_heuristic,
@@ -126,13 +125,6 @@ def passes(results: Results, scenario: str, attempts: list[Record]) -> bool | No
     if (floor := floor_on(results, scenario)) is None:
         return False if median == math.inf else None
     return bool(median < floor["regret"])
-
-
-def implementation_of(track: str, row: str) -> str | None:
-    """`ppo` names one piece of code on control, and another elsewhere."""
-    name = agent_of(row)
-    sources = {t.name: t.agents[name].title for t in TRACKS.values() if name in t.agents}
-    return sources.get(track) if len(set(sources.values())) > 1 else None
 
 
 def regrets_of(scores: list[Record]) -> Floats:

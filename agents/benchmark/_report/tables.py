@@ -6,7 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 
 from agents._tracks import CONTROL, TRACKS, Ladder
@@ -19,26 +19,13 @@ from agents.benchmark._report.ladders import (
     ladders_in,
     off_the_ladders,
 )
-from agents.benchmark._report.notes import quoted, typeset
-from agents.benchmark._report.statistics import OVERALL, Cell, summarize
+from agents.benchmark._report.latex import escaped, with_commands
+from agents.benchmark._report.notes import quoted, rounded_percent, typeset
+from agents.benchmark._report.statistics import OVERALL, Cell, pooled_scenarios, summarize
 from agents.benchmark._results import Results, row_of, scenarios_in
 from baselines._shared import table
 
 _CLIMB_COLUMNS = ("dial", "within", "highest", "highest_value", "gaps")
-_LATEX = {
-    **{char: "\\" + char for char in "#$%&_{}"},
-    "`": r"\textasciigrave{}",
-    '"': r"\symbol{34}",
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
-    "§": r"\S{}",
-}
 
 
 @dataclass(frozen=True)
@@ -46,16 +33,17 @@ class _Line:
     """A row as text. An interval goes beside or below the cell of its column."""
 
     name: str
+    title: str
     cells: list[str]
     intervals: list[str]
 
     def stacked(self) -> list[list[str]]:
-        first = [quoted(self.name), *self.cells]
+        first = [self.title, *self.cells]
         return [first, ["", *self.intervals]] if any(self.intervals) else [first]
 
     def side_by_side(self) -> list[list[str]]:
         pairs = zip(self.cells, self.intervals, strict=True)
-        return [[quoted(self.name), *(f"{x} {y}".strip() for x, y in pairs)]]
+        return [[self.title, *(f"{x} {y}".strip() for x, y in pairs)]]
 
 
 @dataclass(frozen=True)
@@ -75,6 +63,8 @@ class _Sheet:
         self.results = display.cut(whole)
         # A heuristic does not learn, so it takes no steps to a threshold.
         self.cells = [c for c in summarize(whole, display) if c.runs or display.threshold is None]
+        if len(pooled_scenarios(self.results)) == 1:
+            self.cells = [cell for cell in self.cells if cell.scenario != OVERALL]
 
     def notes(self) -> Iterator[str]:
         yield from notes.ladder_notes(self.results, climbs_in(self.results))
@@ -86,6 +76,8 @@ class _Sheet:
         )
         yield from notes.failure_note(self.results, fate)
         yield from notes.seed_notes(self.results, self.cells)
+        if self.display.threshold is None:
+            yield from notes.error_notes(self.results, self.cells)
 
     def tables(self) -> Iterator[list[_Block]]:
         """One for the scenarios that are on no ladder, and one for all the ladders."""
@@ -118,7 +110,7 @@ class _Sheet:
             else:
                 continue
             cells, intervals = [*line.cells, *blanks, verdict], [*line.intervals, *blanks, ""]
-            lines.append(_Line(line.name, cells, intervals))
+            lines.append(replace(line, cells=cells, intervals=intervals))
         return _Block(ladder.dial, [*block.headers, *blanks, "Highest passed"], lines)
 
     def _block(self, title: str, scenarios: list[str]) -> _Block:
@@ -137,7 +129,8 @@ class _Sheet:
         for policy in dict.fromkeys(policy for policy, _, _ in texts):
             own = [cell for cell in cells if cell.policy == policy and cell.scenario != OVERALL]
             found = [*_effort(own), *(texts.get((policy, *key), ("", "")) for key in keys)]
-            lines.append(_Line(policy, [x for x, _ in found], [y for _, y in found]))
+            name = quoted(policy) + self.display.program(policy, track.name)
+            lines.append(_Line(policy, name, [x for x, _ in found], [y for _, y in found]))
         return _Block(title, ["Runs", "Steps", *(part or column for column, part in keys)], lines)
 
 
@@ -200,19 +193,14 @@ def number_of(cell: Cell) -> str:
     return rounded_percent(cell.regret) + notes.marks_of(cell)
 
 
-def rounded_percent(regret: float) -> str:
-    size = abs(100 * regret)
-    decimals = 3 if size < 0.1 else 2 if size < 10 else 1 if size < 100 else 0
-    return f"{100 * regret:z.{decimals}f}"
-
-
 def rounded_steps(steps: float) -> str:
     return "never" if steps == math.inf else f"{steps:,.0f}"
 
 
 def _as_text(tracks: Sequence[Results], display: Display = PLAIN, *, markdown: bool) -> str:
     def quote(name: str) -> str:
-        return _code(display.label(name)) if markdown else display.label(name)
+        text = display.label(name)
+        return _code(text) if markdown and not display.is_raw(name) else text
 
     sheets, parts = [_Sheet(results, display) for results in tracks], []
     for sheet in sheets:
@@ -229,9 +217,11 @@ def _as_text(tracks: Sequence[Results], display: Display = PLAIN, *, markdown: b
                 parts.append(corner)
                 headers[0] = blocks[0].title
             parts.append(table(headers, texts, "pipe" if markdown else "simple"))
-        parts.append(_paragraph(sheet.notes(), quote, markdown))
-    every = [cell for sheet in sheets for cell in sheet.cells]
-    parts.append(_paragraph(notes.general_notes(tracks[0], every, display), quote, markdown))
+        if display.notes:
+            parts.append(_paragraph(sheet.notes(), quote, markdown))
+    if display.notes:
+        every = [cell for sheet in sheets for cell in sheet.cells]
+        parts.append(_paragraph(notes.general_notes(tracks[0], every, display), quote, markdown))
     return "\n\n".join(filter(None, parts))
 
 
@@ -264,7 +254,7 @@ def _code(text: str) -> str:
 
 def as_latex(tracks: Sequence[Results], display: Display = PLAIN) -> str:
     """A float for each track, with all of its notes, so that it can stand alone in a paper."""
-    latex = partial(_latex, labels=display.labels)
+    latex = partial(_latex, display=display)
     parts = [r"% Needs \usepackage{booktabs}. With graphicx too, a wide table shrinks to the line."]
     for results in tracks:
         sheet = _Sheet(results, display)
@@ -272,13 +262,14 @@ def as_latex(tracks: Sequence[Results], display: Display = PLAIN) -> str:
         parts += [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{latex(caption)}}}\smallskip",
+            rf"\caption{{{latex(caption)}}}\label{{tab:age-env-{results.track}}}\smallskip",
             r"\providecommand{\resizebox}[3]{#3}",
             *(line for blocks in sheet.tables() for line in _tabular(blocks, latex)),
-            r"\raggedright\scriptsize",
-            *map(latex, [*sheet.notes(), *notes.general_notes(results, sheet.cells, display)]),
-            "\\end{table}\n",
         ]
+        if display.notes:
+            said = [*sheet.notes(), *notes.general_notes(results, sheet.cells, display)]
+            parts += [r"\raggedright\scriptsize", *map(latex, said)]
+        parts.append("\\end{table}\n")
     return "\n".join(parts).rstrip()
 
 
@@ -295,20 +286,14 @@ def _tabular(blocks: list[_Block], latex: Callable[[str], str]) -> Iterator[str]
     yield from (r"\bottomrule", r"\end{tabular}}", r"\par\smallskip")
 
 
-def _latex(text: str, labels: Mapping[str, str]) -> str:
+def _latex(text: str, display: Display) -> str:
     def quote(name: str) -> str:
-        if name in labels:
-            return rf"\textrm{{{_escaped(labels[name])}}}"
-        return rf"\texttt{{{_escaped(name)}}}"
+        # TeX's typewriter font has other signs in the places of some accents.
+        font = "texttt" if name.isascii() and name not in display.labels else "textrm"
+        spell = with_commands if display.is_raw(name) else escaped
+        return rf"\{font}{{{spell(display.label(name))}}}"
 
-    return typeset(text, quote, _escaped)
-
-
-def _escaped(text: str) -> str:
-    # pdfLaTeX stops at a letter that it lacks, so such a letter is spelled as Python spells it.
-    text = re.sub("[^ -~†‡§À-ÏÑ-Ýß-ïñ-ý]", lambda letter: ascii(letter[0])[1:-1], text)
-    text = "".join(_LATEX.get(char, char) for char in text)
-    return re.sub(r"([-,'])(?=\1)", r"\1{}", text)  # Two in a row would join into another sign.
+    return typeset(text, quote, escaped)
 
 
 def as_csv(tracks: Sequence[Results], display: Display = PLAIN) -> str:

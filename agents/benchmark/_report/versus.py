@@ -6,8 +6,8 @@ A failed run has an infinite score in all of them, so it loses to every run that
 
 import math
 import sys
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,13 +24,27 @@ from agents.benchmark._report.statistics import (
     regrets_of,
     steps_to,
 )
-from agents.benchmark._results import Results, Row, is_heuristic, poolable, rows_of
+from agents.benchmark._results import Results, Row, is_heuristic, points_of, poolable, rows_of
 
 # Just above 1/16, the least p-value that the protocol's five seeds can give against a heuristic.
 LEVEL = 0.07
 LEAST_SEEDS = 3
 # The steps of a run that never got below a threshold. It still beats a run that failed.
 _NEVER = sys.float_info.max
+
+
+@dataclass(frozen=True)
+class Duel:
+    """A against B on one scenario.
+
+    Attributes:
+        a_wins: With `b_wins`, the problems that each side wins, where the scenario has many.
+    """
+
+    scenario: str
+    probability: float
+    a_wins: int | None
+    b_wins: int | None
 
 
 @dataclass(frozen=True)
@@ -42,14 +56,14 @@ class Comparison:
             With a threshold, that it gets below that in fewer steps.
         low: With `high`, its bootstrap interval. None where an agent has only one seed.
         iqm_difference: The interquartile mean of A's regrets, less that of B's. None with a
-            threshold, and where over a quarter of one side's runs failed.
+            threshold, on scenarios that are never pooled, and where over a quarter of one side's
+            runs failed.
         iqm_low: With `iqm_high`, its bootstrap interval. An end that failed runs leave without a
             bound is None.
         seeds: The fewest runs that an agent has on a scenario, failed ones included.
         p_value: The chance of a probability this far from a half, were neither better.
         too_few_seeds: Whether no outcome of so few runs could name a winner.
         winner: The name of A or of B, or None where the runs do not tell.
-        by_scenario: Each scenario's probability, and on `family` the problems that each wins.
         a_runs: With `b_runs`, each side's runs on these scenarios. A heuristic has none.
         a_failed: With `b_failed`, how many of those failed.
         not_pooled: The scenarios made with `--env` that both ran, where they also ran ours.
@@ -69,7 +83,7 @@ class Comparison:
     p_value: float
     too_few_seeds: bool
     winner: str | None
-    by_scenario: list[Record]
+    by_scenario: list[Duel]
     a_runs: int
     b_runs: int
     a_failed: int
@@ -80,6 +94,26 @@ class Comparison:
 def sides_in(results: Results) -> dict[str, Row]:
     """Every row that can be compared: the agents with their failed runs, and the heuristics."""
     return rows_of(results) | attempts_of(results)
+
+
+def has_iqm(track: str, scenarios: Collection[str]) -> bool:
+    """Scenarios that ask different questions are not pooled, and nor are those of `--env`."""
+    ours = set(scenarios) <= set(TRACKS[track].scenarios)
+    return TRACKS[track].pools_scenarios and (ours or len(scenarios) == 1)
+
+
+def scored_by(metric: str, results: Results) -> Results:
+    """The runs whose last value of a logged metric is finite, with that in place of the regret.
+
+    Failed runs go too, since we cannot know which end of a user's metric is the bad one.
+    """
+    exact = {"error": 0.0, "method": "evaluate", "regrets": []}
+    runs = [
+        run | exact | {"regret": points[-1][1]}
+        for run in results.runs
+        if (points := points_of(run, metric)) and points[-1][1] is not None
+    ]
+    return replace(results, runs=runs, failed=[], baselines={})
 
 
 def compare(results: Results, a: str, b: str, threshold: float | None = None) -> Comparison:
@@ -96,7 +130,7 @@ def compare(results: Results, a: str, b: str, threshold: float | None = None) ->
     streams = [stream_of[name] for name in scenarios]
 
     low = high = iqm_difference = iqm_low = iqm_high = winner = None
-    if threshold is None:
+    if threshold is None and has_iqm(results.track, scenarios):
         iqm_difference = _finite(float(_iqm_difference(these, those)))
     p_value, least_p_value = _test(these, those, streams, against_heuristic=len(agents) == 1)
     too_few = seeds < LEAST_SEEDS or least_p_value > LEVEL
@@ -174,14 +208,11 @@ def _scores(attempts: list[Record], threshold: float | None) -> Floats:
 
 def _on_scenario(
     scenario: str, these: list[Record], those: list[Record], threshold: float | None
-) -> Record:
-    by_problem = threshold is None
-    return {
-        "scenario": scenario,
-        "probability": float(_probability(_scores(these, threshold), _scores(those, threshold))),
-        "a_wins": problems_won(these, those) if by_problem else None,
-        "b_wins": problems_won(those, these) if by_problem else None,
-    }
+) -> Duel:
+    probability = float(_probability(_scores(these, threshold), _scores(those, threshold)))
+    if threshold is not None:
+        return Duel(scenario, probability, None, None)
+    return Duel(scenario, probability, problems_won(these, those), problems_won(those, these))
 
 
 def _signs(these: Floats, those: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""--at-steps, --threshold, --metric, --scenarios and --label."""
+"""--at-steps, --threshold, --metric, --scenarios, --label and the output for a paper."""
 
 import csv
 import math
@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agents.benchmark._report import figures
 from agents.benchmark._report.display import crossing
 from tests.agents.benchmark.folders import (
     drawn_by,
@@ -18,7 +19,7 @@ from tests.agents.benchmark.folders import (
     with_curves,
     write,
 )
-from tests.agents.support import refusal, strict_json
+from tests.agents.support import age_rl, refusal, strict_json
 
 STEPS = (1024, 2048, 4096, 8192)
 LONG_NAME = "seqppo[memory=lru,steps=250000]"
@@ -139,7 +140,97 @@ def test_a_label_replaces_the_name_and_keeps_the_mark(text, tmp_path, capsys, mo
         assert "seqppo" not in report(capsys, *flags, "--format", style)
     row = next(csv.DictReader(report(capsys, *flags, "--format", "csv").splitlines()))
     assert (row["policy"], row["label"]) == (LONG_NAME, text.replace("=1", "'=1"))
-    assert f"{text} ‡" in legend(drawn_by(monkeypatch, *flags))
+    assert f"{text} ‡".replace("$", r"\$") in legend(drawn_by(monkeypatch, *flags))
+
+
+@pytest.mark.parametrize(
+    ("label", "latex"),
+    [
+        ("λ=0.9, Δ≤10²", r"\ensuremath{\lambda}=0.9, \ensuremath{\Delta}\ensuremath{\leq}10"),
+        ("Erdős, Łukasz", r"Erd\H{o}s, \L{}ukasz"),
+        ("e\u0301 $x_1$", r"\'{e} \$x\_1\$"),
+    ],
+)
+def test_latex_sets_a_labels_letters(label, latex, race, capsys):
+    out = report(capsys, race, "--format", "latex", "--label", f"fast={label}")
+    assert rf"\textrm{{{latex}" in out
+    assert out.isascii()
+    assert r"\label{tab:age-env-control}" in out
+
+
+def test_a_letter_that_latex_lacks_is_warned_of_unless_the_label_is_raw(race, capsys):
+    flags = "report", race, "--format", "latex", "--label", "fast=Ж"
+    assert age_rl(*flags) == 0
+    assert "lacks Ж" in capsys.readouterr().err
+    assert age_rl(*flags, "--raw-labels") == 0
+    out, err = capsys.readouterr()
+    assert (r"\textrm{Ж}" in out, err) == (True, "")
+
+
+def test_only_raw_labels_hold_mathematics(race, capsys, monkeypatch):
+    write(race, runs_of("b[x=$1_2$]", default=[1]))
+    flags = race, "--label", r"fast=$\lambda_1$", "--raw-labels"
+    out = report(capsys, *flags, "--format", "latex")
+    assert r"\textrm{$\lambda_1$}" in out
+    assert r"b[x=\$1\_2\$]" in out
+    assert r"| $\lambda_1$ " in report(capsys, *flags, "--format", "markdown")
+    assert legend(drawn_by(monkeypatch, *flags)) >= {r"$\lambda_1$", r"b[x=\$1_2\$]"}
+
+
+@pytest.mark.parametrize("style", ["terminal", "markdown", "latex"])
+def test_no_notes_leaves_the_table_and_its_marks(style, tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=[0.02]), departures=["steps"])
+    out = report(capsys, tmp_path, "--format", style, "--no-notes")
+    assert re.search(r"2\.00(‡|\\ddag)", out)
+    assert not re.search("protocol|sampl|IQM", out)
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [
+        ("a[x=1]", ["a[x=1,steps=9]"]),
+        ("a[y=2]", ["a[x=10,y=2]", "a[x=3,y=2]"]),
+        ("a[y=2,x=3]", ["a[x=3,y=2]"]),
+        ("b[x=1]", ["b[x=1] (tuning)"]),
+        ("b (tuning)", ["b[x=1,y=2] (tuning)", "b[x=1] (tuning)"]),
+    ],
+)
+def test_a_name_may_leave_out_settings_if_it_fits_one_row(name, meant, tmp_path, capsys):
+    for row in ("a[x=1,steps=9]", "a[x=10,y=2]", "a[x=3,y=2]", "c[x=1]"):
+        write(tmp_path, runs_of(row, default=[1]))
+    write(tmp_path, *(runs_of(row, 100, default=[1]) for row in ("b[x=1]", "b[x=1,y=2]")))
+    labelling, versus = (
+        ("report", tmp_path, "--label", f"{name}=x=1"),
+        ("versus", name, "c", tmp_path),
+    )
+    if len(meant) == 1:
+        table = strict_json(capsys, *labelling)["table"]
+        assert {cell["policy"] for cell in table if cell["label"] == "x=1"} == set(meant)
+        assert [strict_json(capsys, *versus)["a"]] == meant
+    else:
+        for argv in (labelling, versus):
+            assert sorted(re.findall("'(.*?)'", refusal(capsys, *argv))) == meant
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ("--plot-summary x.png", "a result: lost."),
+        ("--plot-summary x.png --at-steps 2000", "within 2,000 steps: blind; lost."),
+        ("--plot x.png", "a learning curve: blind on vague; lost."),
+        ("--plot x.png --metric loss", "values of loss: blind on vague; fast; lost; slow."),
+        ("--plot-policies x.png", "a stored policy: blind; lost."),
+    ],
+)
+def test_a_plot_names_the_rows_that_it_leaves_out(flags, named, race, capsys, monkeypatch):
+    write(race, runs_of("blind", default=[1]), steps=9000, ages=None, metrics={"loss": [[1, 2]]})
+    write(race, runs_of("blind", vague=[1]), steps=9000, ages=None)
+    fail(race, "lost", "default", [0])
+    drawn = []
+    monkeypatch.setattr(figures, "save_figure", lambda figure, path: drawn.append(figure))
+    assert age_rl("report", race, *flags.split()) == 0
+    assert named in capsys.readouterr().err
+    assert named in " ".join(drawn[0].legends[0].get_title().get_text().split())
 
 
 def test_plots_are_saved_for_a_paper(race, capsys):
@@ -161,6 +252,7 @@ def test_plots_are_saved_for_a_paper(race, capsys):
         ("--metric loss --plot x.png", "no run logged a metric 'loss'"),
         ("--at-steps 2000 --plot-policies x.png", "final policy"),
         ("--scenarios vague", "Choose from default"),
+        (r"--label fast=$\nothing$ --raw-labels --plot x.png", "cannot draw the label"),
         ("--label fast", "takes ROW=TEXT"),
         ("--label quick=Q", "Choose from fast, slow"),
         ("--label fast=", "one line of text"),

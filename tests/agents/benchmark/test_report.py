@@ -19,7 +19,7 @@ from tests.agents.support import age_rl, refusal, strict_json
 
 FIVE = np.arange(1, 6) / 100
 TEXT_FORMATS = ["terminal", "markdown", "latex"]
-ODD_NAME = r"""my_agent[a='x|y\z',b=`$\frac$` & <i>50%</i> #{}~^ "--",c=[1,2],β=é]"""
+ODD_NAME = r"""my_agent[a='x|y\z',b=`$\frac$` & <i>50%</i> #{}~^ "--",c=[1,2],β=é,Ж]"""
 
 
 def rows(capsys, *argv):
@@ -153,6 +153,30 @@ def test_the_two_ppos_are_told_apart_and_the_curves_share_a_range(figures, capsy
     assert len({(axes.get_xlim(), axes.get_ylim()) for axes in panels}) == 1
 
 
+def test_a_row_and_a_legend_name_the_program_and_name_it_once(tmp_path, figures, capsys):
+    write(tmp_path, runs_of("ppo", default=FIVE))
+    out = report(capsys, tmp_path, "--no-notes", "--plot-summary", "x.png")
+    assert re.search(r"\nppo \(stable-baselines3's PPO\) +5 ", out)
+    assert "ppo (stable-baselines3's PPO)" in legend(figures[0])
+    assert "Here P is stable-baselines3's PPO." in report(capsys, tmp_path, "--label", "ppo=P")
+    write(tmp_path, runs_of("ppo", base=FIVE), track="scale", warnings=["Mind."])
+    report(capsys, tmp_path, "--plot-summary", "x.png")
+    assert [x for x in legend(figures[1]) if "ppo" in x] == ["ppo (stable-baselines3's PPO) §"]
+
+
+def test_a_numbers_error_is_that_of_the_middle_run_and_a_large_one_is_named(tmp_path, capsys):
+    def sampled(name, regrets, errors):
+        for seed, (regret, error) in enumerate(zip(regrets, errors, strict=True)):
+            write(tmp_path, runs_of(name, seed, default=[regret]), method="play", error=error)
+
+    sampled("a", [18, 0.1, 0.2], [0.88, 0.001, 0.007])
+    assert "standard errors of at most 4% of their size." in report(capsys, tmp_path)
+    sampled("b", [0.01, 0.02, 0.04, 0.05], [0.01, 0.002, 0.004, 0.01])
+    out = report(capsys, tmp_path)
+    assert "large scoring error: b on default is 3.00 ± 0.40." in out
+    assert "at most 4% of their size, apart from those just named." in out
+
+
 def test_the_family_has_the_median_and_the_wins_beside_the_mean(capsys):
     out = report(capsys, "published", "--track", "family")
     assert re.search(r"\nppo .* 1\.42 +0\.74 +10 of 32 ", out)
@@ -174,7 +198,7 @@ def test_a_name_stays_text(tmp_path, capsys):
     latex = report(capsys, tmp_path, "--format", "latex").partition("\n")[2].replace("{%\n", "{")
     assert not re.search(r"(?<!\\)[_$%]|[~^<`β]|\\frac|--", latex)
     body = [line for line in latex.splitlines() if line.endswith(r"\\")]
-    assert {len(re.findall(r"(?<!\\)&", line)) for line in body} == {4}
+    assert {len(re.findall(r"(?<!\\)&", line)) for line in body} == {3}
 
 
 @pytest.mark.slow
@@ -183,11 +207,20 @@ def test_a_name_stays_text(tmp_path, capsys):
 def test_the_latex_compiles(packages, tmp_path, capsys):
     write(tmp_path / "runs", runs_of(ODD_NAME, default=FIVE), warnings=[ODD_NAME])
     tables = report(capsys, "published", tmp_path / "runs", "--format", "latex")
+    letters = "".join(
+        filter(str.isprintable, map(chr, [*range(32, 0x400), *range(0x1E00, 0x2300)]))
+    )
+    for label, *flags in ([letters], [r"$\lambda_1$, λ and $λ^2$", "--raw-labels"]):
+        flags += ["--format", "latex", "--no-notes", "--label"]
+        for start in range(0, len(label), 300):  # A longer line is too wide for TeX to measure.
+            text = label[start : start + 300]
+            tables += report(capsys, tmp_path / "runs", *flags, f"my_agent={text}")
     opening = rf"\documentclass{{article}}\usepackage{{{packages}}}\begin{{document}}"
     (tmp_path / "paper.tex").write_text(f"{opening}\n{tables}\\end{{document}}\n", "utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
+    assert b"Missing character" not in (tmp_path / "paper.log").read_bytes()
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp437"])

@@ -15,7 +15,7 @@ from agents.benchmark._report import versus
 from agents.benchmark._report.statistics import interquartile_mean
 from agents.benchmark._report.versus import compare
 from agents.benchmark._results import PUBLISHED
-from tests.agents.benchmark.folders import fail, in_memory, runs_of, write
+from tests.agents.benchmark.folders import fail, in_memory, runs_of, with_curves, write
 from tests.agents.support import age_rl, edit, refusal, strict_json
 
 SCENARIOS = ("default", "informed", "vague", "cheap_failure", "costly_failure", "patient")
@@ -203,7 +203,7 @@ def test_on_the_family_a_failed_run_counts_once_and_loses_every_problem():
     ]
     found = compare(replace(results, failed=failed), "ppo", "myopic")
     assert (found.a_failed, found.a_runs) == (6, 11)
-    assert [(each["a_wins"], each["b_wins"]) for each in found.by_scenario] == [(0, 32), (0, 16)]
+    assert [(each.a_wins, each.b_wins) for each in found.by_scenario] == [(0, 32), (0, 16)]
 
 
 def test_it_uses_the_shared_scenarios_and_never_the_tuning_seeds(tmp_path, capsys):
@@ -215,15 +215,63 @@ def test_it_uses_the_shared_scenarios_and_never_the_tuning_seeds(tmp_path, capsy
     assert "c[x=1] (tuning) beats a (tuning)" in last_line(capsys, "a (tuning)", "c", tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("track", "scenarios", "printed", "stored"),
+    [
+        ("control", ["default", "vague"], True, True),
+        ("control", ["default"], False, True),
+        ("control", ["default[shape=3]", "default[shape=4]"], False, False),
+        ("scale", ["base", "machines_4"], False, False),
+        ("family", ["test", "beyond"], False, False),
+    ],
+)
+def test_it_gives_an_iqm_only_where_a_table_does(
+    track, scenarios, printed, stored, tmp_path, capsys
+):
+    for name, regrets in (("a", LOW[:2]), ("b", HIGH[:2])):
+        write(tmp_path, runs_of(name, **dict.fromkeys(scenarios, regrets)), track=track, floor=0.1)
+    for argv in (["versus", "a", "b"], ["report"]):
+        assert age_rl(*argv, tmp_path) == 0
+        assert ("IQM" in capsys.readouterr().out) == printed
+    found = strict_json(capsys, "versus", "a", "b", tmp_path)
+    assert [found[f"iqm_{key}"] is not None for key in ("difference", "low", "high")] == [
+        stored
+    ] * 3
+
+
+def test_labels_stand_for_the_rows_in_all_that_it_prints(tmp_path, capsys):
+    write(tmp_path, runs_of("mine", default=LOW), runs_of("yours", default=HIGH), departures=["x"])
+    assert age_rl("versus", "mine", "yours", tmp_path, "--label", "mine=λ=1", "yours=Base") == 0
+    out = capsys.readouterr().out
+    assert "λ=1 beats Base" in out
+    assert not {"mine", "yours"} & set(out.split())
+
+
+def test_a_metric_is_compared_by_its_last_value(tmp_path, capsys):
+    for name, regret, first, last in (("a", 0.1, -9, 500), ("b", 0.2, 9, -500)):
+        for seed, run in enumerate(with_curves(name, [10, 20], *[[1, regret]] * 5)):
+            write(tmp_path, [run], metrics={"loss": [[10, first + seed], [20, last + seed]]})
+    write(tmp_path, runs_of("a", 5, default=[1]), metrics={"loss": [[0, 1], [1, None]]})
+    fail(tmp_path, "a", "default", [6])
+    argv = "a", "b", tmp_path, "--metric", "loss"
+    found = strict_json(capsys, "versus", *argv)
+    assert (found["probability"], [cell["regret"] for cell in found["table"]]) == (0, [502, -498])
+    assert "left out: a on default (seeds 5, 6)." in found["notes"][-1]
+    assert "b has a lower loss than a in 100% of pairs" in last_line(capsys, *argv)
+    assert strict_json(capsys, "versus", *argv, "--at-steps", 10)["probability"] == 1
+    assert "no run of myopic has" in refusal(capsys, "versus", "a", "myopic", *argv[2:])
+
+
 def test_it_shows_what_makes_a_comparison_unfair(tmp_path, capsys):
     write(tmp_path, runs_of("a", default=LOW), departures=["oracle"], steps=9_000_000)
     (tmp_path / "default/a-5.log").write_text("KeyError")
-    notes = " ".join(strict_json(capsys, "versus", "a", "ppo", tmp_path, "published")["notes"])
+    assert age_rl("versus", "a", "ppo", tmp_path, "published") == 0
+    notes = capsys.readouterr().out
     for words in (
         "a left the protocol: oracle",
         "a on default (seed 5)",
         "budgets differ",
-        "baselines3's",
+        "B: ppo (stable-baselines3's PPO)",
     ):
         assert words in notes
 
@@ -252,6 +300,8 @@ def test_on_the_family_it_counts_problems_even_in_a_released_folder(tmp_path, ca
     [
         ("a nobody", "no results of 'nobody'. Choose from"),
         ("a myopic --threshold 0.1", "myopic is a heuristic, so it has no learning curve"),
+        ("a myopic --metric loss", "no run logged a metric 'loss'"),
+        ("a myopic --metric loss --threshold 0.1", "only one of --metric and --threshold"),
         ("a a", "both a"),
         ("a b", "share no scenario"),
         ("a c", "Name one of 'c[x=1]', 'c[x=2]'"),
