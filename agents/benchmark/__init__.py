@@ -5,6 +5,8 @@ ways to get one. `open_run` gives it to a script of your own. `age-rl benchmark 
 it to the file's `train(task)`, once for each scenario and seed. Nothing here needs PyTorch.
 """
 
+from typing import TYPE_CHECKING
+
 from agents.benchmark._protocol import (
     OWN_AGENT_STEPS,
     PROTOCOL_VERSION,
@@ -13,7 +15,7 @@ from agents.benchmark._protocol import (
     STEP_BUDGETS,
 )
 from agents.benchmark._results import Results, read_results
-from agents.benchmark._run.opening import open_run
+from agents.benchmark._run.fingerprint import follow_run
 from agents.benchmark._task import Task
 
 __all__ = [
@@ -27,3 +29,17 @@ __all__ = [
     "open_run",
     "read_results",
 ]
+
+follow_run()  # in a process that a run has started
+
+if TYPE_CHECKING:
+    from agents.benchmark._run.opening import open_run
+else:
+
+    def __getattr__(name: str) -> object:
+        """Importing `open_run` starts a watch on the files that the process reads."""
+        if name != "open_run":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from agents.benchmark._run.opening import open_run
+
+        return open_run

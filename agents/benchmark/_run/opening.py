@@ -21,7 +21,7 @@ from agents._tracks import CONTROL, Track, track_named
 from agents.benchmark._likeness import COORDINATES, is_ignored
 from agents.benchmark._results import PUBLISHED, is_row
 from agents.benchmark._run import store
-from agents.benchmark._run.fingerprint import loaded_modules, module_digest
+from agents.benchmark._run.fingerprint import loaded_modules, module_digest, watch_files
 from agents.benchmark._run.grid import recorded, row_name
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Finished, RunJob
 from agents.benchmark._run.own import OwnScript, own_settings, require_free_name
@@ -31,6 +31,8 @@ from agents.benchmark._task import Task
 _MOST_SETTINGS_BYTES = 10**6
 # What a run does is watched across the whole process, so a process has one run at a time.
 _OPEN = threading.Lock()
+
+watch_files()  # now, since a script usually reads its config before it opens a run
 
 
 @contextmanager
@@ -166,7 +168,7 @@ def _script(steps: int, settings: Record, ignore: tuple[str, ...]) -> OwnScript:
     if isinstance(file, str) and Path(file).is_file() and not is_installed(file):
         main = Path(file).resolve()
         project = Project(main.parent, Path.cwd(), ignore)
-        source, names = module_digest(file), {main.name, project.name_of(Path(file))}
+        source, names = module_digest(file), {main.name, project.name_of(file)}
     else:
         project, source, names = Project(Path.cwd(), Path.cwd(), ignore), None, set()
     sources = loaded_modules(project)

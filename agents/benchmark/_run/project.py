@@ -3,7 +3,7 @@
 import os
 import sysconfig
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,7 @@ _INSTALLED = (
 )
 _LIBRARY_FOLDERS = ("site-packages", "dist-packages")
 _INSTALLED_STARTS = tuple(f"{folder}{os.sep}" for folder in _INSTALLED)
-_LIBRARY_PARTS = tuple(f"{os.sep}{name}{os.sep}" for name in _LIBRARY_FOLDERS)
+_SITE, _DIST = (f"{os.sep}{name}{os.sep}" for name in _LIBRARY_FOLDERS)
 # A virtual environment, a conda environment, and a cache.
 _MARKERS = ("pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
 
@@ -39,16 +39,23 @@ class Project:
     working: Path
     ignore: tuple[str, ...] = ()
 
-    def name_of(self, file: Path) -> str | None:
-        """None for a file that is no part of the project."""
+    def name_of(
+        self, file: str | Path, start_of: Callable[[str], str | None] | None = None
+    ) -> str | None:
+        """None for a file that is no part of the project. `start_of` may be a cached one."""
+        folder, name = os.path.split(file)
+        start = (start_of or self.start_of)(folder)
+        return None if start is None or self.ignores(start + name) else start + name
+
+    def start_of(self, folder: str) -> str | None:
+        """How the names of a folder's files begin."""
         # The first is for a project behind a link, and the second for a link inside the project.
-        for path in (file.parent.resolve() / file.name, Path(os.path.abspath(file))):
+        for path in (Path(folder).resolve(), Path(os.path.abspath(folder))):
             for root, start in ((self.home, ""), (self.working, "./")):
-                if root in path.parents:
-                    folders = path.parents[: path.parents.index(root)]
-                    name = start + path.relative_to(root).as_posix()
-                    if not any(map(_is_foreign, folders)):
-                        return None if self.ignores(name) else name
+                if path.is_relative_to(root):
+                    parts = path.relative_to(root).parts
+                    if not any(map(_is_foreign, [path, *path.parents][: len(parts)])):
+                        return start + "".join(f"{part}/" for part in parts)
         return None
 
     def file_named(self, name: str) -> Path:
@@ -74,7 +81,7 @@ class Project:
 
 def is_installed(file: str) -> bool:
     """By its path alone, since this is asked of every file that the process opens."""
-    return file.startswith(_INSTALLED_STARTS) or any(each in file for each in _LIBRARY_PARTS)
+    return file.startswith(_INSTALLED_STARTS) or _SITE in file or _DIST in file
 
 
 def _is_foreign(folder: Path) -> bool:

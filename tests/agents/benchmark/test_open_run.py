@@ -298,6 +298,21 @@ def test_a_full_disk_names_the_file_and_leaves_no_part(monkeypatch):
     assert list(Path("out").iterdir()) == []
 
 
+def test_only_a_process_that_imports_open_run_has_its_files_watched():
+    program = """
+import sys
+hooks = []
+sys.addaudithook(lambda event, _: event == "sys.addaudithook" and hooks.append(event))
+from agents.benchmark import Task, read_results
+from agents._cli.main import main
+read_results("published", "raw")
+assert not hooks
+from agents.benchmark import open_run
+assert len(hooks) == 1
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 SCRIPT = """
 import json, multiprocessing, os, pathlib, sys, time
 from agents.benchmark import open_run
