@@ -3,10 +3,10 @@
 import math
 import reprlib
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from numpy.typing import ArrayLike
 
 from age_env._ops import Floats, Mask
 
@@ -56,7 +56,7 @@ def require_within(name: str, value: float, limits: tuple[float, float], fix: st
         )
 
 
-def one_number(action: Any) -> float:
+def one_number(action: ArrayLike) -> float:
     if type(action) is ndarray and action.size == 1:
         action = action.item()
     if type(action) is float and not math.isnan(action):
@@ -64,7 +64,7 @@ def one_number(action: Any) -> float:
     return numbers(action, 1).item()
 
 
-def two_numbers(action: Any) -> list[float]:
+def two_numbers(action: ArrayLike) -> list[float]:
     if type(action) is ndarray and action.shape == (2,) and action.dtype.kind == "f":
         first, second = pair = action.tolist()
         if not (math.isnan(first) or math.isnan(second)):
@@ -72,8 +72,19 @@ def two_numbers(action: Any) -> list[float]:
     return numbers(action, 2).tolist()
 
 
-def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) -> Floats:
+def numbers(action: ArrayLike, count: int | None = None, ignored: Mask | None = None) -> Floats:
     """Return the action as a flat float64 array. NaN is an error, except where it is ignored."""
+    values = flat_numbers(action, count, "floats").astype(np.float64, copy=False)
+    missing = np.isnan(values)
+    if np.count_nonzero(missing):
+        if ignored is None or (missing & ~ignored).any():
+            raise ValueError(_NAN)
+        return np.where(missing, 0.0, values)
+    return values
+
+
+def flat_numbers(action: ArrayLike, count: int | None, kind: str) -> ndarray:
+    """The action in its own dtype. `kind` is what to pass in place of anything else."""
     try:
         given = np.asarray(action)
     except (TypeError, ValueError):
@@ -81,7 +92,7 @@ def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) 
     if given.dtype.kind not in "fiu":
         raise ValueError(
             f"action must hold real numbers, got {reprlib.repr(action)}. "
-            "Pass floats, in a list or an array."
+            f"Pass {kind}, in a list or an array."
         )
     expected = given.size if count is None else count
     if given.size != expected or max(given.shape, default=1) < expected:
@@ -89,10 +100,19 @@ def numbers(action: Any, count: int | None = None, ignored: Mask | None = None) 
         raise ValueError(
             f"action has shape {given.shape}. Pass {wanted}, in the shape of action_space."
         )
-    values = given.astype(np.float64, copy=False).reshape(expected)
-    missing = np.isnan(values)
-    if np.count_nonzero(missing):
-        if ignored is None or (missing & ~ignored).any():
-            raise ValueError(_NAN)
-        return np.where(missing, 0.0, values)
-    return values
+    return given.reshape(expected)
+
+
+def for_each_machine(actions: ArrayLike, running: Mask) -> ArrayLike:
+    """A plant's actions, flat, if they have the shape of `running`."""
+    try:
+        given = np.asarray(actions)
+    except (TypeError, ValueError):
+        return actions  # which `flat_numbers` refuses
+    # Axes of length 1 are harmless. Any other shape could give an action to the wrong machine.
+    if given.dtype.kind in "fiu" and given.squeeze().shape != running.squeeze().shape:
+        raise ValueError(
+            f"action has shape {given.shape}. Pass one number for each machine, in the shape "
+            f"{running.shape} of action_space."
+        )
+    return given.ravel()

@@ -3,31 +3,23 @@
 They take their random numbers as arguments, and `ops` says what kind of number they work on:
 floats, NumPy arrays with an entry for each episode, or JAX tracers. An episode is:
 
-    params = params_of(env_id, problem, end_time)
-    state = reset(env_id, params, clock, ops)
+    params = params_of(view, problem, end_time)
+    state = reset(view, params, clock, ops)
     while True:
-        action = agent(observe(env_id, params, state, ops))
-        state, outcome = step(env_id, params, state, action, life, ops)
+        action = agent(view.observe(params, state, ops))
+        state, outcome = step(view, params, state, action, life, ops)
 
-`env_id` is one of the four below. They differ in what the agent sees, in what an action means and
-in how the discount is paid. The other three ids make decisions of their own around `transition`.
+The view says what the agent sees, what an action means and how the discount is paid.
 """
 
-import math
 from types import SimpleNamespace
-from typing import Any, Generic, NamedTuple
+from typing import ClassVar, Generic, NamedTuple, Protocol
 
 import numpy as np
 
 from age_env._ops import FLOATS, Flags, Floats, Ops, Size, V, Values
-from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, Problem, Problems
+from age_env._problem import Problem, Problems
 
-RAW = "AgeReplacement-v0"
-NORMALIZED = "AgeReplacementNormalized-v0"
-MEMORY = "AgeReplacementMemory-v0"
-FAMILY = "AgeReplacementFamily-v0"
-
-FEATURE_BOUND = 50.0
 # _from_fields(State, fields) is State(*fields), which would slow a single environment by 8%.
 _from_fields = tuple.__new__
 
@@ -46,22 +38,18 @@ class Params(NamedTuple, Generic[V]):
     end: V | float  # the time A at which the discount has fallen to `tail`
     top: V | float  # the least age that means "never": the float32 top of a box may round below A
     true_shape: V | float  # of the lifetimes. The belief assumes `shape`
-    shift: V | float | None = None  # of the first feature of the normalized and family ids
-    wear: V | float | None = None  # the family id's last three features
-    stakes: V | float | None = None
-    pace: V | float | None = None
+    constants: tuple[V, ...] = ()  # what the view works out once for a problem
+    shown: tuple[V, ...] = ()  # the features of the problem, on an id that shows them
 
 
 class State(NamedTuple, Generic[V]):
-    """Where an episode stands. A field that the id does not show is None."""
+    """Where an episode stands."""
 
     b: V  # the belief about the rate is Gamma with rate b and shape c
     c: V
     t: V
     deadline: V  # the episode is over once t has reached it
-    log_life: V | None = None  # normalized and family: the log of the belief's typical life
-    log_duration: V | float | None = None  # memory: log(the last step's length / typical life)
-    failed: Flags = None  # memory: whether the last part failed
+    kept: tuple[V, ...] = ()  # what the view keeps from one step to the next
 
 
 class Outcome(NamedTuple, Generic[V]):
@@ -76,69 +64,65 @@ class Outcome(NamedTuple, Generic[V]):
     discount: V  # over this step alone
 
 
-def reset(env_id: str, params: Params[V], clock: V | float, ops: Ops[V]) -> State[V]:
+class Rules(Protocol):
+    """What the core asks of a view. `_views/view.py` explains each."""
+
+    ends_at_random: ClassVar[bool]
+
+    def constants(self, params: Params[V], ops: Ops[V]) -> tuple[V, ...]: ...
+    def start(self, params: Params[V], b: V, c: V, ops: Ops[V]) -> tuple[Values, ...]: ...
+    def keep(
+        self, params: Params[V], b: V, c: V, duration: V, failed: Flags, ops: Ops[V]
+    ) -> tuple[V, ...]: ...
+    def age_of(self, params: Params[V], state: State[V], action: V, ops: Ops[V]) -> V: ...
+
+
+def params_of(
+    view: Rules, problem: Problem | Problems | SimpleNamespace, end: Values, ops: Ops = FLOATS
+) -> Params:
+    """A namespace holds the attributes of a `Problem`, of any kind. Floats serve any `ops`."""
+    costs = problem.planned_cost, problem.failure_cost, problem.discount_rate
+    prior = problem.prior_b, problem.prior_c
+    top = ops.minimum(end, ops.to_float32(end))
+    times = problem.effective_min_age, problem.typical_life, end, top
+    fields = problem.shape, *costs, *prior, *times, problem.shape
+    return Params(*fields, view.constants(Params(*fields), ops))
+
+
+def reset(view: Rules, params: Params[V], clock: V | float, ops: Ops[V]) -> State[V]:
     """The start of an episode. `clock` is a unit exponential number."""
     # An exponential time has no memory: it falls in a step with probability 1 - discount.
-    deadline = params.end if env_id == RAW else clock / params.discount_rate
-    return state_at(env_id, params, params.prior_b, params.prior_c, 0.0, deadline, ops)
+    deadline = clock / params.discount_rate if view.ends_at_random else params.end
+    return state_at(view, params, params.prior_b, params.prior_c, 0.0, deadline, ops)
 
 
 def state_at(
-    env_id: str, params: Params[V], b: Values, c: Values, t: Values, deadline: Values, ops: Ops[V]
+    view: Rules, params: Params[V], b: Values, c: Values, t: Values, deadline: Values, ops: Ops[V]
 ) -> State[V]:
-    """The state with this belief. On the memory id, it has no last step to show.
+    """The state with this belief, and with no last step to show.
 
     Beside arrays, a float stands for the same value in every episode.
     """
-    if env_id == RAW:
-        return State(b, c, t, deadline)
-    if env_id == MEMORY:
-        return State(b, c, t, deadline, log_duration=0.0, failed=False)
-    return State(b, c, t, deadline, log_life=ops.log(b / c) / params.shape)
+    return _from_fields(State, (b, c, t, deadline, view.start(params, b, c, ops)))
 
 
 def step(
-    env_id: str, params: Params[V], state: State[V], action: V, life: V, ops: Ops[V]
+    view: Rules, params: Params[V], state: State[V], action: V, life: V, ops: Ops[V]
 ) -> tuple[State[V], Outcome[V]]:
     """Run one part, which fails after `life` unless the action has it replaced before."""
-    age = age_of(env_id, params, state, action, ops)
+    age = view.age_of(params, state, action, ops)
+    b, c, t, deadline, _ = state
     b, c, t, failed, duration, cost, cut_off = transition(
-        params, state.b, state.c, state.t, life, age, params.end, ops
+        params, b, c, t, life, age, params.end, ops
     )
-    discount, deadline = ops.exp(-params.discount_rate * duration), state.deadline
+    discount = ops.exp(-params.discount_rate * duration)
+    # A random deadline does the discounting up to the step's start.
+    reward = -cost * (discount if view.ends_at_random else ops.exp(-params.discount_rate * t))
     terminated = (t >= deadline) | cut_off
-    # The raw id discounts to time 0. In the others, the random deadline does the rest of that.
-    reward = -cost * (ops.exp(-params.discount_rate * t) if env_id == RAW else discount)
 
-    log_life = log_duration = last_failed = None
-    if env_id == MEMORY:
-        log_duration = ops.maximum(ops.log(duration / params.typical_life), -FEATURE_BOUND)
-        last_failed = failed
-    elif env_id != RAW:
-        log_life = ops.log(b / c) / params.shape
-    state = _from_fields(State, (b, c, t, deadline, log_life, log_duration, last_failed))
+    kept = view.keep(params, b, c, duration, failed, ops)
     outcome = _from_fields(Outcome, (reward, terminated, age, failed, duration, cost, discount))
-    return state, outcome
-
-
-def age_of(env_id: str, params: Params[V], state: State[V], action: V, ops: Ops[V]) -> V:
-    """The age that an action sets: at least `min_age`, and infinite from the top on."""
-    if env_id == RAW:
-        return ops.never_from(ops.maximum(action, params.min_age), params.top)
-    # min_age + a typical life * (1 + u) / (1 - u), in place because new arrays take time.
-    age = ops.clip(action, -1.0, 1.0)
-    against = abs(1.0 - age)  # abs keeps JAX's compiler from rounding the guard into the 1
-    against += ops.tiny  # lost in rounding unless u is 1, where it gives an age far past the top
-    age += 1.0
-    age /= against
-    if env_id == MEMORY:
-        age *= age
-        age *= params.typical_life
-    else:
-        assert state.log_life is not None
-        age *= ops.exp(state.log_life)
-    age += params.min_age
-    return ops.never_from(age, params.top)
+    return _from_fields(State, (b, c, t, deadline, kept)), outcome
 
 
 def transition(
@@ -175,89 +159,14 @@ def transition(
     return exposure, c + failed, t + duration, failed, duration, cost, cut_off
 
 
-def observe(env_id: str, params: Params[V], state: State[V], ops: Ops[V]) -> tuple[Any, ...]:
-    """The entries of the observation, which are numbers or flags."""
-    if env_id == RAW:
-        return state.b, state.c, state.t
-    if env_id == MEMORY:
-        return state.log_duration, state.failed, state.t == 0.0
-    log_life, shift = state.log_life, params.shift
-    assert log_life is not None
-    assert shift is not None
-    life, certainty = 0.5 * log_life + shift, 0.5 * ops.log(state.c)
-    if env_id == FAMILY:
-        return life, certainty, params.wear, params.stakes, params.pace
-    return life, certainty
-
-
-def action_of(env_id: str, params: Params[V], state: State[V], age: V, ops: Ops[V]) -> V:
-    """The inverse of `age_of`."""
-    if env_id == RAW:
-        return ops.where(age < params.top, ops.maximum(age, params.min_age), params.end)
-    excess = ops.maximum(age - params.min_age, 0.0)
-    if env_id == MEMORY:
-        return 1 - 2 / (1 + ops.power(excess / params.typical_life, 0.5))
-    assert state.log_life is not None
-    typical_life = ops.exp(state.log_life)
-    return 1 - 2 * typical_life / (typical_life + excess)
-
-
-# Where the params come from. Nothing here checks its input: a `Codec` does that.
-
-
-def params_of(
-    env_id: str,
-    problem: Problem | Problems | SimpleNamespace,
-    end: Floats | float,
-    ops: Ops[Any] = FLOATS,
-) -> Params[Any]:
-    """A namespace holds the attributes of a `Problem` as tracers. Floats serve any `ops`."""
-    costs = problem.planned_cost, problem.failure_cost, problem.discount_rate
-    prior = problem.prior_b, problem.prior_c
-    times = problem.effective_min_age, problem.typical_life, end
-    return _with_derived(env_id, (problem.shape, *costs, *prior, *times), ops)
-
-
-# Python floats, since JAX would keep an array in the precision in which it first met it.
-_LOG_RANGES = np.log(list(FAMILY_RANGES.values())).tolist()
-
-
-def family_fields(uniforms: Values, ops: Ops[Any]) -> tuple[Any, ...]:
-    """The fields of a drawn `Problem`, from four uniform numbers or from each row of four."""
-    shape, failure_cost, discount_rate, prior = (
-        ops.exp(low + (high - low) * uniform)
-        for (low, high), uniform in zip(_LOG_RANGES, uniforms.T, strict=True)
-    )
-    return shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
-
-
-def family_params(uniforms: Floats, tail: float, ops: Ops[V]) -> Params[Any]:
-    fields: tuple[Any, ...] = family_fields(uniforms, ops)
-    typical_life, end = 1.0, -math.log(tail) / fields[3]
-    return _with_derived(FAMILY, (*fields, typical_life, end), ops)
-
-
-def _with_derived(env_id: str, given: tuple[V | float, ...], ops: Ops[V]) -> Params[Any]:
-    shape, planned_cost, failure_cost, discount_rate, _, _, _, typical_life, end = given
-    derived = [ops.minimum(end, ops.to_float32(end)), shape]
-    if env_id in (NORMALIZED, FAMILY):
-        derived.append(ops.log(discount_rate) / 2 + 1)
-    if env_id == FAMILY:
-        shown = shape, failure_cost / planned_cost, discount_rate * typical_life
-        # Each logarithm is scaled so that the family's range becomes -1 to 1.
-        for value, (low, high) in zip(shown, FAMILY_RANGES.values(), strict=False):
-            derived.append(ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low)))
-    return Params(*given, *derived)
-
-
 # Where the lives come from. With NumPy, the order of the draws is part of each -v0 id: a reset
 # takes one Gamma number and one exponential number, whether or not they are used, and each part
 # takes one uniform number. So a seed gives the same parts under every policy and every id.
 
 
 def draw_start(
-    random: np.random.Generator, params: Params[Any], size: Size | None = None
-) -> tuple[Any, Any]:
+    random: np.random.Generator, params: Params, size: Size | None = None
+) -> tuple[Values, Values]:
     """The Gamma number for `rate_of`, and the clock for `reset`: floats, or arrays of `size`."""
     return random.standard_gamma(params.prior_c, size), random.standard_exponential(size)
 

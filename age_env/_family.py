@@ -1,94 +1,86 @@
-"""The id that draws a new problem at each reset, and the problems on which it is scored."""
+"""A problem is drawn at each reset, and shown to the agent.
 
+Start:
+    Each field is drawn log-uniformly: shape in [1.5, 8], failure_cost in [3, 100], discount_rate
+    in [0.02, 0.5] and prior_b = prior_c in [0.05, 2]. planned_cost is 1 and min_age is 0.01. The
+    rate is then drawn from the prior. `problem` holds the latest draw, and in a batch
+    `problem[index]` is that of one environment. Given `problem`, `scenario` or any field of a
+    problem, the environment keeps that problem, and a seed gives the parts of the other ids.
+
+Observation:
+    The numbers above are followed by the logarithms of shape, failure_cost / planned_cost and
+    discount_rate * the prior's typical life, and where the belief is hidden, of prior_c. Each is
+    shifted and scaled so that its range becomes -1 to 1.
+"""
+
+import math
 from collections.abc import Mapping
-from types import MappingProxyType
-from typing import Any
+from types import MappingProxyType, SimpleNamespace
 
 import numpy as np
-from gymnasium.spaces import Box
 
-from age_env._base import BaseEnv
-from age_env._codecs import Codec, DrawnCodec, FamilyCodec
-from age_env._core import Params, family_fields, family_params
-from age_env._ops import ARRAYS
-from age_env._problem import FAMILY_MIN_AGE, FAMILY_RANGES, PROBLEM_FIELDS, Problem, Problems
-from age_env._single import CodecEnv
-from age_env._vector import CodecVectorEnv
+from age_env import _core as core
+from age_env._checks import require_within
+from age_env._core import Params
+from age_env._ops import ARRAYS, Floats, Ops, V, Values
+from age_env._problem import PROBLEM_FIELDS, Problem
+from age_env._views import View
 
-# Those with the longest and the shortest episodes: arguments that suit both suit every draw.
-_EXTREMES = tuple(
+# In the order in which they are drawn and shown.
+FAMILY_RANGES = {
+    "shape": (1.5, 8.0),
+    "failure_cost": (3.0, 100.0),
+    "discount_rate": (0.02, 0.5),
+    "prior_c": (0.05, 2.0),  # and prior_b, which equals it
+}
+FAMILY_MIN_AGE = 0.01
+
+# Python floats, since JAX would keep an array in the precision in which it first met it.
+_LOG_RANGES = np.log(list(FAMILY_RANGES.values())).tolist()
+
+# Those with the shortest and the longest episodes: arguments that suit both suit every draw.
+EXTREMES = tuple(
     Problem(shape=FAMILY_RANGES["shape"][1], discount_rate=rate, min_age=FAMILY_MIN_AGE)
-    for rate in FAMILY_RANGES["discount_rate"]
+    for rate in reversed(FAMILY_RANGES["discount_rate"])
 )
 
 
-class _Family(BaseEnv):
-    _codec_type = FamilyCodec
-
-    def _first_problem(
-        self, problem: Problem | None, scenario: str | None, fields: Mapping[str, float | None]
-    ) -> Problem:
-        self._draws_problems = all(value is None for value in (problem, scenario, *fields.values()))
-        return super()._first_problem(problem, scenario, fields)
-
-    def _configure(self) -> tuple[Box, Box]:
-        if not self._draws_problems:
-            return super()._configure()
-        for problem in (*_EXTREMES, self._arguments["problem"]):
-            self._configure_codec(problem)
-        return self._codec.spaces()
-
-    def _codec_for(self, problem: Problem) -> Codec:
-        return (DrawnCodec if self._draws_problems else FamilyCodec)(problem, self.tail)
+def drawn_fields(uniforms: Values, ops: Ops) -> dict[str, Values]:
+    """The fields of a `Problem`, from four uniform numbers or from each row of four."""
+    shape, failure_cost, discount_rate, prior = (
+        ops.exp(low + (high - low) * uniform)
+        for (low, high), uniform in zip(_LOG_RANGES, uniforms.T, strict=True)
+    )
+    fields = shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
+    return dict(zip(PROBLEM_FIELDS, fields, strict=True))
 
 
-class FamilyEnv(_Family, CodecEnv, kind="age_env:AgeReplacementFamily-v0"):
-    """`AgeReplacementFamily-v0`: one agent for many problems.
-
-    Let η0 be the prior's typical life.
-
-    Observation:
-        Five numbers in float32: the two of `AgeReplacementNormalized-v0`, and then the logarithms
-        of shape, failure_cost / planned_cost and discount_rate * η0. Each logarithm is shifted and
-        scaled so that its range below becomes -1 to 1.
-
-    Start:
-        A problem is drawn, each field log-uniformly: shape in [1.5, 8], failure_cost in [3, 100],
-        discount_rate in [0.02, 0.5] and prior_b = prior_c in [0.05, 2]. planned_cost is 1 and
-        min_age is 0.01. The rate is then drawn from its prior. `problem` holds the latest draw.
-
-    Action, reward, end and info:
-        Those of `AgeReplacementNormalized-v0`.
-
-    Arguments:
-        Those of `AgeReplacement-v0`. Given `problem`, `scenario` or any field of a problem, the
-        environment keeps that problem, and a seed gives the parts of the other ids.
-    """
-
-    def _begin(self) -> None:
-        if self._draws_problems:
-            fields = family_fields(self.np_random.random(len(FAMILY_RANGES)), ARRAYS)
-            problem = self._arguments["problem"] = Problem(*map(float, fields))
-            self._use_codec_for(problem)
-        super()._begin()
+def drawn_params(view: View, uniforms: Floats, tail: float) -> Params:
+    """Those of a batch, without the time that it takes to make and check each `Problem`."""
+    fields = drawn_fields(uniforms, ARRAYS)
+    problems = SimpleNamespace(**fields, effective_min_age=FAMILY_MIN_AGE, typical_life=1.0)
+    params = core.params_of(view, problems, -math.log(tail) / problems.discount_rate, ARRAYS)
+    return with_features(view, params, ARRAYS)
 
 
-class FamilyVectorEnv(_Family, CodecVectorEnv, kind="age_env:AgeReplacementFamily-v0 batch"):
-    """`AgeReplacementFamily-v0` as a native batch, which `gymnasium.make_vec` gives.
+def with_features(view: View, params: Params[V], ops: Ops[V]) -> Params[V]:
+    """The same params, with the problem's features in `shown`."""
+    stakes = params.failure_cost / params.planned_cost
+    values = [params.shape, stakes, params.discount_rate * params.typical_life]
+    if not view.shows_belief:
+        values.append(params.prior_c)
+    shown = [
+        ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low))
+        for value, (low, high) in zip(values, FAMILY_RANGES.values(), strict=False)
+    ]
+    return Params(*params[:-1], tuple(shown))
 
-    While it draws problems, `problem[index]` is the problem of that environment's episode.
-    """
 
-    def _next_params(self, size: int, random: np.random.Generator) -> Params:
-        if not self._draws_problems:
-            return super()._next_params(size, random)
-        return family_params(random.random((size, len(FAMILY_RANGES))), self.tail, ARRAYS)
-
-    def _setting(self, name: str) -> Any:
-        if name != "problem" or not self._draws_problems:
-            return super()._setting(name)
-        fields: tuple[Any, ...] = self._params[: len(PROBLEM_FIELDS)]
-        return Problems(*(np.broadcast_to(field, self.num_envs) for field in fields))
+def require_showable(problem: Problem) -> None:
+    """Refuse a problem whose features would leave their space."""
+    ratio = problem.failure_cost / problem.planned_cost
+    require_within("failure_cost / planned_cost", ratio, (1, 1e30), "Change either.")
+    require_within("shape", problem.shape, (1, 1e12), "Pass one within them.")
 
 
 # The problems on which an agent is scored: shape, failure_cost, discount_rate, prior_b = prior_c.

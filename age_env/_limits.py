@@ -12,6 +12,7 @@ from age_env._problem import Problem, require_discounting
 DEFAULT_TAIL = 1e-4
 END_NAME = "the end time log(1/tail)/discount_rate"
 MAX_ENVS = 1_000_000
+MAX_BATCH_ENTRIES = 30_000_000  # num_envs times the length of an observation
 MAX_RENDERED_ENVS = 64
 MAX_ITEMS = 10_000
 MAX_COUNT = 10**9  # of spares, or of adaptive steps

@@ -5,8 +5,9 @@ A NumPy call on a single number costs more than a whole step of the physics does
 
 import math
 import operator
+from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ Size: TypeAlias = int | tuple[int, ...]
 V = TypeVar("V", float, Floats)
 Flags: TypeAlias = Any  # a bool where V is a float and a Mask elsewhere, which no type can say
 Values: TypeAlias = Any  # for code that takes JAX's arrays too, which are not checked
-Record = TypeVar("Record", bound=NamedTuple)  # some of its fields may be None
+Record = TypeVar("Record", bound=tuple)  # named or not, of values and of further tuples
 
 
 class Ops(Protocol[V]):
@@ -40,6 +41,12 @@ class Ops(Protocol[V]):
     def where(self, condition: Flags, x: V | float, y: V | float, /) -> V: ...
     def logical_not(self, flags: Flags, /) -> Flags: ...
     def to_float32(self, x: V | float, /) -> V: ...
+
+    def total(self, x: V, /) -> V:
+        """Over a plant's machines, which lie along the last axis. A float is a lone machine."""
+
+    def any(self, flags: Flags, /) -> Flags:
+        """Over a plant's machines."""
 
     def power(self, x: V, exponent: V | float, /) -> V:
         """For x above 0."""
@@ -79,6 +86,7 @@ class _FloatOps:
     exp, expm1, log, power = math.exp, math.expm1, math.log, math.pow
     minimum, maximum, clip, where = _minimum, _maximum, _clip, _where
     logical_not, to_float32, never_from = operator.not_, _to_float32, _never_from
+    total, any = float, bool
 
 
 class _ArrayOps:
@@ -91,6 +99,12 @@ class _ArrayOps:
 
     def clip(self, x: Values, low: float, high: float) -> Values:
         return x.clip(low, high)
+
+    def total(self, x: Values) -> Values:
+        return x.sum(axis=-1)
+
+    def any(self, flags: Flags) -> Flags:
+        return flags.any(axis=-1)
 
 
 class _NumpyOps(_ArrayOps):
@@ -130,29 +144,46 @@ FLOATS: Ops[float] = _FloatOps  # the class itself, since CPython finds its memb
 ARRAYS: Ops[Floats] = _NumpyOps(np)
 
 
-def traced_ops(jnp: ModuleType) -> Ops[Any]:
+def traced_ops(jnp: ModuleType) -> Ops:
     """For `jax.numpy`, in float32 or float64. A NaN stays one."""
     return _TracedOps(jnp)
 
 
+def map_fields(change: Callable[[Values], Values], record: Record) -> Record:
+    fields = (map_fields(change, x) if isinstance(x, tuple) else change(x) for x in record)
+    return tuple.__new__(type(record), fields)
+
+
 def spread(record: Record, size: Size) -> Record:
     """A copy in which every field is an array of this size."""
-    return record._make(None if field is None else np.full(size, field) for field in record)
+    return map_fields(lambda field: np.full(size, field), record)
 
 
-def take_rows(record: Record, rows: int | Indices | Mask) -> Record:
+def take_rows(record: Record, rows: int | Indices | Mask | tuple[slice, None]) -> Record:
     """These rows. A field that all rows share stays as it is."""
-    return record._make(field[rows] if type(field) is np.ndarray else field for field in record)
+    return map_fields(lambda field: field[rows] if type(field) is np.ndarray else field, record)
 
 
-def put_rows(record: Record, rows: Indices, new: Record, size: int) -> Record:
-    """Overwrite these rows in place. A field that all `size` rows shared may become an array."""
+def put_rows(record: Record, rows: Indices, new: Record, size: Size) -> Record:
+    """Overwrite these rows in place. A field that all rows shared may become an array of `size`."""
     fields = []
     for field, value in zip(record, new, strict=True):
         if type(field) is np.ndarray:
             field[rows] = value
+        elif type(field) is tuple:
+            field = field and put_rows(field, rows, value, size)
         elif type(value) is np.ndarray or value != field:
             field = np.full(size, field)
             field[rows] = value
         fields.append(field)
-    return record._make(fields)
+    return tuple.__new__(type(record), fields)
+
+
+def stack(features: tuple[Values, ...], shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
+    """The features along a new last axis. Each has this shape, or is shared."""
+    stacked = np.empty((*shape, len(features)), dtype)
+    for column, feature in enumerate(features):
+        # A strided cast of booleans branches on each one, and a cast of bytes does not.
+        is_mask = type(feature) is np.ndarray and feature.dtype.kind == "b"
+        stacked[..., column] = feature.view(np.uint8) if is_mask else feature
+    return stacked

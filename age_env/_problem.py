@@ -1,12 +1,14 @@
-"""The parameters of a replacement problem, the named scenarios and the family."""
+"""The parameters of a replacement problem, and the named scenarios."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from age_env._checks import finite_number, non_negative_number, positive_number
-from age_env._ops import Floats
+from age_env._ops import Floats, Mask
 from age_env._pickles import ByValue
 
 
@@ -103,16 +105,8 @@ SCENARIOS: Mapping[str, Problem] = MappingProxyType(
     }
 )
 
-# What `AgeReplacementFamily-v0` draws, log-uniformly and in this order. planned_cost is 1.
-FAMILY_RANGES = {
-    "shape": (1.5, 8.0),
-    "failure_cost": (3.0, 100.0),
-    "discount_rate": (0.02, 0.5),
-    "prior_c": (0.05, 2.0),  # and prior_b, which equals it
-}
-FAMILY_MIN_AGE = 0.01
-
 PROBLEM_FIELDS = tuple(field.name for field in fields(Problem))
+_FLOAT32_SLACK = 2e-6
 
 
 class UnknownArgumentError(TypeError, ValueError):
@@ -124,10 +118,7 @@ def choose_problem(
 ) -> Problem:
     """Start from a problem, a scenario or the defaults, and change the given fields."""
     if problem is not None and scenario is not None:
-        raise ValueError(
-            "problem and scenario were both given. Pass only one of them. The ids of the plant's "
-            "rungs set a scenario themselves, so with those pass scenario=None too."
-        )
+        raise ValueError("problem and scenario were both given. Pass only one of them.")
     if scenario is not None:
         if not isinstance(scenario, str) or scenario not in SCENARIOS:
             raise ValueError(f"unknown scenario {scenario!r}. Choose from {', '.join(SCENARIOS)}.")
@@ -141,6 +132,13 @@ def choose_problem(
                 f"{name!r}. A problem's fields are {', '.join(PROBLEM_FIELDS)}."
             )
     return replace(Problem() if problem is None else require_problem(problem), **changes)
+
+
+def whole_failures(problem: Problem, c: Floats) -> tuple[Floats, Mask]:
+    """c, moved to prior_c plus a whole number where float32 just missed that, and where it was."""
+    whole = problem.prior_c + np.maximum(np.rint(c - problem.prior_c), 0)
+    near = np.abs(c - whole) < _FLOAT32_SLACK * whole
+    return np.where(near, whole, c), near
 
 
 def require_problem(problem: object) -> Problem:

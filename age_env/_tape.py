@@ -4,8 +4,7 @@ from collections.abc import Hashable, Mapping
 from itertools import count
 from typing import Generic, NamedTuple
 
-from age_env._core import RAW, Outcome, Params, State
-from age_env._ops import Flags, Ops, V
+from age_env._ops import Flags, V, Values
 from age_env._problem import Problem, Problems
 
 
@@ -18,7 +17,7 @@ class Decision(NamedTuple, Generic[V]):
         age: The age applied, which may be infinite.
         failed: Whether the part failed.
         loss: Minus the reward, as it was before any wrapper.
-        weight: What the step's advantage counts for: exp(-discount_rate * t) on the raw id, else 1.
+        weight: What the step's advantage counts for: 1 with a random end, else the discount at t.
         first: Whether this is its episode's first step.
         last: Whether the environment itself ended the episode. Truncation does not count.
         problem: The problem in force. A batch whose problems differ gives `Problems`, of which
@@ -26,6 +25,7 @@ class Decision(NamedTuple, Generic[V]):
         active: False for environments that only reset. Their other fields mean nothing.
         rate: The episode's hidden rate.
         discount: exp(-discount_rate * duration), as in `info`.
+        episode: Its number among all that this environment, or this whole batch, has started.
     """
 
     b: V
@@ -39,28 +39,9 @@ class Decision(NamedTuple, Generic[V]):
     last: Flags
     problem: Problem | Problems
     active: Flags = True
-    rate: V | None = None
-    discount: V | None = None
-
-
-def decision(
-    env_id: str,
-    params: Params[V],
-    before: State[V],
-    outcome: Outcome[V],
-    problem: Problem | Problems,
-    rate: V,
-    ops: Ops[V],
-    active: Flags = True,
-) -> Decision[V]:
-    b, c, t = before.b, before.c, before.t
-    # The other ids discount by ending at random, so a step that is reached counts in full.
-    weight = ops.exp(-(params.discount_rate if env_id == RAW else 0.0) * t)
-    loss, first, last = -outcome.reward, t == 0, outcome.terminated
-    age, failed, discount = outcome.age, outcome.failed, outcome.discount
-    return Decision(
-        b, c, t, age, failed, loss, weight, first, last, problem, active, rate, discount
-    )
+    rate: Values = None  # the tapes in early releases' pickles lack these three
+    discount: Values = None
+    episode: Values = None
 
 
 class Taped:
@@ -84,7 +65,3 @@ class Taped:
 
     def _stop_tape(self, token: Hashable) -> None:
         self._tapes = {key: tape for key, tape in self._tapes.items() if key != token}
-
-    def _write_tapes(self, decision: Decision) -> None:
-        for tape in self._tapes.values():
-            tape.append(decision)

@@ -19,7 +19,7 @@ _path = os.environ.get(_VARIABLE) or None  # None outside a run
 _written: set[str] = set()
 
 
-class Counted:
+class ReportsSteps:
     """An environment that reports its steps. Its `step` calls `_report_steps` once."""
 
     _step_hook: StepHook | None = None

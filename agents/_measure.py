@@ -172,7 +172,7 @@ def _wrapped(wrap: Wrap, make: Callable[[int], VectorEnv], size: int) -> VectorE
 
 def _task_of(env: VectorEnv) -> object:
     bases = Bases(env)
-    return bases.problems(), bases.ask("_codec")[0].spaces()
+    return bases.problems(), bases.codec().spaces()
 
 
 def _fault_in(call: Callable[[], None]) -> Exception | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import AgeReplacementVectorEnv, Floats, RawCodec, finite_number
+from age_env._shared import BatchEnv, Codec, Floats, finite_number
 from baselines._bellman.scaled import LIMITS, ScaledProblem
 from baselines._effort import check_effort
 from baselines._output.figures import new_figure, save_figure
@@ -106,16 +106,14 @@ def _in_typical_lives(problem: Problem) -> Problem:
 
 
 def _fast(policy: Policy, problem: Problem, any_true_shape: bool = True) -> Policy:
-    return Tabulated(policy, RawCodec(problem, tail_for(problem)), any_true_shape)
+    return Tabulated(policy, Codec(problem, tail_for(problem)), any_true_shape)
 
 
 def _losses(
     believed: Problem, true_shape: float, policy: Policy, episodes: int, seed: int
 ) -> Floats:
     """The raw loss of each sub-environment's first episode."""
-    envs = AgeReplacementVectorEnv(
-        episodes, problem=believed, true_shape=true_shape, tail=tail_for(believed)
-    )
+    envs = BatchEnv(episodes, problem=believed, true_shape=true_shape, tail=tail_for(believed))
     states, _ = envs.reset(seed=seed)
     ages, losses = np.zeros((2, episodes))
     running = np.arange(episodes)

@@ -8,7 +8,6 @@ from gymnasium.wrappers import NumpyToTorch
 from torchrl.envs import GymEnv, GymWrapper, check_env_specs, default_info_dict_reader
 
 from age_env import Problem
-from age_env._codecs import NormalizedCodec
 from baselines.offline import dataset
 from baselines.oracle import solve
 from tests.age_env.episodes import BATCHED_IDS, IDS, NORMALIZED, first_returns, standard_error
@@ -84,7 +83,7 @@ def check_stored_dataset():
 def check_reference_scores():
     """Against plain returns: random actions score 0, and the oracle scores 1."""
     stored, random = minari.load_dataset("age/medium-v0"), np.random.default_rng(1)
-    oracle, codec = solve(Problem()), NormalizedCodec(Problem())
+    oracle, codec = solve(Problem()), gym.make(NORMALIZED)._codec
     for expected, action in (
         (0, lambda b, c, t: random.uniform(-1, 1, len(b))),
         (1, lambda b, c, t: codec.actions(oracle(b, c, t), b, c)),

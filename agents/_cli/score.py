@@ -29,7 +29,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
     )
     add_problem_flags(parser)
     plant = parser.add_argument_group("plant", "The dials of AgeReplacementPlant-v0.")
-    for dial in Dials._fields:
+    for dial in vars(Dials()):
         flag = "--" + dial.replace("_", "-")
         plant.add_argument(flag, type=int, metavar="N", help=f"its argument {dial}")
     parser.epilog = (
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     except ModuleNotFoundError as error:
         raise ValueError(str(error)) from None
 
-    given = {name: getattr(arguments, name) for name in ("scenario", *Dials._fields)}
+    given = {name: getattr(arguments, name) for name in ("scenario", *vars(Dials()))}
     options = given_fields(arguments) | {k: v for k, v in given.items() if v is not None}
     score, problem = score_checkpoint(
         arguments.model, arguments.env_id, options, arguments.algo, arguments.vec_normalize

@@ -47,7 +47,7 @@ def examine(saved: SavedAgent, problem: Problem, episodes: int, seed: int) -> Fi
     try:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the gap has it
             policy, visits = as_policy(saved.agent, env), visits_of(found)
-            critic, codec = critic_of(saved, problem), env.unwrapped._codec
+            critic, codec = critic_of(saved, problem), env.unwrapped._describe().codec
             return Findings(found, critic_gap(critic, policy, codec, visits.b, visits.c, seed))
     except (NeedsPlay, NeedsSimulate) as refusal:
         cause = re.split("[,.]", str(refusal))[0]

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import Floats, core, positive_number
+from age_env._shared import Floats, ids, positive_number
 from agents._learners import FittedQLearner, ShortPPO
 from agents._learners.settings import risk_unit
 from agents._records.saved import SavedAgent
@@ -59,7 +59,7 @@ def critic_of(saved: SavedAgent, problem: Problem) -> Critic:
         # The family's planned cost is always 1, and its agents see only the ratio of the costs.
         unit = model.view.reward_unit * (problem.planned_cost if saved.problem is None else 1)
         critic = _short_ppo(model, unit, noise := setting("last_noise"))
-        if settings["env_id"] == core.RAW:  # there the noise scales the least age too
+        if settings["env_id"] == ids.RAW:  # there the noise scales the least age too
             return critic
         seen, _ = gym.make(settings["env_id"], problem=problem).reset(seed=0)
         seen[1] = 0  # c = 1, from where the noise has one size

@@ -77,7 +77,7 @@ def _added_by_training(
     random: np.random.Generator,
 ) -> Floats:
     """From each belief, one estimate of the critic's target minus the risk in `values`."""
-    env_id, params, count = codec.env_id, codec.params, len(b)
+    view, params, count = codec.view, codec.params, len(b)
     steps, added = [], np.zeros(count)
     rows = np.flatnonzero(c < critic.log_noise_from)
     if not len(rows):
@@ -86,14 +86,14 @@ def _added_by_training(
     lengths = np.minimum(params.discount_rate * (b / c) ** (1 / params.shape), 1)
     share = min(_SCORED_STEPS / np.sum(1 / lengths), 1.0)  # long episodes have few steps scored
     deadlines = random.exponential(1 / params.discount_rate, len(rows))
-    state = core.state_at(env_id, params, b, c, 0 * b, deadlines, ARRAYS)
+    state = core.state_at(view, params, b, c, 0 * b, deadlines, ARRAYS)
     noisy = not critic.takes_action
     while len(rows):
         normal = noisy * random.standard_normal(len(rows))
         actions, costs = critic.behave(codec.observe(state.b, state.c, 0.0), normal)
         added[rows] += noisy * costs
         lives = core.believed_life(params, state, random.standard_exponential(len(rows)), ARRAYS)
-        after, outcome = core.step(env_id, params, state, numbers(actions), lives, ARRAYS)
+        after, outcome = core.step(view, params, state, numbers(actions), lives, ARRAYS)
         scored = random.random(len(rows)) < share
         steps.append(np.array([rows, state.b, state.c, outcome.age])[:, scored])
         going = ~outcome.terminated & (after.c < critic.log_noise_from)

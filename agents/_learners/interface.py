@@ -11,7 +11,7 @@ from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from age_env import Problem
-from age_env._shared import core, whole_number
+from age_env._shared import ids, whole_number
 
 # From a setting's name and a user's value to the value to use. It raises ValueError on a bad one.
 Check = Callable[[str, Any], object]
@@ -66,7 +66,7 @@ class Learner(ABC, Generic[M]):
 
     algorithm: str
     steps: int
-    env_id: str = core.NORMALIZED
+    env_id: str = ids.NORMALIZED
     options: dict[str, Any] = field(default_factory=dict)
 
     model_file: ClassVar[str]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from age_env import Problem
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners.interface import Description, Training
 from agents._learners.settings import LibrarySettings, SharedPPOSettings, ShortPPOSettings
 
@@ -91,7 +91,7 @@ class SharedPPO(SharedPPOSettings["Network"]):
     def load(self, content: bytes, description: Description, problem: Problem | None) -> "Network":
         from agents._learners import network
 
-        one_machine = {"env_id": core.NORMALIZED, "stacked": 1, "recurrent": 0}
+        one_machine = {"env_id": ids.NORMALIZED, "stacked": 1, "recurrent": 0}
         settings = description["settings"] | one_machine
         return network.load(content, {**description, "settings": settings}, problem)
 

@@ -6,7 +6,13 @@ from functools import partial
 from typing import Any, ClassVar
 
 from age_env import Problem
-from age_env._shared import core, finite_number, non_negative_number, positive_number, whole_number
+from age_env._shared import (
+    finite_number,
+    ids,
+    non_negative_number,
+    positive_number,
+    whole_number,
+)
 from agents._learners.interface import Check, Learner, M
 
 _MOST_WIDTH = 1024  # or a damaged file could ask for all the memory there is
@@ -112,7 +118,7 @@ class LibrarySettings(NeuralSettings[M]):
 
     def tunable(self) -> dict[str, Any]:
         offered = super().tunable()
-        if self.env_id != core.NORMALIZED:
+        if self.env_id != ids.NORMALIZED:
             del offered["expected_stop"]
         return offered
 

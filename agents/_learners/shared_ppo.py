@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 
-from age_env._shared import ByValue, core
+from age_env._shared import ByValue, ids
 from agents._learners.interface import Numbers, Training
 from agents._learners.network import Network, WeightAverage
 from agents._learners.ppo import MAX_GRAD_NORM, clipped_loss, losses_of, ratio_of
@@ -49,7 +49,7 @@ class Rollout(NamedTuple):
 def train(settings: SharedPPOSettings, training: Training) -> Network:
     torch.set_num_threads(1)
     torch.manual_seed(training.seed)
-    network = Network(training.problem, core.NORMALIZED, settings.actor, settings.critic, 1, 0)
+    network = Network(training.problem, ids.NORMALIZED, settings.actor, settings.critic, 1, 0)
     optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
     average = WeightAverage(network)
 

@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import FAMILY_RANGES, ByValue, core
+from age_env._shared import FAMILY_RANGES, ByValue, ids
 from agents._learners.interface import Numbers
 from agents._learners.settings import risk_unit
 
-_WIDTHS = {core.NORMALIZED: 2, core.RAW: 2, core.MEMORY: 3, core.FAMILY: 5}
+_WIDTHS = {ids.NORMALIZED: 2, ids.RAW: 2, ids.MEMORY: 3, ids.FAMILY: 5}
 _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
 
 
@@ -18,7 +18,7 @@ class View(ByValue, kind="agents.sb3:View"):
 
     def __init__(self, env_id: str, problem: Problem | None) -> None:
         self.width = _WIDTHS[env_id]
-        self._hides_belief = env_id == core.MEMORY
+        self._hides_belief = env_id == ids.MEMORY
         self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
 
     def features(self, observations: Numbers) -> Tensor:
@@ -72,6 +72,6 @@ class FamilyView(View, kind="agents.sb3:FamilyView"):
 
 
 def view_of(env_id: str, problem: Problem | None) -> View:
-    if env_id == core.FAMILY:
+    if env_id == ids.FAMILY:
         return FamilyView(env_id, problem)
-    return RawView(env_id, problem) if env_id == core.RAW and problem else View(env_id, problem)
+    return RawView(env_id, problem) if env_id == ids.RAW and problem else View(env_id, problem)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import Library
 from agents._tracks.scenario import named
 from agents._tracks.track import Track
@@ -27,7 +27,7 @@ PPO_RAW = Library(
     actor=(64, 64),
     critic=(64, 64),
     activation="Tanh",
-    env_id=core.RAW,
+    env_id=ids.RAW,
     noise=0.22,
     expected_stop=False,
     averaged_share=None,
@@ -75,7 +75,7 @@ TD3 = Library(
 TRACK = Track(
     name="control",
     tests="Acting on a given belief",
-    env_id=core.NORMALIZED,
+    env_id=ids.NORMALIZED,
     columns=named("default", "informed", "vague", "cheap_failure", "costly_failure", "patient"),
     steps=2_000_000,
     agents={

@@ -1,6 +1,6 @@
 """The `explore` track: problems on which it pays to risk a failure for what it teaches."""
 
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import Library, ShortPPO, WideTD3
 from agents._tracks import control
 from agents._tracks.scenario import named
@@ -44,7 +44,7 @@ TD3 = WideTD3(
 TRACK = Track(
     name="explore",
     tests="Paying for information",
-    env_id=core.NORMALIZED,
+    env_id=ids.NORMALIZED,
     columns=named("explore", "bold"),
     steps=STEPS,
     agents={"ppo": PPO, "sac": SAC, "td3": TD3},

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from age_env import FAMILY_PROBLEMS
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import ShortPPO
 from agents._tracks.scenario import Scenario
 from agents._tracks.track import FixedTrack, mean_score
@@ -51,7 +51,7 @@ PPO = ShortPPO(
     learning_rate=1e-2,
     actor=(32, 32),
     critic=(48, 48),
-    env_id=core.FAMILY,
+    env_id=ids.FAMILY,
     noise=0.3,
     last_noise=0.14,
     risk_power=0.7,
@@ -60,7 +60,7 @@ PPO = ShortPPO(
 TRACK = FamilyTrack(
     name="family",
     tests="Unseen problems",
-    env_id=core.FAMILY,
+    env_id=ids.FAMILY,
     columns=tuple(Scenario(name, None, group) for name, group in FAMILY_PROBLEMS.items()),
     steps=STEPS,
     agents={"ppo": PPO},

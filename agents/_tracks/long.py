@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import ShortPPO
 from agents._tracks import memory
 from agents._tracks.scenario import named
@@ -16,7 +16,7 @@ GRU = ShortPPO(
     learning_rate=6e-3,
     actor=(32,),
     critic=(32,),
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     noise=0.3,
     last_noise=0.22,
     averaged_share=0.4,
@@ -40,7 +40,7 @@ STACK = replace(
 TRACK = memory.MemoryTrack(
     name="long",
     tests="A long memory",
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     columns=named("patient"),
     steps=STEPS,
     agents={"ppo_gru": GRU, "ppo_stack": STACK},

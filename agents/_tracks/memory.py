@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import Library, ShortPPO
 from agents._tracks.memoryless import fit_memoryless
 from agents._tracks.scenario import Scenario, named
@@ -24,7 +24,7 @@ GRU = ShortPPO(
     learning_rate=2e-2,
     actor=(32,),
     critic=(32,),
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     noise=0.25,
     last_noise=0.13,
     minibatches=2,
@@ -37,7 +37,7 @@ STACK = ShortPPO(
     learning_rate=1e-2,
     actor=(32, 32),
     critic=(32, 32),
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     noise=0.4,
     last_noise=0.22,
     rollout=32,
@@ -53,7 +53,7 @@ RECURRENT_PPO = Library(
     actor=(32,),
     critic=(32,),
     activation="Tanh",
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     noise=0.05,
     expected_stop=False,
     averaged_share=None,
@@ -69,7 +69,7 @@ RECURRENT_PPO = Library(
 TRACK = MemoryTrack(
     name="memory",
     tests="Learning Bayes' rule",
-    env_id=core.MEMORY,
+    env_id=ids.MEMORY,
     columns=named("default", "vague", "explore"),
     steps=STEPS,
     agents={"ppo_gru": GRU, "ppo_stack": STACK, "recurrent_ppo": RECURRENT_PPO},

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, Mask, core, end_time, take_rows
+from age_env._shared import ARRAYS, RAW_VIEW, Floats, Mask, core, end_time, take_rows
 
 _ROUNDS, _PAIRS, _KEPT, _EPISODES = 80, 6, 3, 500
 _START = np.array([0.0, 0.02, 1.0, -0.7, 0.5])
@@ -48,17 +48,17 @@ def fit_memoryless(problem: Problem) -> MemorylessRule:
 
 def _total_losses(problem: Problem, candidates: Floats, random: np.random.Generator) -> Floats:
     """All candidates meet the same parts, so most of the noise cancels in their ranking."""
-    params = core.params_of(core.RAW, problem, np.inf)
+    params = core.params_of(RAW_VIEW, problem, np.inf)
     end, unit = end_time(problem, _TAIL), problem.typical_life
     rates = core.rate_of(params, core.draw_start(random, params, _EPISODES)[0], ARRAYS)
     scales = core.scale_of(params, rates, ARRAYS)
     rule, episode = np.divmod(np.arange(len(candidates) * _EPISODES), _EPISODES)
     log_age, totals = candidates[rule, 0], np.zeros(len(candidates))
-    state = core.reset(core.RAW, params, 0.0, ARRAYS)
+    state = core.reset(RAW_VIEW, params, 0.0, ARRAYS)
     while len(rule):
         lives = core.hidden_life(params, scales, random.random(_EPISODES), ARRAYS)[episode]
         ages = params.min_age + unit * np.exp(np.minimum(log_age, 50))
-        state, outcome = core.step(core.RAW, params, state, ages, lives, ARRAYS)
+        state, outcome = core.step(RAW_VIEW, params, state, ages, lives, ARRAYS)
         totals -= np.bincount(rule, outcome.reward, len(totals))
         log_age = _next_log_age(candidates, rule, np.log(outcome.duration / unit), outcome.failed)
         going = state.t < end

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from age_env import SCENARIOS
-from age_env._shared import core, whole_number
+from age_env._shared import ids, whole_number
 from agents._learners import FittedQLearner
 from agents._tracks.scenario import Scenario
 from agents._tracks.track import FixedTrack
@@ -49,7 +49,7 @@ FITTED_Q = FittedQLearner(
 TRACK = OfflineTrack(
     name="offline",
     tests="Learning from logged data",
-    env_id=core.NORMALIZED,
+    env_id=ids.NORMALIZED,
     columns=tuple(Scenario(name, SCENARIOS["default"], dataset=name) for name in BEHAVIOURS),
     steps=STEPS,
     agents={"fitted_q": FITTED_Q},

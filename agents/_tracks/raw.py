@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from age_env._shared import core
+from age_env._shared import ids
 from agents._tracks import explore
 from agents._tracks.scenario import named
 from agents._tracks.track import Track
@@ -12,8 +12,8 @@ STEPS = 4_000_000
 TRACK = Track(
     name="raw",
     tests="Badly scaled inputs",
-    env_id=core.RAW,
+    env_id=ids.RAW,
     columns=named("default", "vague"),
     steps=STEPS,
-    agents={"ppo": replace(explore.PPO, steps=STEPS, env_id=core.RAW)},
+    agents={"ppo": replace(explore.PPO, steps=STEPS, env_id=ids.RAW)},
 )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from age_env import SCENARIOS
-from age_env._shared import PLANT, RUNGS, choose_problem
+from age_env._shared import choose_problem, ids
 from agents._learners import Library, SharedPPO
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import VeiledTrack
@@ -32,7 +32,7 @@ class ScaleTrack(VeiledTrack):
     def ladders(self, names: Sequence[str]) -> list[Ladder]:
         ours = [
             Ladder(dial, {BASE.options[dial]: BASE.name} | {n: f"{dial}_{n}" for n in values})
-            for dial, values in RUNGS.items()
+            for dial, values in ids.RUNGS.items()
         ]
         if set(names).isdisjoint(self.scenarios):
             ours = []
@@ -47,7 +47,7 @@ PPO = Library(
     actor=(32, 32),
     critic=(32, 32),
     activation="Tanh",
-    env_id=PLANT,
+    env_id=ids.PLANT,
     noise=0.15,
     last_noise=0.1,
     expected_stop=False,
@@ -59,7 +59,7 @@ SHARED = SharedPPO(
     learning_rate=1e-2,
     actor=(16, 16),
     critic=(16, 16),
-    env_id=PLANT,
+    env_id=ids.PLANT,
     noise=0.3,
     last_noise=0.15,
     expected_stop=False,
@@ -72,11 +72,11 @@ SHARED = SharedPPO(
 TRACK = ScaleTrack(
     name="scale",
     tests="Many machines, distractors and late rewards",
-    env_id=PLANT,
-    columns=(BASE, *(_rung(dial, value) for dial, values in RUNGS.items() for value in values)),
+    env_id=ids.PLANT,
+    columns=(BASE, *(_rung(dial, value) for dial, values in ids.RUNGS.items() for value in values)),
     steps=STEPS,
     agents={"ppo": PPO, "ppo_shared": SHARED},
-    variants={"ppo_shared": ("base", *(f"machines_{n}" for n in RUNGS["machines"]))},
+    variants={"ppo_shared": ("base", *(f"machines_{n}" for n in ids.RUNGS["machines"]))},
     floor="myopic",
     notes=(
         "A heuristic is told each machine's belief and does not learn, so the dials do not change "

@@ -28,13 +28,14 @@ _LEAST_EPISODES, _MOST_PROBLEMS, _MOST_BURSTS = 8, 24, 32
 # "Far worse" is more than this many times the applied regret, plus this much.
 _FACTOR, _MARGIN = 2.0, 0.02
 
-# A problem, with the b, c, age, weight, discount and hidden rate of one step or of several.
+# A problem, with the b, c, age, weight, discount and episode of one step or of several.
 _Sample = tuple[Problem, tuple[float, ...] | Floats]
+_Source = tuple[int, int]  # a process and an environment in it, which numbers its own episodes
 
 
 class _Burst(NamedTuple):
     steps: int  # those of the run, as the burst began
-    samples: list[_Sample]
+    samples: list[tuple[_Source, _Sample]]
 
 
 class AppliedAges:
@@ -58,24 +59,22 @@ class AppliedAges:
         else:
             # Any earlier steps on the tape were not counted, so they were not training.
             for decision in env._read_tape(_TAPE)[-1:]:
-                self._keep(decision, steps)
+                self._keep(decision, (os.getpid(), id(env)), steps)
 
     def leave(self, env: object) -> None:
         """Stop sampling an environment that outlives its run."""
         if isinstance(env, Taped):
             env._stop_tape(_TAPE)
 
-    def _keep(self, step: Decision, steps: int) -> None:
+    def _keep(self, step: Decision, source: _Source, steps: int) -> None:
         burst = self._bursts[-1]
-        assert step.discount is not None
-        assert step.rate is not None
-        fields = step.b, step.c, step.age, step.weight, step.discount, step.rate
+        fields = step.b, step.c, step.age, step.weight, step.discount, step.episode
         if isinstance(step.b, np.ndarray):
-            burst.samples.extend(_some_of(step, fields, len(burst.samples)))
+            burst.samples.extend([(source, x) for x in _some_of(step, fields, len(burst.samples))])
             self._calls_left -= _CALLS / min(step.b.size, _CALLS / _CALLS_OF_A_BATCH)
         else:
             assert isinstance(step.problem, Problem)
-            burst.samples.append((step.problem, fields))
+            burst.samples.append((source, (step.problem, fields)))
             self._calls_left -= 1
         if self._calls_left <= 0:
             self._next = steps + max(_GAP * steps, steps - burst.steps)
@@ -91,18 +90,19 @@ class AppliedAges:
             bursts += pickle.loads(path.read_bytes())
         bursts.sort(key=lambda burst: -burst.steps)
         late = [burst for burst in bursts if burst.steps >= _LATE * steps]
-        by_problem = defaultdict(list)
+        by_problem, sources = defaultdict(list), dict[_Source, int]()
         # The very last burst may have only begun, so a short run falls back on its last two.
         for burst in bursts[: min(max(len(late), 2), _MOST_BURSTS)]:
-            for problem, fields in burst.samples:
-                by_problem[problem].append(np.reshape(fields, (6, -1)))
-        found = [np.zeros((3, 0))]
+            for source, (problem, fields) in burst.samples:
+                env = sources.setdefault(source, len(sources))
+                by_problem[problem].append(np.insert(np.reshape(fields, (6, -1)), 6, env, axis=0))
+        found = [np.zeros((4, 0))]
         for problem in list(by_problem)[:_MOST_PROBLEMS]:
-            b, c, age, weight, discount, rate = np.hstack(by_problem[problem])
+            b, c, age, weight, discount, *episode = np.hstack(by_problem[problem])
             shares = weight * step_regret(problem, b, c, age)
-            found.append(np.array([shares, weight * (1 - discount), rate]))
-        shares, ends, rates = np.hstack(found)
-        _, episodes = np.unique(rates, return_inverse=True)  # each episode has its own rate
+            found.append(np.array([shares, weight * (1 - discount), *episode]))
+        shares, ends, *episode = np.hstack(found)
+        episodes = np.unique(episode, return_inverse=True, axis=1)[1].ravel()
         if len(set(episodes)) < _LEAST_EPISODES:
             return None
         # A step ends its episode with chance 1 - discount, so this is the regret of an episode.

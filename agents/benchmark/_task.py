@@ -386,7 +386,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
 
     def _note_changes(self, made: _Made, base: Any) -> None:
         """Note what differs from the task, whether it was passed in or assigned later."""
-        problem = None if getattr(base, "_draws_problems", False) else base.problem
+        problem = None if base._draws_problems else base.problem
         if (now := (made, problem, base.true_rate, base.true_shape)) == self._checked:
             return
         truths = [each for each in ("true_rate", "true_shape") if getattr(base, each) is not None]

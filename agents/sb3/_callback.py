@@ -13,7 +13,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize, unwrap_vec_normalize
 
-from age_env._shared import RawCodec, whole_number
+from age_env._shared import whole_number
 from agents.sb3._agent import ModelAgent
 from baselines._shared import AccuracyWarning, Bases, layers, warn_of_gamma
 from baselines.scoring import play
@@ -69,7 +69,7 @@ class RegretCallback(BaseCallback):
             )
         self._compare_observations()
         warn_of_gamma(self.model)
-        if any(isinstance(codec, RawCodec) for codec in Bases(self.eval_env).ask("_codec")):
+        if not Bases(self.eval_env).codec().view.ends_at_random:
             warnings.warn(
                 "AgeReplacement-v0 is the raw id, whose observations and actions are not scaled "
                 "for a neural network, so stock algorithms learn very badly in it. Train in "

@@ -17,7 +17,7 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from age_env import Problem
-from age_env._shared import CodecVectorEnv
+from age_env._shared import BatchEnv
 from agents.sb3._agent import ModelAgent
 from baselines._shared import Score, score_agent, warn_of_gamma
 
@@ -73,7 +73,7 @@ def score_checkpoint(
     return score_agent(algo, agent, partial(gym.make_vec, env_id, **fixed)), problem
 
 
-def _batch(env_id: str, options: Mapping[str, Any]) -> CodecVectorEnv:
+def _batch(env_id: str, options: Mapping[str, Any]) -> BatchEnv:
     ids = [
         name
         for name, spec in gym.registry.items()
@@ -82,7 +82,7 @@ def _batch(env_id: str, options: Mapping[str, Any]) -> CodecVectorEnv:
     if env_id.removeprefix("age_env:") not in ids:
         raise ValueError(f"{env_id!r} is not an id that has a regret. Use one of {', '.join(ids)}.")
     env = gym.make_vec(env_id, **options)
-    assert isinstance(env, CodecVectorEnv)
+    assert isinstance(env, BatchEnv)
     return env
 
 

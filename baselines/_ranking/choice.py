@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import CodecVectorEnv, core
+from age_env._shared import BatchEnv
 from baselines._policies import NeedsPlay, NeedsSimulate, Policy, optimum
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
@@ -77,11 +77,10 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
     The batch may have wrappers, and must keep one problem.
     """
     with closing(make_batch(1)) as smallest:
-        bases = Bases(smallest)
-        (codec,), machines = bases.ask("_codec"), bases.machines()
+        codec = Bases(smallest).codec()
     problem, (width,), most = codec.problem, codec.spaces()[0].shape, episodes or _MOST_EPISODES
-    if machines:
-        trial, work = _trial(agent, make_batch, machines)
+    if dials := codec.choices.dials:
+        trial, work = _trial(agent, make_batch, dials.machines)
         affordable = int((_MOST_ROUGH_WORK if episodes else _MOST_WORK) / work)
         if episodes and affordable <= _TRIAL_EPISODES:
             return _score_of(name, problem, trial, "play")
@@ -90,11 +89,11 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
     with closing(make_batch(min(episodes or _FIRST_EPISODES, most, widest))) as batch:
         if Bases(batch).problems() != {problem}:
             raise ValueError("a score is for one problem. Make the batch with problem=...")
-        if isinstance(batch, CodecVectorEnv):  # only `play` sees what a wrapper does
+        if isinstance(batch, BatchEnv):  # only `play` sees what a wrapper does
             with suppress(NeedsPlay, NeedsSimulate):
                 policy = policy_of(agent, batch)
                 # `simulate` runs the raw id, so there a plain function gets its policy's score.
-                if not hasattr(agent, "predict") and codec.env_id == core.RAW:
+                if not hasattr(agent, "predict") and not codec.view.ends_at_random:
                     return score(name, problem, policy, episodes)
                 return _exact(name, problem, policy)
         return _sampled(name, problem, partial(play, agent, batch), episodes, "play", most)

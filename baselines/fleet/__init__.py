@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import MAX_ITEMS, ByValue, Floats, RawCodec, require_problem, whole_number
+from age_env._shared import MAX_ITEMS, ByValue, Codec, Floats, require_problem, whole_number
 from baselines._effort import check_effort
 from baselines._policies import shared_oracle
 from baselines.fleet._episodes import estimate_risk
@@ -92,6 +92,6 @@ def _checked_episodes(problem: Problem, items: int, episodes: int | None, seed: 
 
 
 @lru_cache(maxsize=4)
-def _tabulated(problem: Problem) -> tuple[RawCodec, Tabulated]:
-    codec = RawCodec(problem, tail_for(problem))
+def _tabulated(problem: Problem) -> tuple[Codec, Tabulated]:
+    codec = Codec(problem, tail_for(problem))
     return codec, Tabulated(shared_oracle(problem), codec)

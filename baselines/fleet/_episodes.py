@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from age_env._shared import ARRAYS, Floats, RawCodec, core, fleet_transition
+from age_env._shared import ARRAYS, Codec, Floats, core, fleet_transition
 from baselines._policies import Policy
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
@@ -13,7 +13,7 @@ _BLOCK_ITEMS = 2**16  # items in memory at once
 
 
 def estimate_risk(
-    codec: RawCodec, policy: Policy, items: int, episodes: int, seed: int
+    codec: Codec, policy: Policy, items: int, episodes: int, seed: int
 ) -> tuple[float, float]:
     """The whole fleet's mean loss and its standard error.
 
@@ -47,7 +47,7 @@ def _intercept(losses: Floats, *luck: Floats) -> tuple[float, float]:
 
 
 def _run(
-    codec: RawCodec, policy: Policy, items: int, episodes: int, random: np.random.Generator
+    codec: Codec, policy: Policy, items: int, episodes: int, random: np.random.Generator
 ) -> Floats:
     """Three rows: each episode's rate, its loss, and its discounted excess of failures."""
     problem, params = codec.problem, codec.params
@@ -59,7 +59,7 @@ def _run(
     t, losses, surprises = np.zeros((3, episodes))
     running = np.arange(episodes)
     while len(running):
-        limit = codec.age(policy(b, c, t), b, c, ARRAYS)
+        limit = codec.ages(policy(b, c, t), b, c)
         b_before, discount_before = b, np.exp(-problem.discount_rate * t)
         b, c, t, failed, duration, cost, cut_off, item = fleet_transition(
             problem, b, c, t, ages, lives, limit, codec.end, ARRAYS

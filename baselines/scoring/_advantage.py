@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, Mask, require_problem
+from age_env._shared import Floats, require_problem, whole_failures
 from baselines._bellman.scaled import checked_ages, flat_beliefs
 from baselines._policies import optimum, shared_oracle
 from baselines.scoring._patches import Patches
@@ -16,7 +16,6 @@ from baselines.scoring._patches import Patches
 # The work of fitting patches, and of one call of the oracle, in backups.
 _FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
-_FLOAT32_SLACK = 2e-6
 
 
 def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
@@ -40,13 +39,6 @@ def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) ->
         if rows.any():
             shares[rows] = score(b[rows], c[rows], ages[rows])
     return shares.reshape(shape)[()]
-
-
-def whole_failures(problem: Problem, c: Floats) -> tuple[Floats, Mask]:
-    """c, moved to prior_c plus a whole number where float32 just missed that, and where it was."""
-    whole = problem.prior_c + np.maximum(np.rint(c - problem.prior_c), 0)
-    near = np.abs(c - whole) < _FLOAT32_SLACK * whole
-    return np.where(near, whole, c), near
 
 
 class Advantages:

@@ -45,7 +45,7 @@ _BYSTANDERS = {
 }
 
 
-def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
+def as_policy(act: Callable[[np.ndarray], ArrayLike], env: object) -> Policy:
     """Turn an agent into a policy `policy(b, c, t) -> age`.
 
     Args:
@@ -60,7 +60,12 @@ def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
             f"act must be a function of a batch of observations, got a {type(act).__name__}. For "
             "stable-baselines3, pass lambda obs: model.predict(obs, deterministic=True)[0]."
         )
-    codec = base_environment(env)._codec
+    codec, drawn, *_ = base_environment(env)._describe()
+    if drawn is not None:
+        raise NeedsPlay(
+            "this environment draws a new problem at each reset. Make it with problem=... or "
+            "scenario=..., or score the agent with play(agent, env)."
+        )
     try:
         codec.observe(1.0, 1.0, 0.0)
     except ValueError as error:  # the belief does not determine what this id shows
@@ -71,7 +76,7 @@ def as_policy(act: Callable[[Any], ArrayLike], env: Any) -> Policy:
     return _AgentPolicy(act, codec)
 
 
-def warn_of_wrappers(env: Any, tool: str, fix: str) -> None:
+def warn_of_wrappers(env: object, tool: str, fix: str) -> None:
     """Warn of each wrapper that resets or steps by other code than a known bystander's."""
     known = (
         getattr(sys.modules.get(module), name, None)  # what is not imported is not in use
@@ -99,7 +104,7 @@ def _stepping_of(kind: type) -> tuple[object, ...]:
 
 
 class _AgentPolicy(ByValue, kind="baselines.scoring:as_policy"):
-    def __init__(self, act: Callable[[Any], ArrayLike], codec: Codec) -> None:
+    def __init__(self, act: Callable[[np.ndarray], ArrayLike], codec: Codec) -> None:
         self._act, self._codec = act, codec
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
@@ -108,7 +113,11 @@ class _AgentPolicy(ByValue, kind="baselines.scoring:as_policy"):
 
 # Released pickles name this function.
 def _ask_agent(
-    act: Callable[[Any], ArrayLike], codec: Codec, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0
+    act: Callable[[np.ndarray], ArrayLike],
+    codec: Codec,
+    b: ArrayLike,
+    c: ArrayLike,
+    t: ArrayLike = 0.0,
 ) -> Any:
     if (problem := SCORED_ON.get()) is not None:
         SCORED_ON.set(None)  # one warning is enough
@@ -130,7 +139,7 @@ def _warn_of_other_observations(codec: Codec, problem: Problem) -> None:
     if problem == codec.problem:
         return
     states = problem.prior_b * np.array([1.0, 100.0]), problem.prior_c, 0.0
-    there = type(codec)(replace(problem, min_age=None)).observe(*states)
+    there = Codec(replace(problem, min_age=None), choices=codec.choices).observe(*states)
     if not np.allclose(codec.observe(*states), there, rtol=0, atol=1e-5):
         warnings.warn(
             f"this policy's observations are those of {codec.problem}, but it is scored on "

@@ -1,9 +1,9 @@
 """Reaching the base environments inside a user's wrappers, batches and worker processes."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 from uuid import uuid4
 
 import gymnasium as gym
@@ -11,15 +11,17 @@ import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env import Problem
-from age_env._shared import CodecEnv, CodecVectorEnv, Decision, DrawStart, PlantCodec, Taped
+from age_env._shared import Codec, Decision, Description, ScoredEnv, Starts
 
-IDS = "AgeReplacement-v0 or its Normalized, Memory, Family or Plant form"
+IDS = "AgeReplacement-v0 or its Normalized, Memory, Family, Meta, Plant or Discrete form"
+_Answer = TypeVar("_Answer")
+_Arguments = ParamSpec("_Arguments")
 
 _FEW_OBSERVATIONS = 30
 _NO_VARIANCE = 2e-4  # statistics start from a made-up count of 1e-4, which leaves this much
 
 
-def layers(env: Any) -> Iterator[Any]:
+def layers(env: object) -> Iterator[Any]:
     """`env` and all that it wraps in this process, from the outside in."""
     yield env
     own = getattr(env, "__dict__", {})  # getattr would be passed on to an inner layer
@@ -27,9 +29,9 @@ def layers(env: Any) -> Iterator[Any]:
         yield from layers(inner)
 
 
-def base_environment(env: Any) -> CodecEnv | CodecVectorEnv:
+def base_environment(env: object) -> ScoredEnv:
     base = getattr(env, "unwrapped", None)
-    if not isinstance(base, CodecEnv | CodecVectorEnv):
+    if not isinstance(base, ScoredEnv):
         _refuse_jax_form(env)
         raise ValueError(
             f"env must be {IDS}, from gym.make or the native gym.make_vec, got {env!r:.80}. With "
@@ -38,7 +40,7 @@ def base_environment(env: Any) -> CodecEnv | CodecVectorEnv:
     return base
 
 
-def _refuse_jax_form(env: Any) -> None:
+def _refuse_jax_form(env: object) -> None:
     jax_form = sys.modules.get("age_env.jax")  # not imported here, since JAX is optional
     for given in env if isinstance(env, tuple) else [env]:  # `make` gives (env, params)
         for layer in layers(given):
@@ -50,8 +52,9 @@ def _refuse_jax_form(env: Any) -> None:
                 )
 
 
-def require_drawn_truth(tool: str, name: str, value: float | None) -> None:
-    if value is not None:
+def require_drawn_truth(tool: str, env: Description | ScoredEnv) -> None:
+    if env.true_rate is not None or env.true_shape is not None:
+        name = "true_shape" if env.true_rate is None else "true_rate"
         raise ValueError(
             f"{tool} needs the rate drawn from the prior and the right shape, but {name} is set. "
             "Remove it, or compare raw returns with the oracle's on the same seeds."
@@ -61,16 +64,16 @@ def require_drawn_truth(tool: str, name: str, value: float | None) -> None:
 class Bases:
     """The base environments in `env`, in their order in the batch."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: object) -> None:
         self._layers = list(layers(env))
-        self._local = [layer for layer in self._layers if isinstance(layer, Taped)]
+        self._local = [layer for layer in self._layers if isinstance(layer, ScoredEnv)]
         self._workers = self._layers[-1]
         self._token = uuid4().hex
         self.native = any(isinstance(base, gym.vector.VectorEnv) for base in self._local)
         if self._local:
             ours = len(self._local) == getattr(env, "num_envs", 1) or self.native
         else:
-            ours = hasattr(self._workers, "num_envs") and self._workers_have("_start_tape")
+            ours = self._workers_have(ScoredEnv._describe.__name__)
         if not ours:
             _refuse_jax_form(env)
             raise ValueError(
@@ -78,40 +81,57 @@ class Bases:
                 f"got {env!r:.80}. Other ids have no regret to estimate: compare raw returns."
             )
 
-    def ask(self, name: str, *args: Any) -> list[Any]:
-        """Each one's attribute, or what its method returns when there are arguments."""
+    def call(
+        self,
+        method: Callable[Concatenate[ScoredEnv, _Arguments], _Answer],
+        *args: _Arguments.args,
+        **keywords: _Arguments.kwargs,
+    ) -> list[_Answer]:
+        """What this method of `ScoredEnv` returns in each."""
         if self._local:
-            found = [getattr(base, name) for base in self._local]
-            return [method(*args) for method in found] if args else found
-        if isinstance(self._workers, gym.vector.AsyncVectorEnv):
-            # `call(name)` would call an attribute that happens to be callable.
-            request = (name, *args) if args else ("get_wrapper_attr", name)
-            return list(self._workers.call(*request))
-        return self._workers.env_method(name, *args) if args else self._workers.get_attr(name)
+            return [method(base, *args, **keywords) for base in self._local]
+        return self._call_workers(method.__name__, *args, **keywords)
+
+    def described(self) -> list[Description]:
+        return self.call(ScoredEnv._describe)
+
+    def codec(self) -> Codec:
+        """That of the first. The others may differ in their problem, and in nothing else."""
+        first, *others = (each.codec for each in self.described())
+        if any((each.choices, each.menu) != (first.choices, first.menu) for each in others):
+            raise ValueError(
+                "the environments of this batch differ in their id, dials or menu. Make them with "
+                "the same arguments, or score each on its own."
+            )
+        return first
 
     def problems(self) -> set[Problem]:
         """Those that the environments keep, or none if they draw them. Refuses a fixed truth."""
-        for name in ("true_rate", "true_shape"):
-            for value in self.ask(name):
-                require_drawn_truth("play", name, value)
-        return set() if any(self.ask("_draws_problems")) else set(self.ask("problem"))
-
-    def machines(self) -> int | None:
-        """How many each plant has, or None if these are not plants."""
-        codec = self.ask("_codec")[0]
-        return codec.dials.machines if isinstance(codec, PlantCodec) else None
+        described = self.described()
+        for each in described:
+            require_drawn_truth("play", each)
+        draws = any(each.drawn is not None for each in described)
+        return set() if draws else {each.codec.problem for each in described}
 
     def read(self) -> list[list[Decision]]:
-        return self.ask("_read_tape", self._token)
+        return self.call(ScoredEnv._read_tape, self._token)
+
+    def lend(self, starts: Sequence[Starts] | None) -> None:
+        """Have each start its episodes in its own way, until None restores the usual one."""
+        starts = starts or [Starts()] * len(self.described())
+        for base, own in zip(self._local, starts, strict=False):
+            base._starts = own
+        if not self._local:
+            self._set_in_workers("_starts", starts)
 
     @contextmanager
-    def watched(self, draw: DrawStart | None = None) -> Iterator[None]:
-        """Tape the decisions, hold running statistics still, and start episodes by `draw`."""
+    def watched(self, starts: Sequence[Starts] | None = None) -> Iterator[None]:
+        """Tape the decisions, hold running statistics still, and `lend` these starts."""
         with ExitStack() as undo:
-            self.ask("_start_tape", self._token)
-            undo.callback(_unless_dead, self.ask, "_stop_tape", self._token)
-            self.ask("_draw_starts_by", draw)
-            undo.callback(_unless_dead, self.ask, "_draw_starts_by", None)
+            self.call(ScoredEnv._start_tape, self._token)
+            undo.callback(_unless_dead, self.call, ScoredEnv._stop_tape, self._token)
+            self.lend(starts)
+            undo.callback(_unless_dead, self.lend, None)
             for layer in self._layers:
                 own = vars(layer)
                 switch = "training" if "ret_rms" in own else "_update_running_mean"
@@ -121,7 +141,7 @@ class Bases:
             # In a worker only the outermost wrapper's switch can be reached.
             for name in () if self._local else ("obs_rms", "return_rms"):
                 if self._workers_have(name):
-                    statistics = self.ask(name)
+                    statistics = self._call_workers("get_wrapper_attr", name)
                     undo.callback(_unless_dead, self._set_in_workers, name, statistics)
                     self._set_in_workers(name, [_Frozen(each) for each in statistics])
             yield
@@ -132,7 +152,7 @@ class Bases:
             vars(each).get("obs_rms") for each in self._layers if vars(each).get("norm_obs", 1)
         ]
         if not self._local and self._workers_have("obs_rms"):
-            found += self.ask("obs_rms")
+            found += self._call_workers("get_wrapper_attr", "obs_rms")
         parts = [
             part for each in found for part in (each.values() if isinstance(each, dict) else [each])
         ]
@@ -142,11 +162,16 @@ class Bases:
     def _workers_have(self, name: str) -> bool:
         batch = self._workers
         reachable = isinstance(batch, gym.vector.AsyncVectorEnv) or hasattr(batch, "env_method")
-        return reachable and all(self.ask("has_wrapper_attr", name))
+        return reachable and all(self._call_workers("has_wrapper_attr", name))
 
-    def _set_in_workers(self, name: str, values: list[Any]) -> None:
+    def _call_workers(self, name: str, *args: object, **keywords: object) -> list[Any]:
         if isinstance(self._workers, gym.vector.AsyncVectorEnv):
-            self._workers.set_attr(name, values)
+            return list(self._workers.call(name, *args, **keywords))
+        return self._workers.env_method(name, *args, **keywords)
+
+    def _set_in_workers(self, name: str, values: Sequence[object]) -> None:
+        if isinstance(self._workers, gym.vector.AsyncVectorEnv):
+            self._workers.set_attr(name, list(values))
         else:
             for row, value in enumerate(values):
                 self._workers.env_method("set_wrapper_attr", name, value, indices=row)
@@ -165,11 +190,11 @@ class _Frozen(RunningMeanStd):
     def __init__(self, statistics: RunningMeanStd) -> None:
         vars(self).update(vars(statistics))
 
-    def update(self, x: Any) -> None:
+    def update(self, x: np.ndarray) -> None:
         pass
 
 
-def _unless_dead(job: Any, *args: Any) -> None:
+def _unless_dead(job: Callable[..., object], *args: object) -> None:
     """A worker that has died needs no tidying, and its own error is the one to show."""
     with suppress(EOFError, OSError, AttributeError, gym.error.Error):
         job(*args)

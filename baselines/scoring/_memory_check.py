@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, RawCodec, core, end_time
+from age_env._shared import ARRAYS, RAW_VIEW, Codec, Floats, core, end_time
 from baselines._policies import SCORED_ON, Memoryless, NeedsPlay, Policy, ages_of
 from baselines.oracle import Oracle
 
@@ -84,7 +84,7 @@ def _follow_episodes(
     problem: Problem, policy: Policy, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Some states that episodes reach, as rows b, c and t, and the policy's answers there."""
-    params = RawCodec.until(problem, end_time(problem)).params
+    params = Codec.until(problem, end_time(problem)).params
     gamma, _ = core.draw_start(random, params, _EPISODES)
     scale = core.scale_of(params, core.rate_of(params, gamma, ARRAYS), ARRAYS)
     state = np.array([[problem.prior_b], [problem.prior_c], [0.0]]).repeat(_EPISODES, axis=1)
@@ -95,7 +95,7 @@ def _follow_episodes(
         lives = core.hidden_life(params, scale, random.random(_EPISODES), ARRAYS)
         b, c, t = state
         before = core.State(b, c, t, np.full(_EPISODES, params.end))
-        after, outcome = core.step(core.RAW, params, before, ages, lives, ARRAYS)
+        after, outcome = core.step(RAW_VIEW, params, before, ages, lives, ARRAYS)
         state = np.where(outcome.terminated, state, after[:3])
         going &= ~outcome.terminated
         if count >= _FIRST_STEPS and (going * np.exp(-problem.discount_rate * t)).mean() < _SPENT:

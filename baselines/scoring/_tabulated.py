@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import gammainccinv
 
-from age_env._shared import ARRAYS, Floats, Mask, RawCodec
+from age_env._shared import Codec, Floats, Mask
 from baselines._policies import Policy
 
 _COLUMNS = 400
@@ -21,7 +21,7 @@ class Tabulated:
     So it never interpolates across a jump to infinity.
     """
 
-    def __init__(self, policy: Policy, codec: RawCodec, any_true_shape: bool = False) -> None:
+    def __init__(self, policy: Policy, codec: Codec, any_true_shape: bool = False) -> None:
         problem = codec.problem
         self._policy, self._prior_c = policy, problem.prior_c
         at_prior = math.log(problem.prior_b / problem.prior_c)
@@ -32,7 +32,7 @@ class Tabulated:
         nodes, self._step = np.linspace(self._low, high, _COLUMNS, retstep=True)
         c = problem.prior_c + _FAILURES[:, None]
         b = c * np.exp(nodes)
-        ages = codec.age(policy(b, c, 0.0), b, c, ARRAYS)
+        ages = codec.ages(np.ravel(policy(b, c, 0.0)), b, c + 0 * b).reshape(b.shape)
         # NaN stands for "never": it spreads through the interpolation, and is never straight.
         self._log_ages = np.log(np.where(np.isinf(ages), np.nan, ages))
         straight = np.pad(abs(np.diff(self._log_ages, 2)) < _MOST_BEND, ((0, 0), (1, 1)))

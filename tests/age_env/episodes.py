@@ -12,6 +12,7 @@ FLEET = "AgeReplacementFleet-v0"
 ADAPTING = "AgeReplacementAdapting-v0"
 HORIZON = "AgeReplacementHorizon-v0"
 MEMORY, FAMILY = "AgeReplacementMemory-v0", "AgeReplacementFamily-v0"
+META = "AgeReplacementMeta-v0"
 PLANT = "AgeReplacementPlant-v0"  # not among IDS, whose `info` tells of each part
 UNIT_BOX_IDS = (NORMALIZED, MEMORY, FAMILY)
 BATCHED_IDS = (RAW, *UNIT_BOX_IDS)
@@ -77,10 +78,12 @@ def plain(thing):
     return thing.tolist() if isinstance(thing, np.ndarray) else thing
 
 
-def note_frames(monkeypatch):
+def note_frames(monkeypatch, drawing="draw_frame"):
     """Have `render` return what it would draw, which takes no time."""
-    for module in ("_single", "_vector"):
-        monkeypatch.setattr(f"age_env.{module}.draw_frame", lambda *shown: copy.deepcopy(shown))
+    for module in ("single", "batch"):
+        monkeypatch.setattr(
+            f"age_env._gymnasium.{module}.{drawing}", lambda *shown: copy.deepcopy(shown)
+        )
 
 
 def standard_error(samples):

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from age_env import Problem
-from age_env._codecs import MemoryCodec, NormalizedCodec, RawCodec
 from age_env._core import State, believed_life
 from age_env._ops import ARRAYS
 from tests.age_env.episodes import (
     BASE_IDS,
+    MEMORY,
     NORMALIZED,
     RAW,
     episode,
@@ -70,17 +69,17 @@ def test_a_part_that_outlives_the_end_costs_nothing(env_id, tail):
 
 
 def test_the_float32_top_means_never_even_where_it_rounds_down():
-    codecs = [RawCodec(Problem(discount_rate=rate)) for rate in np.linspace(0.1, 0.2, 12)]
-    tops = [codec.spaces()[1].high for codec in codecs]
-    assert any(float(top[0]) < codec.end for codec, top in zip(codecs, tops, strict=True))
-    for codec, top in zip(codecs, tops, strict=True):
-        assert codec.ages(top, 1, 1) == np.inf
-        assert codec.ages(0.999 * top, 1, 1) < codec.end
+    rates = np.linspace(0.1, 0.2, 12)
+    envs = [started(RAW, discount_rate=rate, true_rate=1e-30) for rate in rates]
+    tops = np.array([env.action_space.high[0] for env in envs], float)
+    assert any(tops < math.log(1e4) / rates)
+    for env, top in zip(envs, tops, strict=True):
+        assert [env.step(age)[4]["cost"] for age in (0.999 * top, top)] == [1, 0]
 
 
-@pytest.mark.parametrize("codec_type", [RawCodec, NormalizedCodec, MemoryCodec])
-def test_actions_are_the_inverse_of_ages(codec_type):
-    codec = codec_type(Problem(prior_b=4, min_age=0.01))
+@pytest.mark.parametrize("env_id", [RAW, NORMALIZED, MEMORY])
+def test_actions_are_the_inverse_of_ages(env_id):
+    codec = gym.make(env_id, prior_b=4, min_age=0.01)._codec
     b, c = np.geomspace(0.3, 900, 5), np.linspace(0.25, 20, 5)
     actions = codec.actions([0.0, 0.01, 0.7, 30.0, np.inf], b, c)
     assert actions.shape == (5, 1)
@@ -141,7 +140,7 @@ def test_the_mean_return_is_minus_the_renewal_risk(env_id):
 
 
 def test_a_believed_life_follows_the_predictive_law():
-    params, exponentials = RawCodec(Problem()).params, np.geomspace(1e-9, 12, 30)
+    params, exponentials = gym.make(RAW)._params, np.geomspace(1e-9, 12, 30)
     lives = believed_life(params, State(6.0, 3.0, 0.0, END), exponentials, ARRAYS)
     law = stats.burr12(4, 3, scale=6**0.25)
     assert -law.logsf(lives) == pytest.approx(exponentials, rel=1e-9)

@@ -43,15 +43,14 @@ def test_a_batchs_spec_survives_json(env_id):
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_info_suits_json_and_becomes_numpy_for_torchrl(env_id, monkeypatch):
+def test_info_suits_json_whatever_is_imported(env_id, monkeypatch):
     plain = [step[4] for step in episode(started(env_id), cycle(env_id)[3])]
     assert json.loads(json.dumps(plain)) == plain
     assert type(plain[0]["failed"]) is bool
     assert plain[-1]["rate"].dtype == plain[0]["discount"].dtype == np.float64
     monkeypatch.setitem(sys.modules, "torchrl", sys)
-    typed = [step[4] for step in episode(started(env_id), cycle(env_id)[3])]
-    assert typed == plain
-    assert all(hasattr(value, "dtype") for info in typed for value in info.values())
+    again = [step[4] for step in episode(started(env_id), cycle(env_id)[3])]
+    assert json.dumps(again) == json.dumps(plain)
 
 
 @pytest.mark.parametrize("env_id", IDS)

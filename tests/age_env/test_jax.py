@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from age_env import FAMILY_PROBLEMS, SCENARIOS, Problem, _core
-from age_env._problem import FAMILY_RANGES
+from age_env._family import FAMILY_RANGES
 from age_env._watch import watching
 from age_env.jax import Environment, beliefs, make
 from baselines.scoring import as_policy, evaluate, step_regret

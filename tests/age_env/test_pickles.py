@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from age_env import Problem
-from age_env._single import NormalizedEnv
 from baselines.scoring import RecordRegret
 from tests.age_env.episodes import (
     ADAPTING,
@@ -112,7 +111,7 @@ def test_attributes_that_others_set_follow_the_copy(env_id, batched, clone):
     assert (twin.count, env.count) == (10, 7)
 
 
-class Louder(NormalizedEnv):
+class Louder(type(gym.make(IDS[1]))):
     def __init__(self, gain):
         super().__init__(shape=3.0)
         self.gain = gain

@@ -1,7 +1,6 @@
 """The plant in Gymnasium's forms. test_contract.py holds it to what every id promises."""
 
 import copy
-import json
 import pickle
 from functools import cache
 
@@ -17,7 +16,7 @@ from scipy import stats
 
 from age_env import SCENARIOS, Problem
 from baselines.scoring import as_policy, evaluate
-from tests.age_env.episodes import NORMALIZED, PLANT, episode, plain, play, started
+from tests.age_env.episodes import NORMALIZED, PLANT, episode, note_frames, plain, play, started
 from tests.pickling import private_modules
 
 DIALS = {"machines": 3, "distractors": 4, "pay_every": 5}
@@ -270,15 +269,13 @@ def test_a_copy_continues_the_episode(clone):
     play(env, [ACTIONS], 3)  # so that a reward is owed
     assert plain(play(clone(env), [ACTIONS], 99)) == plain(play(env, [ACTIONS], 99))
     assert plain(run(clone(envs), ACTIONS, 99, None)) == plain(run(envs, ACTIONS, 99, None))
-    assert not private_modules((env, envs, envs._codec))
-    assert clone(envs._codec).dials == (3, 4, 5)
+    assert not private_modules((env, envs))
 
 
 def test_a_spec_makes_the_same_plant():
     env = gym.make(PLANT, scenario="vague", **DIALS)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert plain(again.reset(seed=0)) == plain(env.reset(seed=0))
-    assert json.loads(env.spec.to_json())["entry_point"] == "age_env._plant_envs:PlantEnv"
 
 
 @pytest.mark.parametrize(
@@ -320,7 +317,7 @@ def test_wild_actions_stay_in_the_space(scenario, distractors):
 
 
 def test_the_picture_is_of_each_machines_replacements(monkeypatch):
-    monkeypatch.setattr("age_env._plant_envs.draw_plant", lambda *shown: copy.deepcopy(shown))
+    note_frames(monkeypatch, "draw_plant")
     env = started(PLANT, **DIALS, render_mode="rgb_array")
     envs = gym.make_vec(PLANT, 1, **DIALS, render_mode="rgb_array")
     token = env.unwrapped._start_tape()

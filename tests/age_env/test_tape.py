@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from age_env._core import draw_start
+from age_env._shared import Starts
 from tests.age_env.episodes import BATCHED_IDS, RAW, cycle, episode, started
 
 pytestmark = pytest.mark.parametrize("env_id", BATCHED_IDS)
@@ -35,9 +35,10 @@ def test_a_batch_tapes_the_same_and_marks_the_rows_that_only_reset(env_id):
     *rows, idle, fresh = envs._read_tape(token)
     for single, row in zip(env._read_tape(token), rows, strict=True):
         np.testing.assert_allclose(
-            np.ravel(row[:9] + row[-2:]), single[:9] + single[-2:], rtol=1e-12
+            np.ravel(row[:9] + row[-3:-1]), single[:9] + single[-3:-1], rtol=1e-12
         )
     assert [idle.active[0], fresh.active[0], fresh.first[0]] == [False, True, True]
+    assert {row.episode[0] for row in rows} == {fresh.episode[0] - 1}
 
 
 def test_readers_do_not_disturb_each_other(env_id):
@@ -55,17 +56,18 @@ def test_readers_do_not_disturb_each_other(env_id):
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
 def test_a_reader_may_choose_the_rates_and_leave_the_other_draws(env_id, make):
-    def tripled(random, params, size):
-        gamma, clock = draw_start(random, params, size)
-        return 3 * gamma, clock
+    class Tripled(Starts):
+        def draw(self, *arguments):
+            gamma, clock = super().draw(*arguments)
+            return 3 * gamma, clock
 
-    def first_step(draw):
-        env._draw_starts_by(draw)
+    def first_step(starts):
+        env._starts = starts
         env.reset(seed=4)
         return env.step([np.inf])[4]["duration"], env._read_tape(token)[0].rate
 
     env = make(env_id, shape=2.0)
     token = env._start_tape()
-    (life, rate), chosen, restored = map(first_step, (None, tripled, None))
+    (life, rate), chosen, restored = map(first_step, (Starts(), Tripled(), Starts()))
     np.testing.assert_allclose(chosen, (life / 3**0.5, 3 * rate), rtol=1e-12)
     assert restored == (life, rate)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from age_env import SCENARIOS, Problem
+from baselines.scoring import as_policy
 from tests.age_env.episodes import FAMILY, MEMORY, NORMALIZED, episode, started
 
 SLOW = Problem(shape=3, planned_cost=2, failure_cost=30, prior_b=8, prior_c=0.5, min_age=0.05)
@@ -126,7 +127,7 @@ def test_a_family_episode_shows_what_its_problem_shows_when_given():
 @pytest.mark.parametrize("env_id", [MEMORY, FAMILY])
 def test_no_policy_of_the_belief_is_made_up_for_them(env_id):
     with pytest.raises(ValueError, match=r"play\(agent, env\)"):
-        started(env_id)._codec.observe(1, 1, 0)
+        as_policy(np.zeros_like, started(env_id))
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])

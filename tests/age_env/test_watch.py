@@ -24,7 +24,7 @@ class Tally:
 
 def step(env):
     env.reset(seed=0)
-    env.step(env.action_space.high)
+    env.step(env.action_space.sample())
 
 
 @pytest.mark.parametrize("env_id", IDS)

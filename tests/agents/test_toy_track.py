@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from age_env import Problem
-from age_env._shared import core, whole_number
+from age_env._shared import ids, whole_number
 from agents._learners import Learner
 from agents._tracks import TRACKS, Scenario, Track
 from agents.benchmark import read_results
@@ -68,7 +68,7 @@ class ToyTrack(Track):
 TOY = ToyTrack(
     name="toy",
     tests="Short episodes",
-    env_id=core.NORMALIZED,
+    env_id=ids.NORMALIZED,
     columns=(Scenario("hasty", HASTY),),
     steps=6000,
     agents={"few": BestOfAFew(steps=6000)},

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from age_env import SCENARIOS, Problem
-from age_env._shared import RawCodec
+from age_env._shared import Codec
 from baselines._cli.main import main
 from baselines._shared import shared_oracle
 from baselines.fleet import FoxRule
@@ -50,7 +50,7 @@ def test_the_estimate_and_its_error_are_right_where_the_risk_is_known():
         return (planned + 10 * failure) / (1 - planned - failure)
 
     exact = 3 * stats.gamma(3, scale=1 / 3).expect(risk_at)
-    codec = RawCodec(problem, 1e-6)
+    codec = Codec(problem, 1e-6)
     runs = [estimate_risk(codec, lambda b, c, t: age + 0 * b, 3, 200, seed) for seed in range(60)]
     scores = np.array([(risk - exact) / stderr for risk, stderr in runs])
     assert abs(scores.mean()) < 4 / np.sqrt(60)
@@ -75,7 +75,7 @@ def test_act_takes_one_observation_too():
 @pytest.mark.parametrize("scenario", ["default", "cheap_failure"])
 def test_the_table_stands_in_for_the_oracle(scenario):
     problem, random = SCENARIOS[scenario], np.random.default_rng(0)
-    oracle, codec = shared_oracle(problem), RawCodec(problem)
+    oracle, codec = shared_oracle(problem), Codec(problem)
     c = problem.prior_c + np.floor(np.exp(random.uniform(-1, 7, 3000)))
     b = c * np.exp(random.uniform(-4, 26, 3000))
     ages, exact = Tabulated(oracle, codec)(b, c, 0 * b), oracle.age(b, c)

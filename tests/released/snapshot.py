@@ -19,7 +19,7 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import RUNG_IDS
+from age_env._shared import ids
 from agents._tracks import CONTROL, TRACKS
 from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
@@ -83,7 +83,7 @@ def flags():
 def environments():
     # A rung is the plant with its dials set, and `objects` has one of those.
     for env_id, spec in gym.registry.items():
-        if env_id.startswith("AgeReplacement") and env_id not in RUNG_IDS:
+        if env_id.startswith("AgeReplacement") and env_id not in ids.RUNG_IDS:
             yield env_id, gym.make(env_id, problem=PROBLEM)
             if spec.vector_entry_point:
                 yield f"{env_id}-recorded", RecordRegret(gym.make(env_id, problem=PROBLEM))

@@ -69,7 +69,7 @@ def with_commands(text: str) -> str:
 
 
 def _command(char: str) -> str:
-    letter, *accents = unicodedata.normalize("NFD", char)
+    letter, *accents = list(unicodedata.normalize("NFD", char))
     if char in _SIGNS or not (letter.isascii() or letter in _SIGNS) or {*accents} - {*_ACCENTS}:
         return _SIGNS.get(char, char)
     text = _SIGNS.get(letter, letter)

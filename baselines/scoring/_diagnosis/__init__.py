@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Floats, RawCodec, whole_number
+from age_env._shared import Codec, Floats, whole_number
 from baselines._output.figures import save_figure
 from baselines._output.text import percent
 from baselines._policies import Policy, shared_oracle
@@ -113,7 +113,7 @@ def diagnose(
 @lru_cache(maxsize=1)
 def _tabulated(problem: Problem) -> Policy:
     """It can mistake the side only of an age so near the best that the step has no regret."""
-    return Tabulated(shared_oracle(problem), RawCodec(problem))
+    return Tabulated(shared_oracle(problem), Codec(problem))
 
 
 def visits_of(diagnosis: Diagnosis) -> Any:

@@ -4,21 +4,20 @@ Environment i of n plays episodes i, i + n, i + 2n, ... Short episodes end first
 episodes as they end would be biased.
 """
 
-import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, DrawStart, Indices, Mask, RawCodec, whole_number
+from age_env._shared import Decision, Indices, Mask, Starts, whole_number
 from baselines._bellman.scaled import ScaledProblem
 from baselines.oracle import AccuracyWarning
 from baselines.scoring._inside import Bases
 from baselines.scoring._sampled.meter import Meter, Stacked, Steps, stacked
-from baselines.scoring._sampled.rare import OneMachine, RareRates
+from baselines.scoring._sampled.rare import ExtraStarts, RareRates
 from baselines.scoring._sampled.stepping import Move, actor_in, moves
 from baselines.scoring._sampled.work import Progress, project_work, require_few_problems
 
@@ -47,26 +46,30 @@ class Setup:
 
     Attributes:
         problems: Those that the environment keeps. There are none if it draws them.
+        codec: The first environment's, whose choices all share.
         envs: The size of the batch.
         machines: Those of a plant, or else 1.
         tails: For each environment, the discount at which an episode ends, or 0 if that is random.
     """
 
     def __init__(
-        self, agent: Any, env: Any, episodes: int, seed: int, deterministic: bool, stacklevel: int
+        self,
+        agent: object,
+        env: object,
+        episodes: int,
+        seed: int,
+        deterministic: bool,
+        stacklevel: int,
     ) -> None:
         self.seed = whole_number("seed", seed, least=0, most=2**128)
         self.env, self.episodes, self.stacklevel = env, episodes, stacklevel
         self.bases, self.envs = Bases(env), getattr(env, "num_envs", 1)
         self.actor = actor_in(env, agent, deterministic)
         self.problems = self.checked_problems()
-        self.codecs = self.bases.ask("_codec")
-        tails = [
-            math.exp(-each.problem.discount_rate * each.end) if isinstance(each, RawCodec) else 0.0
-            for each in self.codecs
-        ]
+        self.codec, codecs = self.bases.codec(), [each.codec for each in self.bases.described()]
+        tails = [0.0 if each.view.ends_at_random else each.tail for each in codecs]
         self.tails = np.repeat(tails, self.envs // len(tails))
-        self.machines = self.bases.machines() or 1
+        self.machines = self.codec.choices.machines
         warn_of_gamma(agent, stacklevel + 2)
         if self.bases.has_untrained_statistics():
             self.warn(
@@ -109,7 +112,7 @@ class Setup:
             )
 
 
-class Counted(NamedTuple):
+class Wanted(NamedTuple):
     """The steps of a tape that belong to the episodes that were asked for.
 
     Attributes:
@@ -146,7 +149,7 @@ class Episodes:
         self._time = np.zeros(setup.envs)  # of each open episode, in 1 / discount_rate
         self._steps = self._tiny_steps = 0
         self._meter, self._problems = Meter(), set[Problem]()
-        self._draw: DrawStart | None = None
+        self._starts: Sequence[Starts] | None = None
         self._warns_of_tiny_ages = True
 
     def _plan(self) -> tuple[int, Indices]:
@@ -158,7 +161,7 @@ class Episodes:
 
     def __iter__(self) -> Iterator[Steps]:
         setup = self._setup
-        with setup.bases.watched(self._draw), Progress(f"playing {self.NAME}") as progress:
+        with setup.bases.watched(self._starts), Progress(f"playing {self.NAME}") as progress:
             yield from self._play(moves(self._act, setup.env, self._seed), progress)
         setup.checked_problems()  # a wrapper may have changed the environment meanwhile
         yield from self._settle()
@@ -214,7 +217,7 @@ class Episodes:
             if tape:
                 yield tape, slice(index * width, (index + 1) * width)
 
-    def _count(self, tape: list[Decision], envs: slice) -> Counted:
+    def _count(self, tape: list[Decision], envs: slice) -> Wanted:
         """Follow these environments' episodes through their tape, and add up their losses."""
         taped, problem = stacked(tape, envs.stop - envs.start), tape[-1].problem
         _, width, machines = taped.b.shape
@@ -243,7 +246,7 @@ class Episodes:
         is_tiny = taped.age.reshape(len(tape), -1) < tiny
         self._tiny_steps += int(np.count_nonzero(is_tiny.take(places)))
         self._steps += len(places)
-        return Counted(taped, places, episodes)
+        return Wanted(taped, places, episodes)
 
     def _settle(self) -> Iterator[Steps]:
         yield from Progress("solving each problem", self._meter.settle(), len(self._meter.held))
@@ -266,7 +269,7 @@ class ExtraEpisodes(Episodes):
     def __init__(self, setup: Setup, extras: RareRates, count: int) -> None:
         self._total = count
         super().__init__(setup)
-        self._draw = extras.draw if setup.machines == 1 else OneMachine(extras)
+        self._starts = [ExtraStarts(extras, setup.machines) for _ in setup.bases.described()]
         self._picked = np.zeros(count, np.intp)  # the machine of each episode that is scored
         self._warns_of_tiny_ages = False
 
@@ -285,17 +288,17 @@ class ExtraEpisodes(Episodes):
             if self._setup.machines > 1:
                 counted = self._of_picked_machines(counted, envs)
             self._meter.hold(*counted)
-        if self._draw is not None and (self._started >= self._quota).all():
-            self._draw = None  # rare rates are slow to draw, and later episodes do not count
-            self._setup.bases.ask("_draw_starts_by", None)
+        if self._starts is not None and (self._started >= self._quota).all():
+            self._starts = None  # rare rates are slow to draw, and later episodes do not count
+            self._setup.bases.lend(None)
 
-    def _of_picked_machines(self, counted: Counted, envs: slice) -> Counted:
+    def _of_picked_machines(self, counted: Wanted, envs: slice) -> Wanted:
         taped, places, episodes = counted
-        machine, first = places % self._setup.machines, np.flatnonzero(taped.first.take(places))
-        if len(first):
-            # A worker has its own copy of the draw.
-            drawn = self._setup.bases.ask("_draw_start")[envs.start].rates
-            picked = first[[rate in drawn for rate in taped.rate.take(places[first]).tolist()]]
-            self._picked[episodes[picked]] = machine[picked]
+        machine = places % self._setup.machines
+        if (first := taped.first.take(places) & (machine == 0)).any():
+            starts = self._setup.bases.described()[envs.start].starts  # a worker has its own copy
+            assert isinstance(starts, ExtraStarts)
+            numbers = taped.episode.take(places[first]).tolist()
+            self._picked[episodes[first]] = [starts.picked[number] for number in numbers]
         kept = machine == self._picked[episodes]
-        return Counted(taped, places[kept], episodes[kept])
+        return Wanted(taped, places[kept], episodes[kept])

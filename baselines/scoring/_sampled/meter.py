@@ -47,6 +47,7 @@ class Stacked(NamedTuple):
     first: Mask
     last: Mask
     active: Mask
+    episode: Indices
     problems: list[Problem | Problems]
 
 

@@ -11,14 +11,13 @@ the mean unbiased, and no step counts more than before.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
 from age_env import Problem
-from age_env._shared import ARRAYS, Floats, Mask, core
+from age_env._shared import Floats, Indices, Mask, Shape, Starts, Values, core
 
 LEAST_EPISODES = 100  # fewer get no extra ones, and a warning
 
@@ -28,8 +27,6 @@ _LEAST_V = (2 * _RAREST) ** (1 / _POWER)
 # In 1 / discount_rate, which is a plain episode's mean length.
 _LATE_LENGTH, _EARLIEST_CUT = 4.0, 5.0
 _RAREST_END = 1e-7  # the chance of a rate and a length together, at which an extra episode is cut
-
-Size = int | tuple[int, ...] | None
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,9 @@ class RareRates:
         affordable = [self.most_work / self._work(problem) for problem in problems] or [0.5]
         return max(int(min(self.most_ratio, *affordable) * episodes), 2)
 
-    def draw(self, random: np.random.Generator, params: core.Params, size: Size) -> tuple[Any, Any]:
+    def draw(
+        self, random: np.random.Generator, params: core.Params, size: int | Shape
+    ) -> tuple[Values, Values]:
         """Stands in for `core.draw_start`: the rate times prior_b, and the clock."""
         shape = () if size is None else size
         chance = self._chance(random.random(shape))
@@ -57,11 +56,11 @@ class RareRates:
 
     def shares(self, problem: Problem, ratio: float, rates: Floats, t: Floats) -> Floats:
         """What steps count for, given `ratio` extra episodes for each plain one."""
-        gamma, episode = np.unique(rates * problem.prior_b, return_inverse=True)
+        gamma, which = np.unique(rates * problem.prior_b, return_inverse=True)  # gammainc is slow
         below = gammainc(problem.prior_c, gamma)
         chance = np.minimum(below, 1 - below)
-        lasting = self._lasting(problem.discount_rate * t, chance[episode])
-        return 1 / (1 + ratio * self._density(chance)[episode] * lasting)
+        lasting = self._lasting(problem.discount_rate * t, chance[which])
+        return 1 / (1 + ratio * self._density(chance)[which] * lasting)
 
     def _chance(self, uniform: Floats) -> Floats:
         """The prior probability of the rates beyond the one that is drawn, in its own tail."""
@@ -119,24 +118,33 @@ def _cut(chance: Floats) -> Floats:
     return np.maximum(np.log(np.maximum(chance, _RAREST) / _RAREST_END), _EARLIEST_CUT)
 
 
-@dataclass(frozen=True)
-class OneMachine:
-    """Starts one machine of each plant as an extra episode, and the others as usual.
+class ExtraStarts(Starts):
+    """Starts extra episodes. In a plant it starts one machine as such, and the others as usual.
 
     An agent sees all its machines at once. Only among ordinary ones does that machine meet what it
     would in a plain episode, so only its steps are scored.
 
     Attributes:
-        rates: The hidden rates of the machines that were picked, by which a tape shows them.
+        picked: That machine, by the episode's number on the tape.
     """
 
-    extras: RareRates
-    rates: set[float] = field(default_factory=set)
+    def __init__(self, extras: RareRates, machines: int) -> None:
+        self._extras, self._machines = extras, machines
+        self.picked: dict[int, int] = {}
 
-    def __call__(self, random: np.random.Generator, params: core.Params, size: Any) -> Any:
-        *plants, machines = size
-        picked = np.arange(machines) == random.integers(machines, size=(*plants, 1))
-        gamma, clock = core.draw_start(random, params, size)
-        gamma[picked], clock[picked] = self.extras.draw(random, params, int(picked.sum()))
-        self.rates.update(core.rate_of(params, gamma[picked], ARRAYS).tolist())
+    def draw(
+        self,
+        random: np.random.Generator,
+        params: core.Params,
+        shape: Shape,
+        episodes: int | Indices,
+    ) -> tuple[Values, Values]:
+        if shape is None or self._machines == 1:
+            return self._extras.draw(random, params, shape)
+        machine = random.integers(self._machines, size=(*shape[:-1], 1))
+        picked = np.arange(self._machines) == machine
+        gamma, clock = core.draw_start(random, params, shape)
+        own = params._replace(prior_c=np.broadcast_to(params.prior_c, shape)[picked])
+        gamma[picked], clock[picked] = self._extras.draw(random, own, machine.size)
+        self.picked.update(zip(np.ravel(episodes).tolist(), machine.ravel().tolist(), strict=True))
         return gamma, clock

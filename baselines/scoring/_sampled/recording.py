@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from age_env._shared import ByValue, Decision, Floats, Mask, PlantCodec
+from age_env._shared import ByValue, Decision, Floats, Info, Mask
 from baselines.scoring._inside import base_environment, require_drawn_truth
 from baselines.scoring._sampled.meter import Meter, Stacked, stacked
 
@@ -15,7 +15,7 @@ _MOST_DRAWING_ENVS = 256
 
 
 def RecordRegret(env: Any, per_step: bool = True) -> Any:
-    """Wrap the raw, normalized, memory, family or plant id, single or natively batched.
+    """Wrap any id that `play` takes, single or natively batched.
 
     `info["regret"]` is each step's share, and `info["episode_regret"]` is their sum, on an
     episode's last step. Its mean over episodes estimates risk / optimal risk - 1 for whatever
@@ -37,26 +37,28 @@ class _RecordsRegret(ByValue):
     _per_step = True
     _totals: Any = math.nan  # of the running episodes, or NaN where the start was not seen
 
-    def _attach(self, env: Any) -> None:
+    def _attach(self, env: object) -> None:
         self._base = base = base_environment(env)
         self._require_drawn_truth()
-        envs = getattr(base, "num_envs", 1)
-        if base._draws_problems and envs > _MOST_DRAWING_ENVS:
+        self._described, envs = base._describe(), getattr(base, "num_envs", 1)
+        kept = self._described.codec.problem if self._described.drawn is None else None
+        if kept is None and envs > _MOST_DRAWING_ENVS:
             raise ValueError(
                 f"each episode of these {envs:,} environments needs a solve of its own, and the "
                 f"limit is {_MOST_DRAWING_ENVS}. Pass fewer, or make them with problem=..."
             )
         # A copy keeps the original's choice, so that it reports the very same numbers.
-        fitted = vars(self).setdefault("_fitted", None if base._draws_problems else base.problem)
+        fitted = vars(self).setdefault("_fitted", kept)
         self._meter = Meter(2 * envs, fitted)
         if fitted is not None:
             self._meter.advantages(fitted)
 
     def _require_drawn_truth(self) -> None:
-        require_drawn_truth("RecordRegret", "true_rate", self._base.true_rate)
-        require_drawn_truth("RecordRegret", "true_shape", self._base.true_shape)
+        require_drawn_truth("RecordRegret", self._base)
 
-    def _watch(self, call: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, list[Any]]:
+    def _watch(
+        self, call: Callable[..., Any], *args: Any, **kwargs: Any
+    ) -> tuple[Any, list[Decision]]:
         """What the call returns, and the decisions made in it."""
         base = self._base
         base._start_tape(self)
@@ -74,17 +76,18 @@ class _RecordsRegret(ByValue):
             shares += np.bincount(scored.label, scored.regret, envs)
         return shares
 
-    def _blank(self) -> dict[str, Any]:
+    def _blank(self) -> Info:
         """Under `uniform_info`, every info has the same keys."""
-        if not self._base._uniform_info:
+        if not self._described.uniform_info:
             return {}
         keys = ["episode_regret", "regret"] if self._per_step else ["episode_regret"]
         return dict.fromkeys(keys, np.float64(0))
 
-    def _data(self) -> dict[str, Any]:
-        return {name: each for name, each in vars(self).items() if name not in ("_base", "_meter")}
+    def _data(self) -> Info:
+        attached = "_base", "_described", "_meter"
+        return {name: each for name, each in vars(self).items() if name not in attached}
 
-    def _load(self, data: dict[str, Any], version: int) -> None:
+    def _load(self, data: Info, version: int) -> None:
         if version == 1:
             meter = vars(data.pop("_meter"))
             data |= {"_totals": meter.get("totals", math.nan), "_cached_spec": None}
@@ -117,7 +120,7 @@ class _Single(
             own.name, own.entry_point = "RecordRegret", "baselines.scoring:RecordRegret"
         return spec
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> Any:
         outcome, decisions = self._watch(self.env.reset, seed=seed, options=options)
         self._score(decisions, settle=True)  # an inner wrapper may take first steps of its own
         return outcome[0], self._blank() | outcome[1]
@@ -132,8 +135,8 @@ class _Single(
             info["episode_regret"] = np.float64(self._totals)
         return *outcome, info
 
-    def _score(self, decisions: list[Any], settle: bool) -> float:
-        if isinstance(self._base._codec, PlantCodec):
+    def _score(self, decisions: list[Decision], settle: bool) -> float:
+        if self._described.codec.choices.machines > 1:
             return sum(map(self._score_machines, decisions))
         return self._score_floats(decisions, settle)
 
@@ -146,7 +149,7 @@ class _Single(
         self._totals += share
         return share
 
-    def _score_floats(self, decisions: list[Any], settle: bool) -> float:
+    def _score_floats(self, decisions: list[Decision], settle: bool) -> float:
         """In plain floats, since arrays of one step would take ten times as long."""
         regret = 0.0
         for step in decisions:
@@ -177,7 +180,7 @@ class _Batched(
         self._per_step = per_step
         super().__init__(env)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> Any:
         outcome, decisions = self._watch(self.env.reset, seed=seed, options=options)
         self._score(decisions)
         nowhere = np.zeros(self.num_envs, bool)
@@ -205,7 +208,7 @@ class _Batched(
         return regret, acted
 
 
-def _with_entries(info: Any, entries: dict[str, Any], ended: Mask) -> Any:
+def _with_entries(info: Any, entries: Info, ended: Mask) -> Any:
     if not isinstance(info, dict):  # DictInfoToList is inside
         return [_with_row(each, entries, row) for row, each in enumerate(info)]
     info = dict(info)
@@ -216,7 +219,7 @@ def _with_entries(info: Any, entries: dict[str, Any], ended: Mask) -> Any:
     return info
 
 
-def _with_row(info: dict[str, Any], entries: dict[str, Any], row: int) -> dict[str, Any]:
+def _with_row(info: Info, entries: Info, row: int) -> Info:
     own = {key: values[row] for key, (values, mask) in entries.items() if mask[row]}
     final = {"final_info": info["final_info"] | own} if "final_info" in info else {}
     return info | own | final

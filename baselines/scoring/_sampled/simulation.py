@@ -10,9 +10,10 @@ from age_env import Problem
 from age_env._shared import (
     ARRAYS,
     DEFAULT_TAIL,
+    RAW_VIEW,
+    Codec,
     Floats,
     Indices,
-    RawCodec,
     core,
     require_discounting,
     spread,
@@ -46,7 +47,7 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     require_discounting(problem)
     episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
     seed = whole_number("seed", seed, least=0, most=2**128)
-    codec = RawCodec(problem, tail_for(problem))
+    codec = Codec(problem, tail_for(problem))
     require_few_steps(episodes * codec.end / problem.typical_life, _FIX)
     # The check uses up a seeded policy's random numbers, so it comes last unless the run is long.
     if episodes > 4 * _BLOCK:
@@ -66,7 +67,7 @@ def tail_for(problem: Problem) -> float:
     return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
 
 
-def _run(codec: RawCodec, policy: Policy, episodes: int, seed: int) -> tuple[Tally, Floats]:
+def _run(codec: Codec, policy: Policy, episodes: int, seed: int) -> tuple[Tally, Floats]:
     problem, params, tail = codec.problem, codec.params, tail_for(codec.problem)
     rare = RareRates()
     extra = rare.count(episodes, [problem])
@@ -105,11 +106,11 @@ def _steps(
     """For each step: the running episodes, their state before it, and its outcome."""
     size = len(rates)
     scale, running = core.scale_of(params, rates, ARRAYS), np.arange(size)
-    state = spread(core.reset(core.RAW, params, 0.0, ARRAYS), size)
+    state = spread(core.reset(RAW_VIEW, params, 0.0, ARRAYS), size)
     while len(running):
         ages = ages_of(policy, state.b, state.c, state.t)
         # Ended episodes draw too, so that the others' parts do not depend on the policy.
         lives = core.hidden_life(params, scale[running], random.random(size)[running], ARRAYS)
-        after, outcome = core.step(core.RAW, params, state, ages, lives, ARRAYS)
+        after, outcome = core.step(RAW_VIEW, params, state, ages, lives, ARRAYS)
         yield running, state, outcome
         running, state = running[~outcome.terminated], take_rows(after, ~outcome.terminated)

@@ -50,9 +50,9 @@ def trace(
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
     setup = Setup(agent, env, episodes, seed, deterministic, stacklevel=2)
     run, scored = _Traced(setup), _Table()
-    codecs = {codec.problem: codec for codec in setup.codecs if setup.problems}
+    codecs = {each.codec.problem: each.codec for each in setup.bases.described()}
     for steps in run:
-        codec = codecs.get(steps.problem) or type(setup.codecs[0])(steps.problem)
+        codec = codecs.get(steps.problem) or setup.codec.on(steps.problem)
         best = shared_oracle(steps.problem).age(steps.b, steps.c)
         action = codec.actions(best, steps.b, steps.c)[:, 0].astype(np.float32)
         known = {name: getattr(steps, name) for name in ("b", "c", "t", "age", "regret")}
@@ -63,7 +63,7 @@ def trace(
 
     table = run.table.whole()
     table |= _by_machine(scored.whole(), run.table.rows, setup.machines)
-    if setup.bases.machines() is None:
+    if setup.codec.choices.dials is None:
         del table["running"]
         table |= {name: table[name][:, 0] for name in _OF_EACH_MACHINE}
     order = np.argsort(table["episode"], kind="stable")
@@ -131,10 +131,9 @@ class _Traced(Episodes):
         live = np.full(count, move is not None and move.live)
         for tape, own in self._with_envs(tapes):
             taped, places, episodes = self._count(tape, own)
-            step, env, machine = np.unravel_index(places, taped.b.shape)
+            _, env, machine = np.unravel_index(places, taped.b.shape)
             # After an episode's last part, an autoreset may already have started the next.
-            starts = (taped.first & taped.active)[..., 0].cumsum(axis=0)
-            kept = live[own.start + env] & (starts[step, env] == starts[0, env])
+            kept = live[own.start + env] & (taped.episode.take(places) == taped.episode[0, env, 0])
             places, envs = places[kept], own.start + env[kept]
             episode[envs] = episodes[kept]
             np.multiply.at(discount, (envs, machine[kept]), taped.discount.take(places))

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from age_env import Problem
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import shared_ppo
 from agents._learners.network import Network
 from agents._tracks import TRACKS
@@ -20,7 +20,7 @@ def training(learner, scenario="machines_4"):
 
 
 def test_a_machine_acts_on_its_own_belief_alone():
-    agent = shared_ppo.SharedAgent(Network(BRISK, core.NORMALIZED, (8,), (8,), 1, 0))
+    agent = shared_ppo.SharedAgent(Network(BRISK, ids.NORMALIZED, (8,), (8,), 1, 0))
     plant = np.array([[0.3, -0.5, 1, 0, 0, 0, -0.2, 0.7, 1]], np.float32)
     alone = agent(plant.reshape(3, 3))[:, 0]
     assert agent(plant)[0] == pytest.approx(alone)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from age_env import Problem
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners import ppo
 from agents._learners.network import Network
 from agents._learners.views import view_of
@@ -23,7 +23,7 @@ MEMORIES = {"stacked": (8, 0), "recurrent": (1, 8)}
 
 def network_with(memory):
     torch.manual_seed(100)
-    return Network(BRISK, core.MEMORY, (8,), (8,), *MEMORIES[memory])
+    return Network(BRISK, ids.MEMORY, (8,), (8,), *MEMORIES[memory])
 
 
 def rollout_of(network, env_id, steps=16, rows=64):
@@ -58,7 +58,7 @@ def test_a_short_run_comes_near_the_optimum(track, algo, steps):
 def test_the_critic_learns_the_risk_in_the_problems_units():
     chosen = replace(learner_named("ppo", 150_000, "explore"), num_envs=128, noise=0.05)
     model = train(BRISK, replace(chosen, last_noise=0.05), 100)
-    env = gym.make(core.NORMALIZED, problem=BRISK)
+    env = gym.make(ids.NORMALIZED, problem=BRISK)
     first = model.view.features(env.reset(seed=100)[0][None])
     risk = evaluate(BRISK, as_policy(chosen.agent_of(model), env)).risk
     assert -model.value(first).item() * model.view.reward_unit == pytest.approx(risk, rel=0.1)
@@ -66,7 +66,7 @@ def test_the_critic_learns_the_risk_in_the_problems_units():
 
 @pytest.mark.filterwarnings("ignore:the error bar")
 def test_training_depends_on_the_seed_and_not_on_being_scored():
-    env = gym.make_vec(core.MEMORY, 8, problem=BRISK)
+    env = gym.make_vec(ids.MEMORY, 8, problem=BRISK)
 
     def weights(seed, *watch):
         model = train(BRISK, learner_named("ppo_gru", 5000, "memory"), seed, *watch)
@@ -80,7 +80,7 @@ def test_training_depends_on_the_seed_and_not_on_being_scored():
 @pytest.mark.parametrize("memory", MEMORIES)
 def test_training_and_acting_have_one_memory_which_a_new_episode_clears(memory):
     network = network_with(memory)
-    before, rollout = rollout_of(network, core.MEMORY)
+    before, rollout = rollout_of(network, ids.MEMORY)
     torch.testing.assert_close(network.recall(before, rollout.memories), rollout.memories)
     state = None
     for memories in rollout.memories:
@@ -101,7 +101,7 @@ def test_the_stack_holds_the_last_eight_observations():
 
 def test_the_expected_stop_keeps_the_mean_of_the_targets():
     network = network_with("recurrent")
-    _, rollout = rollout_of(network, core.MEMORY, rows=512)
+    _, rollout = rollout_of(network, ids.MEMORY, rows=512)
     expected, drawn = (
         ppo.gae(network, each, 0.7)[0].mean(dim=0)
         for each in (rollout, rollout._replace(discounts=rollout.not_done))
@@ -113,16 +113,16 @@ def test_the_expected_stop_keeps_the_mean_of_the_targets():
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(b=st.floats(0.25, 50), c=st.floats(0.25, 50), t=st.floats(0, 10), output=st.floats(-2, 1))
 def test_the_raw_view_is_the_normalized_id_without_a_clock(b, c, t, output):
-    raw, state = view_of(core.RAW, BRISK), np.array([[b, c, t]])
-    codec = gym.make(core.NORMALIZED, problem=BRISK).unwrapped._codec
+    raw, state = view_of(ids.RAW, BRISK), np.array([[b, c, t]])
+    codec = gym.make(ids.NORMALIZED, problem=BRISK).unwrapped._codec
     np.testing.assert_allclose(raw.features(state), codec.observe(b, c, 0), atol=1e-6)
     outputs = torch.tensor([output])
-    age = codec.ages(view_of(core.NORMALIZED, BRISK).actions(outputs, None), b, c)
+    age = codec.ages(view_of(ids.NORMALIZED, BRISK).actions(outputs, None), b, c)
     assert raw.actions(outputs, state)[0] + BRISK.effective_min_age == pytest.approx(age, rel=1e-5)
 
 
 def test_the_raw_view_takes_the_earlier_discount_out_of_the_reward():
-    network = Network(BRISK, core.RAW, (8,), (8,), 1, 0)
-    _, rollout = rollout_of(network, core.RAW)
+    network = Network(BRISK, ids.RAW, (8,), (8,), 1, 0)
+    _, rollout = rollout_of(network, ids.RAW)
     costs = -rollout.rewards * network.view.reward_unit / rollout.discounts
     assert set(np.round(costs.numpy(), 3).ravel()) == {1, 10}

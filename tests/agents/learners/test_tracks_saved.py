@@ -19,7 +19,7 @@ import torch
 from matplotlib.image import imread
 
 from age_env import SCENARIOS, Problem
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners.fitted_q import fit
 from agents._records.saved import pack
 from agents._tracks import TRACKS, Scenario, learner_named
@@ -241,7 +241,7 @@ def test_an_agent_that_replaces_another_leaves_no_model_of_it(tmp_path):
 @pytest.mark.slow
 def test_the_recurrent_example_learns_within_its_budget():
     example, problem = runpy.run_path(ROOT / "examples/recurrent_agent.py"), Problem()
-    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(core.MEMORY, 1000)
+    task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(ids.MEMORY, 1000)
     task.checkpoint = lambda agent: None
     agent = example["train"](task)
     assert 190_000 < task.steps_taken <= 200_000

@@ -18,7 +18,7 @@ from scipy.special import expit
 from scipy.stats import sem
 
 from age_env import SCENARIOS
-from age_env._shared import RawCodec, core
+from age_env._shared import Codec, ids
 from agents._tracks import learner_named
 from baselines.oracle import solve
 from baselines.scoring import as_policy
@@ -60,7 +60,7 @@ def stored_policy(algo):
             inputs = outputs * expit(outputs)
         return outputs if algo == "ppo" else np.tanh(outputs)
 
-    return as_policy(act, gym.make(core.NORMALIZED, problem=PROBLEM))
+    return as_policy(act, gym.make(ids.NORMALIZED, problem=PROBLEM))
 
 
 def played(policy, problem=PROBLEM):
@@ -98,7 +98,7 @@ oracle_of = cache(solve)
 @cache
 def ages_of(problem):
     """The oracle's, from a table, since a run asks for nearly a million."""
-    return Tabulated(oracle_of(problem), RawCodec(problem))
+    return Tabulated(oracle_of(problem), Codec(problem))
 
 
 def optimal_risk(problem=PROBLEM):

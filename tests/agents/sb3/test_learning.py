@@ -7,7 +7,7 @@ import torch
 from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
-from age_env._shared import core
+from age_env._shared import ids
 from agents._learners.settings import risk_unit
 from agents._measure import Curve, Scorer, score
 from agents._tracks import CONTROL, Scenario, learner_named
@@ -19,7 +19,7 @@ from tests.agents.learners.support import train
 BRISK = Problem(discount_rate=1.0)
 
 
-@pytest.mark.parametrize("env_id", [core.NORMALIZED, core.RAW])
+@pytest.mark.parametrize("env_id", [ids.NORMALIZED, ids.RAW])
 def test_the_adapter_plays_the_single_environments_episode(env_id):
     batch = gym.make_vec(env_id, 1, problem=BRISK, autoreset_mode=AutoresetMode.SAME_STEP)
     adapter, single = VecEnvAdapter(batch, reward_scale=4), gym.make(env_id, problem=BRISK)
@@ -38,7 +38,7 @@ def test_the_adapter_plays_the_single_environments_episode(env_id):
 
 def test_the_adapter_refuses_a_batch_that_resets_a_step_late():
     with pytest.raises(ValueError, match="SAME_STEP"):
-        VecEnvAdapter(gym.make_vec(core.NORMALIZED, 2))
+        VecEnvAdapter(gym.make_vec(ids.NORMALIZED, 2))
 
 
 def test_the_replay_holds_the_chance_of_stopping():
@@ -77,7 +77,7 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
 )
 def test_a_short_run_improves_on_its_starting_policy(algo, steps):
     def played(agent):
-        return play(agent, gym.make_vec(core.NORMALIZED, 400), episodes=400)
+        return play(agent, gym.make_vec(ids.NORMALIZED, 400), episodes=400)
 
     runs, settings = [], learner_named(algo, steps)
     model = train(Problem(), settings, 0, lambda done, a: done or runs.append(played(a)))

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.special import gammainccinv
 
 from age_env import Problem
-from age_env._shared import RawCodec
+from age_env._shared import Codec
 from baselines._ranking import choice
 from baselines._shared import score_agent
 from baselines.oracle import AccuracyWarning
@@ -114,7 +114,7 @@ def test_the_shares_leave_the_chance_of_a_late_step_at_a_high_rate_as_it_is(c, r
     rates = gammainccinv(c, 10**power * (np.arange(size) + 0.5) / size)
     truth = 10**power * np.exp(-time)
     plain = truth * extras.shares(problem, ratio, rates, np.full(size, time)).mean()
-    rates, clocks = extras.draw(np.random.default_rng(0), RawCodec(problem).params, size)
+    rates, clocks = extras.draw(np.random.default_rng(0), Codec(problem).params, size)
     reached = (rates > least) & (clocks > time)
     extra = ratio * reached * extras.shares(problem, ratio, rates, np.full(size, time))
     assert abs(plain + extra.mean() - truth) < 4 * extra.std() / size**0.5 + 0.01 * truth

@@ -1,19 +1,20 @@
 """Several parts at once that share one rate (Section 5 of Fox's report)."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
 
 from age_env import _core as core
-from age_env._base import BLANK_INFO, Fixed, Observation
 from age_env._checks import one_number, whole_number
-from age_env._codecs import RawCodec
 from age_env._core import Params
+from age_env._gymnasium.base import BLANK_INFO, Fixed, Observation
+from age_env._gymnasium.single import EpisodeEnv, Step, discounted
 from age_env._limits import DEFAULT_TAIL, MAX_ITEMS
-from age_env._ops import FLOATS, Flags, Floats, Ops, V
+from age_env._ops import FLOATS, Flags, Floats, Ops, V, Values
 from age_env._problem import Problem
-from age_env._single import EpisodeEnv, Step, discounted
+from age_env._views import RAW_VIEW
 
 
 def fleet_transition(
@@ -26,7 +27,7 @@ def fleet_transition(
     limit: V,
     end: float,
     ops: Ops[V],
-) -> tuple[V, V, V, Flags, V, V, Flags, Any]:
+) -> tuple[V, V, V, Flags, V, V, Flags, Values]:
     """Run until a part fails or the oldest reaches `limit`. Each part has a row.
 
     Returns what `transition` does, and then the row of the part to replace.
@@ -79,7 +80,6 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
     """
 
     items = Fixed()
-    _codec: RawCodec
     _BLANK_INFO: ClassVar = {**BLANK_INFO, "item": -1}
 
     def __init__(
@@ -107,10 +107,10 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
             items=items,
         )
 
-    def _configure(self) -> tuple[Box, Box]:
+    def _configure(self) -> tuple[Box, Space]:
         items = self._arguments["items"] = whole_number("items", self.items, most=MAX_ITEMS)
         _, actions = super()._configure()
-        most_b, most_c, most_t = self._codec.state_bounds(items)
+        most_b, most_c, most_t = RAW_VIEW.bounds(self._codec.params, items)[1]
         high = np.array([most_b, most_c, most_t] + [most_t] * items)
         return Box(0.0, high, dtype=np.float64), actions
 
@@ -119,11 +119,11 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
         self._ages, self._lives = np.zeros(self.items), np.zeros(self.items)
         self._new_items = range(self.items)
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: ArrayLike) -> Step:
         if not self._running:
             return self._step_outside_episode()
         params, state, ages = self._params, self._state, self._ages
-        limit = core.age_of(core.RAW, params, state, one_number(action), FLOATS)
+        limit = RAW_VIEW.age_of(params, state, one_number(action), FLOATS)
         # Drawn only now, so that a lone part uses the random stream as AgeReplacement-v0 does.
         for item in self._new_items:
             self._lives[item] = self._draw_life()

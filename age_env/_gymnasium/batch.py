@@ -1,5 +1,6 @@
-"""Native batches, in Gymnasium's form, and the two base ids."""
+"""A native batch, in Gymnasium's form: the core on arrays, with a row for each environment."""
 
+import math
 from copy import deepcopy
 from typing import Any
 
@@ -7,37 +8,49 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from age_env import _core as core
-from age_env._base import (
+from age_env._checks import whole_number
+from age_env._core import Params, State
+from age_env._family import drawn_params
+from age_env._gymnasium.base import (
     BLANK_INFO,
-    BaseEnv,
     Fixed,
+    Info,
     Observation,
     Setting,
     plain_seed,
     refuse_options,
 )
-from age_env._checks import numbers, whole_number
-from age_env._codecs import NormalizedCodec, stack
-from age_env._core import Params, State
-from age_env._limits import DEFAULT_TAIL, MAX_COUNT, MAX_ENVS, MAX_RENDERED_ENVS
-from age_env._ops import ARRAYS, Floats, Indices, Mask, put_rows, spread
+from age_env._gymnasium.picture import RENDER_METADATA, Replacement, draw_frame
+from age_env._gymnasium.scored import ScoredEnv
+from age_env._limits import DEFAULT_TAIL, MAX_BATCH_ENTRIES, MAX_COUNT, MAX_ENVS, MAX_RENDERED_ENVS
+from age_env._ops import ARRAYS, Floats, Indices, Mask, put_rows, spread, stack, take_rows
+from age_env._plant import settle
+from age_env._plant.picture import draw_plant, note_replacements
+from age_env._plant.running import RunningPlant
 from age_env._problem import PROBLEM_FIELDS, Problem, Problems
-from age_env._rendering import RENDER_METADATA, Replacement, draw_frame
-from age_env._tape import Taped, decision
 from age_env._watch import notice
 
 
-class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
-    """The core on arrays, which have a row for each environment."""
+class BatchEnv(ScoredEnv, VectorEnv):
+    """A native batch takes two further arguments, `autoreset_mode` and `max_episode_steps`.
+
+    By default the step after an episode's last only resets (`AutoresetMode.NEXT_STEP`). With
+    `AutoresetMode.SAME_STEP` the last step resets too, and `info["final_obs"]` is an array of the
+    observations before that reset, to be read where `info["_final_obs"]` is true. With
+    `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
+
+    A seed fixes the rate and the parts of each environment's first episode, whatever the policy.
+    With num_envs=1 that is the episode which the single environment plays.
+    """
 
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     max_episode_steps = Fixed()
-    _state: State[Floats]
-    _step_limit: int | None
+    _state: State[Floats]  # a plant's arrays have a second axis, of machines
     _outdated: Mask | None = None  # the environments whose episodes began before an assignment
+    _begun = 0  # episodes
 
     def __init__(
         self,
@@ -45,6 +58,10 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         *,
         problem: Problem | None = None,
         scenario: str | None = None,
+        actions: int | None = None,
+        machines: int = 1,
+        distractors: int = 0,
+        pay_every: int = 1,
         tail: float = DEFAULT_TAIL,
         true_rate: float | None = None,
         true_shape: float | None = None,
@@ -54,36 +71,6 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        """Takes the arguments of the single environment, `autoreset_mode` and `max_episode_steps`.
-
-        By default the step after an episode's last only resets (`AutoresetMode.NEXT_STEP`). With
-        `AutoresetMode.SAME_STEP` the last step resets too, and `info["final_obs"]` is an array of
-        the observations before that reset, to be read where `info["_final_obs"]` is true. With
-        `AutoresetMode.DISABLED`, call `reset(options={"reset_mask": terminated | truncated})`.
-
-        A seed fixes the rate and the parts of each environment's first episode, whatever the
-        policy. With num_envs=1 that is the episode which the single environment plays.
-        """
-        self._set_up_batch(num_envs, render_mode, autoreset_mode, max_episode_steps)
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            tail=tail,
-            true_rate=true_rate,
-            true_shape=true_shape,
-        )
-
-    def _set_up_batch(
-        self,
-        num_envs: int,
-        render_mode: str | None,
-        autoreset_mode: AutoresetMode | str,
-        max_episode_steps: int | None,
-    ) -> None:
-        """Take the arguments that only a batch has. Call it before `_set_up`."""
         self.num_envs = whole_number("num_envs", num_envs, most=MAX_ENVS)
         if render_mode is not None:
             whole_number("num_envs (rendered)", num_envs, most=MAX_RENDERED_ENVS)
@@ -91,14 +78,29 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # -1 is how gym.make says "no limit"
             self._step_limit = whole_number("max_episode_steps", max_episode_steps, most=MAX_COUNT)
+        self._set_up(
+            problem,
+            scenario,
+            fields,
+            render_mode,
+            uniform_info,
+            actions=actions,
+            tail=tail,
+            true_rate=true_rate,
+            true_shape=true_shape,
+            **self._dial_arguments(machines, distractors, pay_every),
+        )
 
     def _stand_idle(self) -> None:
-        size = self.num_envs
+        size, blank, dials = self.num_envs, self._spaces[0].low, self._codec.choices.dials
+        _require_room(size, len(blank))
         self.single_observation_space, self.single_action_space = self._spaces
         self.observation_space, self.action_space = (batch_space(x, size) for x in self._spaces)
-        self._state = spread(core.reset(self._env_id, self._params, 0.0, ARRAYS), size)
-        self._rate, self._scale, self._steps = (np.zeros(size) for _ in range(3))
-        self._ended = np.zeros(size, bool)
+        self._plant = RunningPlant(dials, (size,), blank) if dials else None
+        shape = (size, dials.machines) if dials else size
+        self._state = spread(core.reset(self._view, self._params, 0.0, ARRAYS), shape)
+        self._rate, self._scale, self._steps = np.zeros(shape), np.zeros(shape), np.zeros(size)
+        self._episodes, self._ended = np.zeros(size, np.intp), np.zeros(size, bool)
         self._histories: list[list[Replacement]] = []
 
     @property
@@ -106,8 +108,8 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         return self.metadata["autoreset_mode"]
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[Observation, Info]:
         mask, seed = _reset_mask(options, self.num_envs), _check_seed(seed)
         if mask is None or (mask.all() and (seed is not None or not self._started)):
             super().reset(seed=seed)
@@ -123,7 +125,7 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         started = np.ones(self.num_envs, bool) if mask is None else mask.copy()
         return self._observe(), _with_masks(self._blank_info(), started)
 
-    def step(self, actions: Any) -> tuple[Observation, Floats, Mask, Mask, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Mask, Mask, Info]:
         self._require_reset()
         idle, mode = self._ended, self.autoreset_mode
         resetting, active = idle.nonzero()[0], ~idle
@@ -152,48 +154,58 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._report_steps(self.num_envs - resetting.size)
         return self._observe(), rewards, terminated, truncated, info
 
-    def _advance(self, actions: ArrayLike, active: Mask) -> tuple[Floats, Mask, dict[str, Any]]:
+    def _advance(self, actions: ArrayLike, active: Mask) -> tuple[Floats, Mask, Info]:
         """Step the `active` environments. Returns rewards, terminated and the facts for `info`."""
-        env_id, params, before, idle = self._env_id, self._params, self._state, self._ended
-        checked = numbers(actions, self.num_envs, idle)
-        lives = core.hidden_life(params, self._scale, self.np_random.random(self.num_envs), ARRAYS)
-        self._state, outcome = core.step(env_id, params, before, checked, lives, ARRAYS)
+        params, before, plant = self._for_machines(self._params), self._state, self._plant
+        running = active if plant is None else plant.ledger.running & active[:, None]
+        chosen = self._read_actions(actions, running)
+        lives = core.hidden_life(params, self._scale, self.np_random.random(running.shape), ARRAYS)
+        self._state, outcome = core.step(self._view, params, before, chosen, lives, ARRAYS)
+        if self._tapes:
+            if self._starts.endless:
+                outcome = outcome._replace(terminated=outcome.terminated & False)
+            self._write_tapes(params, before, outcome, running.copy(), self._hidden(), ARRAYS)
+
+        if plant is not None:
+            ledger, limit = plant.ledger._replace(running=running), self._step_limit or math.inf
+            plant.ledger, paid, over = settle(plant.dials, ledger, outcome, limit, ARRAYS)
+            plant.look(self._view.observe(params, self._state, ARRAYS) + params.shown)
+            if self._histories:
+                note_replacements(self._histories, running, self._state.t, outcome)
+            return paid, over & active, {}
+
         rewards, terminated, _, failed, duration, cost, discount = outcome
         for index, history in enumerate(self._histories):
             if cost[index] > 0:  # only a replacement has a cost
                 history.append((self._state.t[index], duration[index], failed[index]))
-
         # The environments that only reset have taken a step too, which is dropped here.
-        terminated, failed, dropped = terminated & active, failed & active, idle.nonzero()[0]
+        duration, dropped = duration.copy(), self._ended.nonzero()[0]  # the view may keep it
         if dropped.size:
             rewards[dropped] = duration[dropped] = cost[dropped] = discount[dropped] = 0.0
-        if self._tapes:
-            kept = outcome._replace(
-                terminated=terminated.copy(), failed=failed.copy(), discount=discount.copy()
-            )
-            problems, rates = self._problems_in_force(), self._rate.copy()
-            taped = decision(env_id, params, before, kept, problems, rates, ARRAYS, active.copy())
-            self._write_tapes(taped)
-        facts = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
-        return rewards, terminated, facts
+        facts = {"failed": failed & active, "duration": duration, "cost": cost}
+        return rewards, terminated & active, facts | {"discount": discount}
 
-    def _blank_info(self) -> dict[str, Any]:
-        return {key: np.full(self.num_envs, value) for key, value in BLANK_INFO.items()}
+    def _blank_info(self) -> Info:
+        blank = {"rate": 0.0} if self._plant else BLANK_INFO
+        return {key: np.full(self._rate.shape, value) for key, value in blank.items()}
 
-    def render(self) -> Any:
+    def render(self) -> tuple[NDArray[np.uint8], ...] | None:
         if self.render_mode is None:
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to make_vec.')
             return None
         self._require_reset()
         notice("render")
-        problems = self._each_row(self._problems_in_force())
-        return tuple(map(draw_frame, problems, self._histories, self._state.b, self._state.c))
+        shown = self._each_row(self._problems_in_force()), self._histories
+        if self._plant is None:
+            return tuple(map(draw_frame, *shown, self._state.b, self._state.c))
+        states = (take_rows(self._state, row) for row in range(self.num_envs))
+        return tuple(map(draw_plant, *shown, states, self._plant.ledger.running))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The attribute for each environment, as the sync form gives it."""
         return self._each_row(getattr(self, name))
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         """Assign one setting for all environments. It holds from the next reset of each."""
         if isinstance(values, list | tuple) or not isinstance(
             getattr(type(self), name, None), Setting
@@ -208,6 +220,8 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
     def _reset_all(self) -> None:
         if self.render_mode is not None:
             self._histories = [[] for _ in range(self.num_envs)]
+        if self._plant:
+            self._plant.seed(self.np_random)
         self._use_one_problem()
         self._restart(np.arange(self.num_envs), self.np_random)
         # When episodes end depends on the policy. Restarts therefore draw from a stream of their
@@ -217,43 +231,64 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
         self._started = True
 
     def _restart(self, rows: Indices, random: np.random.Generator) -> None:
-        params = self._with_true_shape(self._next_params(rows.size, random))
+        params = self._codec.params
+        if self._draws_problems:
+            params = drawn_params(self._view, self._starts.problems(random, rows.size), self.tail)
+        params = self._with_true_shape(params)
         if self._draws_problems or self._outdated is not None:
             self._params = put_rows(self._params, rows, params, self.num_envs)
         if self._outdated is not None:
             self._outdated[rows] = False
             if not self._outdated.any():
                 self._use_one_problem()
-        rate, scale, state = self._draw_episodes(params, random, ARRAYS, rows.size)
+
+        self._episodes[rows] = episodes = np.arange(self._begun, self._begun + rows.size)
+        self._begun += rows.size
+        params, shape = self._for_machines(params), (rows.size, *self._rate.shape[1:])
+        rate, scale, state = self._draw_episodes(params, random, ARRAYS, shape, episodes)
         self._rate[rows], self._scale[rows] = rate, scale
-        for field, value in zip(self._state, state, strict=True):
-            if isinstance(field, np.ndarray):  # or the id does not keep it
-                field[rows] = value
+        self._state = put_rows(self._state, rows, state, self._rate.shape)
+        if self._plant:
+            self._plant.restart(rows, self._view.observe(params, state, ARRAYS) + params.shown)
         if self._step_limit:
             self._steps[rows] = 0
         if self._histories:
             for row in rows:
                 self._histories[row].clear()
 
-    def _next_params(self, size: int, random: np.random.Generator) -> Params:
-        """Those of `size` episodes that are about to start."""
-        return self._codec.params
+    def _for_machines(self, params: Params) -> Params:
+        """A plant's machines share its problem."""
+        if self._plant and (self._draws_problems or self._outdated is not None):
+            return take_rows(params, np.s_[:, None])
+        return params
 
     def _use_one_problem(self) -> None:
         self._problem, self._params = self._codec.problem, self._with_true_shape(self._codec.params)
         self._outdated = None
 
-    def _assign(self, name: str, value: Any) -> None:
+    def _setting(self, name: str) -> Any:
+        if name == "problem" and self._draws_problems:
+            return self._problems_in_force()
+        return self._step_limit if name == "max_episode_steps" else super()._setting(name)
+
+    def _assign(self, name: str, value: object) -> None:
         super()._assign(name, value)
         if not self._draws_problems:
             self._outdated = np.ones(self.num_envs, bool)
 
-    def _problems_in_force(self) -> Problem | Problems:
+    def _problems_in_force(self, machines: int = 1) -> Problem | Problems:
+        """Those of the running episodes, with this many entries for each if they differ."""
         if self._outdated is None and not self._draws_problems:
             return self._problem
-        return Problems(*(np.full(self.num_envs, x) for x in self._params[: len(PROBLEM_FIELDS)]))
+        fields = np.broadcast_arrays(self._steps, *self._params[: len(PROBLEM_FIELDS)])[1:]
+        return Problems(*np.repeat(fields, machines, axis=1))
 
-    def _each_row(self, value: Any) -> tuple[Any, ...]:
+    def _hidden(self) -> tuple[Problem | Problems, Floats, Indices]:
+        machines = self._codec.choices.machines
+        episodes = self._episodes.repeat(machines).reshape(self._rate.shape)
+        return self._problems_in_force(machines), self._rate.copy(), episodes
+
+    def _each_row(self, value: object) -> tuple[Any, ...]:
         rows = range(self.num_envs)
         return tuple(value[row] if isinstance(value, Problems) else value for row in rows)
 
@@ -269,20 +304,13 @@ class CodecVectorEnv(Taped, BaseEnv, VectorEnv):
             raise gym.error.ResetNeeded("no episode has started. Call reset() first.")
 
     def _observe(self) -> Observation:
-        return stack(core.observe(self._env_id, self._params, self._state, ARRAYS), self._dtype)
+        if self._plant:
+            return self._plant.observation.copy()
+        features = self._view.observe(self._params, self._state, ARRAYS) + self._params.shown
+        return stack(features, (self.num_envs,), self._view.dtype)
 
 
-class AgeReplacementVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacement-v0 batch"):
-    """`AgeReplacement-v0` as a native batch, which `gymnasium.make_vec` gives."""
-
-
-class NormalizedVectorEnv(CodecVectorEnv, kind="age_env:AgeReplacementNormalized-v0 batch"):
-    """`AgeReplacementNormalized-v0` as a native batch, which `gymnasium.make_vec` gives."""
-
-    _codec_type = NormalizedCodec
-
-
-def _with_masks(values: dict[str, Any], mask: Mask) -> dict[str, Any]:
+def _with_masks(values: Info, mask: Mask) -> Info:
     """Gymnasium's vector info: beside each key, "_key" says which environments have it."""
     return values | {"_" + key: mask for key in values}
 
@@ -295,7 +323,7 @@ def _check_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise ValueError(f"autoreset_mode {mode!r} is unknown. Pass one of {names}.") from None
 
 
-def _check_seed(seed: Any) -> int | None:
+def _check_seed(seed: int | None) -> int | None:
     if np.iterable(seed) and not isinstance(seed, str):
         raise ValueError(
             f"seed must be an int, got {type(seed).__name__}. Pass one for all, or make the batch "
@@ -304,7 +332,7 @@ def _check_seed(seed: Any) -> int | None:
     return plain_seed(seed)
 
 
-def _reset_mask(options: dict[str, Any] | None, num_envs: int) -> Mask | None:
+def _reset_mask(options: Info | None, num_envs: int) -> Mask | None:
     others = dict(options or {})
     given = others.pop("reset_mask", None)
     refuse_options(others)
@@ -317,3 +345,12 @@ def _reset_mask(options: dict[str, Any] | None, num_envs: int) -> Mask | None:
             f"{given!r:.60}. Pass terminated | truncated once an episode has ended."
         )
     return mask
+
+
+def _require_room(num_envs: int, width: int) -> None:
+    if num_envs * width > MAX_BATCH_ENTRIES:
+        raise ValueError(
+            f"{num_envs:,} observations of {width:,} numbers each are past a batch's limit of "
+            f"{MAX_BATCH_ENTRIES:,} numbers. Pass num_envs={MAX_BATCH_ENTRIES // width} or less, "
+            "or fewer machines or distractors."
+        )

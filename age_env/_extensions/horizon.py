@@ -1,14 +1,13 @@
 """A deadline, a stock of spares and the option to stop (Section 8 of Fox's report)."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from age_env import _core as core
-from age_env._base import BLANK_INFO, Fixed, Observation, Setting
 from age_env._checks import (
     finite_number,
     non_negative_number,
@@ -16,12 +15,15 @@ from age_env._checks import (
     two_numbers,
     whole_number,
 )
-from age_env._codecs import RawCodec, age_and_switch_box
+from age_env._codec import Codec
+from age_env._extensions import age_and_switch_box
+from age_env._gymnasium.base import BLANK_INFO, Fixed, Observation, Setting
+from age_env._gymnasium.single import EpisodeEnv, Step, discounted
 from age_env._limits import MAX_COUNT
 from age_env._ops import FLOATS, Floats
 from age_env._pickles import ByValue
 from age_env._problem import Problem
-from age_env._single import EpisodeEnv, Step, discounted
+from age_env._views import RAW_VIEW
 
 DEFAULT_DOWNTIME_COST = 20.0
 
@@ -65,7 +67,6 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
     """
 
     spares, horizon, downtime_cost, terminal_loss = Setting(), Fixed(), Fixed(), Fixed()
-    _codec: RawCodec
     _BLANK_INFO: ClassVar = {**BLANK_INFO, "terminal_loss": 0.0}
 
     def __init__(
@@ -97,26 +98,26 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
             terminal_loss=terminal_loss,
         )
 
-    def _configure(self) -> tuple[Box, Box]:
+    def _configure(self) -> tuple[Box, Space]:
         loss = TerminalLoss(self.problem, self.horizon, self.downtime_cost, self.terminal_loss)
         horizon, spares = loss.horizon, whole_number("spares", self.spares, most=MAX_COUNT)
         self._arguments.update(horizon=horizon, spares=spares, downtime_cost=loss.downtime_cost)
         self._terminal_loss = loss
         self._configure_codec(self.problem, "horizon")
         codec = self._codec
-        high = np.array([*codec.state_bounds()[:2], horizon, spares])
+        high = np.array([*RAW_VIEW.bounds(codec.params)[1][:2], horizon, spares])
         # A min_age past the horizon rules out planned replacement, but the box must not be empty.
         lowest = codec.min_age if codec.min_age < codec.top else horizon / 2
         return Box(0.0, high, dtype=np.float64), age_and_switch_box(lowest, horizon)
 
-    def _codec_for(self, problem: Problem) -> RawCodec:
-        return RawCodec.until(problem, self.horizon)
+    def _codec_for(self, problem: Problem) -> Codec:
+        return Codec.until(problem, self.horizon)
 
     def _begin(self) -> None:
         super()._begin()
         self._left, self._live_loss = self.spares, self._terminal_loss
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: ArrayLike) -> Step:
         if not self._running:
             return self._step_outside_episode()
         wanted, stop = two_numbers(action)
@@ -126,7 +127,7 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
                 float(self._live_loss(state.t)), age=0.0, failed=False, duration=0.0, cost=0.0
             )
         time_left = horizon - state.t
-        age = FLOATS.never_from(core.age_of(core.RAW, params, state, wanted, FLOATS), time_left)
+        age = FLOATS.never_from(RAW_VIEW.age_of(params, state, wanted, FLOATS), time_left)
         stream = self.np_random.bit_generator.state if self._left == 1 else None
         b, c, t, failed, duration, cost, cut_off = core.transition(
             params, state.b, state.c, state.t, self._draw_life(), age, time_left, FLOATS

@@ -1,10 +1,10 @@
-"""The normalized, memory, family and plant ids as gymnax environments, for use inside `jax.jit`.
+"""Every id that takes `actions`, as gymnax environments, for use inside `jax.jit`.
 
 Importing this module registers the ids with gymnax.
 """
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -12,13 +12,16 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import _core as core
-from age_env._base import BaseEnv
 from age_env._checks import flag, require_within, whole_number
+from age_env._codec import Choices
+from age_env._family import FAMILY_RANGES
+from age_env._gymnasium.scored import ScoredEnv
+from age_env._ids import ROWS
 from age_env._ops import Floats
 from age_env._pickles import ByValue
-from age_env._plant import PLANT, RUNG_IDS, Dials
-from age_env._plant_envs import PlantEnv
-from age_env._problem import FAMILY_RANGES
+from age_env._plant import Dials
+from age_env._released import Stored
+from age_env._views import Menu
 from age_env._watch import notice
 
 try:
@@ -28,8 +31,7 @@ try:
     from gymnax.environments import environment, spaces
     from jax.typing import ArrayLike
 
-    from age_env import _jax_episodes as episodes
-    from age_env._jax_episodes import EnvParams, EnvState, Episode, Info, Transition
+    from age_env.jax._episode import RESTART_STREAM, EnvParams, EnvState, Episode, Info, Transition
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"age_env.jax needs {error.name}, which the extra `jax` brings. "
@@ -39,7 +41,6 @@ except ModuleNotFoundError as error:
 
 __all__ = ["EnvParams", "EnvState", "Environment", "beliefs", "make"]
 
-_IDS = (core.NORMALIZED, core.MEMORY, core.FAMILY, PLANT)
 _LATEST = 20.0  # in 1 / discount_rate: no random end is later
 # The arguments that these fields of the params stand for.
 _ARGUMENTS = {
@@ -52,8 +53,12 @@ _ARGUMENTS = {
 class Environment(environment.Environment, ByValue, kind="age_env.jax:Environment"):
     """What `make` gives. Its Gymnasium form describes the actions, observations and rewards.
 
-    A subclass may override gymnax's hooks, such as `step_env` and `reset_env`. A NaN action ends
-    the episode with a NaN reward. Nothing that a step returns has a gradient in the action.
+    A subclass may override gymnax's hooks, such as `step_env` and `reset_env`. Compiled code
+    cannot raise an error, so there a NaN action, or one that is not on the menu, ends the episode
+    with a NaN reward. Nothing that a step returns has a gradient in the action.
+
+    Attributes:
+        menu: What `solve` and the scoring tools take as `menu`. It is None without `actions`.
 
     Info:
         `failed`, `duration`, `cost`, `discount` (exp(-discount_rate * duration)) and the applied
@@ -62,20 +67,20 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
     """
 
     gamma = 1.0  # the random end does the discounting
-    _dials: Mapping[str, int] | None = None  # a plant's
+    _FORMAT = 3
 
     def __init__(self, env_id: str, *, legacy_step: bool = False, **arguments: Any) -> None:
         self._id = env_id.removeprefix("age_env:") if isinstance(env_id, str) else env_id
-        if self._id not in (*_IDS, *RUNG_IDS):
-            raise ValueError(f"{env_id!r} has no JAX form. Choose from {', '.join(_IDS)}.")
+        if self._id not in _ids():
+            raise ValueError(f"{env_id!r} has no JAX form. Choose from {', '.join(_ids())}.")
         self._legacy_step = flag("legacy_step", legacy_step)
         step_limit = arguments.pop("max_episode_steps", None)
         twin = _gymnasium_form(self._id, arguments)
         self._default_params = _params_of(twin, step_limit)
         box = twin._spaces[0]
         self._bounds = [box.low.tolist(), box.high.tolist()]
-        if isinstance(twin, PlantEnv):
-            self._dials = twin._codec.dials._asdict()
+        self._choices: Choices = twin._codec.choices
+        self.menu: Menu | None = twin.menu
         notice("uncounted_steps")
 
     @property
@@ -88,10 +93,14 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
 
     @property
     def num_actions(self) -> int:
-        return self._episode.machines
+        """The size of the menu, or else the length of an action."""
+        return self._choices.actions or self._choices.machines
 
-    def action_space(self, params: EnvParams | None = None) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (self.num_actions,), jnp.float32)
+    def action_space(self, params: EnvParams | None = None) -> spaces.Space:
+        size, dials = self._choices.actions, self._choices.dials
+        if size is None:
+            return spaces.Box(-1.0, 1.0, (self._choices.machines,), jnp.float32)
+        return _MultiDiscrete(size, dials.machines) if dials else spaces.Discrete(size)
 
     def observation_space(self, params: EnvParams | None = None) -> spaces.Box:
         low, high = np.array(self._bounds, np.float32)
@@ -114,7 +123,8 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
         """
         params = self._in_force(params)
         if type(self) is Environment:  # the same numbers as through the hooks, and sooner
-            *outcome, info = episodes.step(self._episode, key, state, action, params)
+            self._require_on_menu(action, state)
+            *outcome, info = self._episode.step(key, state, action, params)
         else:
             *outcome, info = self._step_through_hooks(key, state, action, params)
         ends = info["terminated"], info["truncated"]
@@ -129,8 +139,9 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
     ) -> Transition:
         """A step with no reset: (obs, state, reward, terminated, info)."""
         episode, params = self._episode, self._in_force(params)
+        self._require_on_menu(action, state)
         uniform = episode.uniforms(key, params)[0]
-        state, reward, over, info = episodes.advance(episode, key, uniform, state, action, params)
+        state, reward, over, info = episode.advance(key, uniform, state, action, params)
         return self.observe(key, state, action, params), state, reward, over, info
 
     def get_obs(
@@ -142,10 +153,15 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
         return self._episode.is_over(state)
 
     @property
-    def _episode(self) -> Episode[Any]:
-        if self._dials is None:
-            return episodes.OneMachine(self._id)
-        return episodes.Plant(Dials(**self._dials))
+    def _episode(self) -> Episode:
+        return Episode(self._choices)
+
+    def _require_on_menu(self, action: ArrayLike, state: EnvState) -> None:
+        """Only an action that is not being traced has a value to check."""
+        running = getattr(state, "running", True)
+        traced = (isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((action, running)))
+        if self.menu and not any(traced):
+            self.menu.read(action, self._choices.machines, ~np.ravel(running))
 
     def _start(self, key: jax.Array, params: EnvParams, used: int = 0) -> EnvState:
         return self._episode.start(key, self._episode.uniforms(key, params)[used:], params)
@@ -161,7 +177,7 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
             state = self._start(key, params, used=1)
             first = self.observe(key, state, None, params)
         else:  # a subclass's may use all of its key
-            first, state = self.reset_env(jax.random.fold_in(key, episodes.RESTART_STREAM), params)
+            first, state = self.reset_env(jax.random.fold_in(key, RESTART_STREAM), params)
         choose = partial(jnp.where, terminated | truncated)
         observation, state = jax.tree.map(choose, (first, state), (final, reached))
         added = {"terminated": terminated, "truncated": truncated, "final_observation": final}
@@ -176,6 +192,25 @@ class Environment(environment.Environment, ByValue, kind="age_env.jax:Environmen
                     notice(_ARGUMENTS.get(name, name))
         return params
 
+    def _load(self, data: Stored, version: int) -> None:
+        if version < 3:
+            dials = Dials(**data.pop("_dials")) if "_dials" in data else None
+            data |= {"_choices": replace(ROWS[data["_id"]], dials=dials), "menu": None}
+        ByValue._load(self, data, version)
+
+
+class _MultiDiscrete(spaces.Space):
+    """One of `n` actions for each machine. gymnax has no such space."""
+
+    def __init__(self, n: int, machines: int) -> None:
+        self.n, self.nvec, self.shape, self.dtype = n, np.full(machines, n), (machines,), jnp.int32
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        return jax.random.randint(key, self.shape, 0, self.n, self.dtype)
+
+    def contains(self, x: jax.Array) -> jax.Array:
+        return jnp.all((x >= 0) & (x < self.n))
+
 
 def make(
     env_id: str, *, legacy_step: bool = False, **arguments: Any
@@ -183,10 +218,10 @@ def make(
     """A gymnax environment and its params.
 
     Args:
-        env_id: The normalized, memory, family or plant id, or that of one of the plant's rungs.
+        env_id: Any id but the raw one and the three extensions.
         legacy_step: Have `step` return (obs, state, reward, done, info), as before gymnax 1.0.
         arguments: As for `gym.make`: `problem`, `scenario`, any field of a problem, `tail`,
-            `max_episode_steps` and the plant's dials.
+            `actions`, `max_episode_steps` and the plant's dials.
     """
     env = Environment(env_id, legacy_step=legacy_step, **arguments)
     return env, env.default_params
@@ -219,14 +254,17 @@ def _differs(value: ArrayLike | None, default: float | None) -> bool:
 
 
 def _space_of(
-    shapes: jax.ShapeDtypeStruct | EnvState | core.State | dict[str, Any],
+    shapes: jax.ShapeDtypeStruct | EnvState | tuple | Stored,
 ) -> spaces.Space:
     """From what `jax.eval_shape` says of a state, or of a part of one."""
     if not isinstance(shapes, jax.ShapeDtypeStruct):
         if isinstance(shapes, EnvState):
             shapes = dict(vars(shapes))
-        fields = shapes._asdict() if isinstance(shapes, core.State) else shapes
-        return spaces.Dict({name: _space_of(x) for name, x in fields.items() if jax.tree.leaves(x)})
+        elif isinstance(shapes, core.State):
+            shapes = shapes._asdict()
+        elif isinstance(shapes, tuple):
+            return spaces.Tuple([_space_of(x) for x in shapes])
+        return spaces.Dict({name: _space_of(x) for name, x in shapes.items() if jax.tree.leaves(x)})
     kind = shapes.dtype.type
     if kind is np.float32:
         bound = np.finfo(np.float32).max / 2  # so that the width is finite too, for `sample`
@@ -238,7 +276,12 @@ def _space_of(
 # The arguments.
 
 
-def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> BaseEnv:
+def _ids() -> list[str]:
+    """A belief in its own units would not fit in float32."""
+    return [env_id for env_id, row in ROWS.items() if row.view.dtype == np.float32]
+
+
+def _gymnasium_form(env_id: str, arguments: Stored) -> ScoredEnv:
     """It checks the arguments, so that both forms refuse alike."""
     for name in ("true_rate", "true_shape", "render_mode"):
         if arguments.get(name) is not None:
@@ -246,10 +289,10 @@ def _gymnasium_form(env_id: str, arguments: dict[str, Any]) -> BaseEnv:
                 f"the JAX form takes no {name}: it draws each life from the belief, and renders "
                 "nothing. Use gym.make."
             )
-    return cast(BaseEnv, gym.make(env_id, **arguments).unwrapped)
+    return cast(ScoredEnv, gym.make(env_id, **arguments).unwrapped)
 
 
-def _params_of(twin: BaseEnv, max_episode_steps: int | None) -> EnvParams:
+def _params_of(twin: ScoredEnv, max_episode_steps: int | None) -> EnvParams:
     params = EnvParams(log_tail=math.log(twin.tail))
     if twin._draws_problems:
         # The longest episodes and the largest numbers that a draw can give.
@@ -294,7 +337,7 @@ def _require_float32(params: EnvParams) -> None:
         )
 
 
-for _id in (*_IDS, *RUNG_IDS):
+for _id in _ids():
     # POBAX passes no arguments to gymnax.make, and unpacks five values.
     for _name, _legacy in ((_id, False), (f"{_id}-legacy", True)):
         if _name not in gymnax.registered_envs:

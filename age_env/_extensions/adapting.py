@@ -1,19 +1,21 @@
 """A fee for each adaptive step, and the option to freeze one age (Section 7 of Fox's report)."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
 
 from age_env import _core as core
-from age_env._base import BLANK_INFO, Observation, Setting
 from age_env._checks import non_negative_number, two_numbers, whole_number
-from age_env._codecs import age_and_switch_box
+from age_env._extensions import age_and_switch_box
+from age_env._gymnasium.base import BLANK_INFO, Observation, Setting
+from age_env._gymnasium.single import EpisodeEnv, Step
 from age_env._limits import DEFAULT_TAIL, MAX_COUNT, MOST_FAILURES
 from age_env._ops import FLOATS
 from age_env._problem import Problem
-from age_env._single import EpisodeEnv, Step
+from age_env._views import RAW_VIEW
 
 
 class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
@@ -80,7 +82,7 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
             max_stages=max_stages,
         )
 
-    def _configure(self) -> tuple[Box, Box]:
+    def _configure(self) -> tuple[Box, Space]:
         observations, _ = super()._configure()
         cap, end = self.max_stages, self._codec.end
         if cap is not None:
@@ -95,14 +97,14 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
         self._fee, self._cap = self.adapting_cost, self.max_stages
         self._stages, self._frozen_age = 0, 0.0
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: ArrayLike) -> Step:
         if not self._running:
             return self._step_outside_episode()
         wanted, freeze = two_numbers(action)
         params, before = self._params, self._state
         frozen = self._frozen_age > 0
         age = self._frozen_age if frozen else wanted
-        self._state, outcome = core.step(core.RAW, params, before, age, self._draw_life(), FLOATS)
+        self._state, outcome = core.step(RAW_VIEW, params, before, age, self._draw_life(), FLOATS)
         if frozen or freeze > 0 or self._stages == self._cap:
             self._frozen_age, fee = outcome.age, 0.0
         else:
