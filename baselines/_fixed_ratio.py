@@ -1,7 +1,8 @@
 """The best s for the policy that always takes the age min_age + s × typical life.
 
 The risk is not unimodal in s: it can dip, rise, and fall again towards s = ∞. So a scan finds every
-dip, each is refined, and the best is compared with 0 and ∞.
+dip, each is refined, and the best is compared with 0 and ∞. On a menu that follows the belief, the
+ratios on either side of each are compared.
 """
 
 import math
@@ -10,7 +11,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Menu
 from baselines._bellman.grid import Grid, finer_grid, first_grid
 from baselines._bellman.newton import Rules
 from baselines._bellman.region import Region, highest_z
@@ -30,7 +31,7 @@ def ratio_log_age(ratio: float, scaled: ScaledProblem, z: Floats, c: Floats) -> 
 
 
 @lru_cache(maxsize=64)
-def best_ratio(scaled: ScaledProblem) -> float:
+def best_ratio(scaled: ScaledProblem, menu: Menu | None) -> float:
     grid = first_grid(scaled, Region.reached_from(*scaled.prior).axis_start, highest_z(scaled))
     if scaled.prior_z < scaled.shape * math.log(_SLOW_PACE):
         grid = finer_grid(grid, np.ones(grid.axis.cells)) or grid
@@ -42,6 +43,9 @@ def best_ratio(scaled: ScaledProblem) -> float:
         if log_risk(ratio) <= min(log_risk(before), log_risk(after)):
             zoom = {"xatol": _ZOOM * (after - before)}
             candidates.append(minimize_scalar(log_risk, bounds=(before, after), options=zoom).x)
+    if menu and menu.follows_belief:
+        above = menu.ratios.searchsorted(candidates)
+        candidates = menu.ratios[np.r_[above, np.maximum(above - 1, 0)]].tolist()
     least = min(map(log_risk, candidates))
     return next(float(ratio) for ratio in candidates if log_risk(ratio) < least + _TIE)
 

@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Floats, excused
+from age_env._shared import Floats, Menu, checked_menu, excused
 from baselines.oracle import Oracle, solve
 
 Policy = Callable[..., Any]
+Ask = Callable[[Floats, Floats, Floats], Floats]  # a policy's checked ages at flat b, c and t
 _Answer = TypeVar("_Answer")
 
 # Set while a policy is checked, so that an agent inside it can see what it is scored on.
@@ -32,14 +33,18 @@ class Memoryless:
     """A policy of our own making, which is spared the check for a memory."""
 
 
-@lru_cache(maxsize=16)
-def shared_oracle(problem: Problem) -> Oracle:
+def shared_oracle(problem: Problem, menu: Menu | None = None) -> Oracle:
     """Scoring many policies on one problem solves it once."""
-    return solve(problem)
+    return _solved(problem, checked_menu(menu))
 
 
-def optimum(problem: Problem) -> float:
-    return float(shared_oracle(problem).risk(problem.prior_b, problem.prior_c))
+@lru_cache(maxsize=16)
+def _solved(problem: Problem, menu: Menu | None) -> Oracle:
+    return solve(problem, menu=menu)
+
+
+def optimum(problem: Problem, menu: Menu | None = None) -> float:
+    return float(shared_oracle(problem, menu).risk(problem.prior_b, problem.prior_c))
 
 
 @contextmanager
@@ -63,6 +68,17 @@ def call_agent(act: Callable[..., _Answer], *arguments: object, **keywords: obje
     if outside is None:
         return act(*arguments, **keywords)
     return outside.run(act, *arguments, **keywords)
+
+
+def asking(problem: Problem, policy: Policy, menu: Menu | None) -> Ask:
+    """`ages_of` for one policy, which also refuses an age that is not on the menu."""
+    menu = checked_menu(menu)
+
+    def ask(b: Floats, c: Floats, t: Floats) -> Floats:
+        ages = ages_of(policy, b, c, t)
+        return menu.require(problem, b, c, ages) if menu else ages
+
+    return ask
 
 
 def ages_of(policy: Policy, b: Floats, c: Floats, t: Floats) -> Floats:

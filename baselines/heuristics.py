@@ -1,6 +1,7 @@
 """Simple policies to compare with, and the bound that no policy beats.
 
 `HEURISTICS[name](problem)` gives a policy, and `help(HEURISTICS[name])` says what it does.
+With `menu=env.unwrapped.menu`, it takes the action that is nearest in u to its own.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import ByValue, Floats, whole_number
+from age_env._shared import ByValue, Floats, Menu, checked_menu, whole_number
 from baselines._bellman.fixed_age import FixedAges, rate_quadrature
 from baselines._bellman.myopic import myopic
 from baselines._bellman.region import Region
@@ -27,7 +28,10 @@ _THOMPSON_STREAM = 1965
 
 
 def clairvoyant_risk(problem: Problem) -> float:
-    """The mean risk of an agent that is told the rate and has no least age: a lower bound."""
+    """The mean risk of an agent that is told the rate and may set any age: a lower bound.
+
+    It bounds the risk on every menu too.
+    """
     scaled = ScaledProblem.of(problem)
     _, z, weights = rate_quadrature(scaled, *scaled.prior)
     return scaled.money * float(weights @ _known_rate(scaled, z).risk)
@@ -92,51 +96,62 @@ _LOG_AGES: dict[str, Callable[..., Floats]] = {
 class _Rule(Memoryless, ByValue, kind="baselines.heuristics:Rule"):
     """A policy(b, c, t) -> age."""
 
-    def __init__(self, problem: Problem, formula: str, *parameters: Any) -> None:
-        ScaledProblem.of(problem)  # refuses a problem past the limits
+    _menu: Menu | None = None
+
+    def __init__(self, problem: Problem, menu: Menu | None, formula: str, *parameters: Any) -> None:
+        ScaledProblem.of(problem, menu)  # refuses a problem past the limits
         self._problem, self._formula, self._parameters = problem, formula, parameters
+        self._menu = menu
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
         log_age = partial(_LOG_AGES[self._formula], *self._parameters)
-        return _act(ScaledProblem.of(self._problem), log_age, b, c, t)
+        ages = _act(ScaledProblem.of(self._problem), log_age, b, c, t)
+        return self._menu.round(self._problem, b, c, ages)[()] if self._menu else ages
 
 
-def _run_to_failure(problem: Problem) -> Policy:
+def _run_to_failure(problem: Problem, *, menu: Menu | None = None) -> Policy:
     """Never replace early: the minimax policy of Fox's Appendix I."""
-    return _Rule(problem, "constant", np.inf)
+    return _Rule(problem, menu, "constant", np.inf)
 
 
-def _best_fixed_age(problem: Problem) -> Policy:
-    """Keep for ever the one age that is best under the prior."""
-    scaled = ScaledProblem.of(problem)
-    least_z = Region.reached_from(*scaled.prior).axis_start
-    log_age, _ = FixedAges(scaled, least_z).best(*scaled.prior)
-    return _Rule(problem, "constant", log_age[0])
+def _best_fixed_age(problem: Problem, *, menu: Menu | None = None) -> Policy:
+    """Keep for ever the one age that is best under the prior.
+
+    On a menu of fixed ages, as the memory id has, this is the best constant action.
+    """
+    scaled = ScaledProblem.of(problem, menu)
+    ages = FixedAges(scaled, Region.reached_from(*scaled.prior).axis_start)
+    if menu and not menu.follows_belief:
+        allowed = menu.ages(problem, problem.prior_b, problem.prior_c)[0]
+        log_age = ages.best_among(*scaled.prior, scaled.log_age(allowed))
+    else:
+        log_age, _ = ages.best(*scaled.prior)
+    return _Rule(problem, menu, "constant", log_age[0])
 
 
-def _certainty_equivalent(problem: Problem) -> Policy:
+def _certainty_equivalent(problem: Problem, *, menu: Menu | None = None) -> Policy:
     """Set the age that would be best if the rate were the belief's mean, c / b."""
-    return _Rule(problem, "mean_rate")
+    return _Rule(problem, menu, "mean_rate")
 
 
-def _myopic(problem: Problem) -> Policy:
+def _myopic(problem: Problem, *, menu: Menu | None = None) -> Policy:
     """Set the age that would be best if the belief never changed: it minimises Fox's 14."""
-    return _Rule(problem, "myopic")
+    return _Rule(problem, menu, "myopic")
 
 
-def _thompson(problem: Problem, seed: int = 0) -> Policy:
+def _thompson(problem: Problem, seed: int = 0, *, menu: Menu | None = None) -> Policy:
     """Set the age that would be best at a rate drawn from the belief. The policy is random."""
     # With the bare seed, its first draw would be the rate of an environment seeded alike.
     stream = [whole_number("seed", seed, least=0, most=2**128), _THOMPSON_STREAM]
-    return _Rule(problem, "drawn_rate", np.random.default_rng(stream))
+    return _Rule(problem, menu, "drawn_rate", np.random.default_rng(stream))
 
 
-def _best_fixed_ratio(problem: Problem) -> Policy:
+def _best_fixed_ratio(problem: Problem, *, menu: Menu | None = None) -> Policy:
     """Set min_age + s × the belief's typical life, with the one s that is best under the prior.
 
-    This is the best constant action of the normalized id.
+    This is the best constant action of the normalized id, with a menu or without.
     """
-    return _Rule(problem, "ratio", best_ratio(ScaledProblem.of(problem)))
+    return _Rule(problem, menu, "ratio", best_ratio(ScaledProblem.of(problem), checked_menu(menu)))
 
 
 HEURISTICS: Mapping[str, Callable[..., Policy]] = MappingProxyType(

@@ -5,6 +5,9 @@
 `solve` sweeps a grid of beliefs, then finer ones, and stops when two in a row agree: within
 `tolerance` at the prior, and ten times that at other beliefs. That change is the error estimate.
 It is not a bound. If the largest grid is not enough, `solve` warns.
+
+On a menu the minimum is over its ages. R then has many kinks, so the grids are refined where the
+risk at the prior depends on them, and `tolerance` holds at the prior.
 """
 
 from functools import partial
@@ -13,8 +16,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Retired, notice
-from baselines._bellman.backup import Backup
+from age_env._shared import Menu, Retired, notice
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import AccuracyWarning, checked_tolerance
@@ -25,6 +27,14 @@ from baselines._bellman.sweep import sweep
 __all__ = ["AccuracyWarning", "Oracle", "solve"]
 
 _solve = Retired  # The first release's pickles name it.
+_DEFAULT_ON_A_MENU = 2e-5
+
+
+class _Default(float):
+    """A tolerance that the caller did not choose."""
+
+
+_DEFAULT = _Default(1e-6)
 
 
 class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
@@ -35,17 +45,25 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
 
     Attributes:
         problem: The problem that was solved.
+        menu: The menu that it was solved on, or None for continuous actions.
         error: The estimated relative error of the risk at the prior.
         converged: Whether the tolerance was reached.
     """
 
-    def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
-        self.problem, self._tolerance = problem, checked_tolerance(tolerance)
+    menu: Menu | None = None
+
+    def __init__(
+        self, problem: Problem, tolerance: float = _DEFAULT, menu: Menu | None = None
+    ) -> None:
+        if tolerance is _DEFAULT and menu is not None:
+            tolerance = _DEFAULT_ON_A_MENU
+        self.problem, self._tolerance, self.menu = problem, checked_tolerance(tolerance), menu
         self._solve()
 
     def _solve(self) -> None:
         solve_on = partial(sweep, tolerance=self._tolerance, rules=Rules())
-        self._solution = GrowingTable(ScaledProblem.of(self.problem), self._tolerance, solve_on)
+        scaled = ScaledProblem.of(self.problem, self.menu)
+        self._solution = GrowingTable(scaled, self._tolerance, solve_on)
         self.error, self.converged = self._solution.error, self._solution.converged
 
     @property
@@ -54,11 +72,13 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
         return self._solution
 
     def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
-        return self._consulted.ages(b, c, t)
+        ages = self._consulted.ages(b, c, t)
+        # The solver works in logarithms, so its ages are a rounding error off the menu's.
+        return self.menu.round(self.problem, b, c, ages)[()] if self.menu else ages
 
     def age(self, b: ArrayLike, c: ArrayLike) -> Any:
         """The best age. It is `inf` where that is best, or within about 1e-11 of the best."""
-        return self._consulted.ages(b, c)
+        return self(b, c)
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
         """R(b, c): the least expected total loss."""
@@ -67,15 +87,19 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
     def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
 
-        An age below `min_age` is raised to it, as in the environments.
+        An age below `min_age` is raised to it, as in the environments. The age need not be on
+        the menu, though all later ones are.
         """
         return self._consulted.action_risk(b, c, age)
 
     def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
-        """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
-        return self._consulted.action_risk(b, c, age, Backup.advantage)
+        return self._consulted.advantage(b, c, age)
 
 
-def solve(problem: Problem, tolerance: float = 1e-6) -> Oracle:
-    """Solve a problem to a relative error in risk of `tolerance`, from 1e-9 to 1e-2."""
-    return Oracle(problem, tolerance)
+def solve(problem: Problem, tolerance: float = _DEFAULT, menu: Menu | None = None) -> Oracle:
+    """Solve a problem to a relative error in risk of `tolerance`, from 1e-9 to 1e-2.
+
+    With the `menu` of an environment that has discrete actions, `env.unwrapped.menu`, only its
+    ages may be set. Six digits take several times longer there, so the default is then 2e-5.
+    """
+    return Oracle(problem, tolerance, menu)

@@ -3,6 +3,8 @@
 import csv
 from pathlib import Path
 
+import gymnasium as gym
+
 from age_env import Problem
 from age_env._shared import PROBLEM_FIELDS
 
@@ -19,3 +21,8 @@ def rows(table):
 
 def problem_of(row):
     return Problem(**{name: row[name] for name in PROBLEM_FIELDS})
+
+
+def menu_of(actions, memory=False):
+    name = "Memory" if memory else "Normalized"
+    return gym.make(f"AgeReplacement{name}-v0", actions=actions).unwrapped.menu

@@ -11,7 +11,7 @@ With X, V and U for a stage that runs to its planned age,
 
     Q(z, c, X) = e^(-U - X) (1 + R(z + V, c))
                + ∫[0, U] e^(-u - x) (c2 + R(z + v - log(1 + 1 / c), c + 1)) du
-    R(z, c)    = min of Q over X from the least age to infinity.
+    R(z, c)    = min of Q over X from the least age to infinity, or over a menu.
 
 Ages and risks are held as logarithms. Read in this order:
 
@@ -21,6 +21,7 @@ Ages and risks are held as logarithms. Read in this order:
     curves, table                  R between them
     newton, jacobian, sweep        R on one grid
     refine, refined_table          finer grids, until two agree
+    flow, menu_table               how much each cell's error matters, and a menu's grids
     growing_table                  answers in the user's units
     myopic, fixed_age              two risks that need no grid
     stored                         how a solution is pickled

@@ -11,6 +11,7 @@ compare those ages with the least age and with infinity.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,9 +21,18 @@ from baselines._bellman.axis import Axis
 from baselines._bellman.curves import Constant, Curves
 from baselines._bellman.noisy_stage import noisy_outcomes
 from baselines._bellman.scaled import ScaledProblem
-from baselines._bellman.stage import Outcomes, cut_at_nodes, last_w, outcomes, softplus
+from baselines._bellman.stage import (
+    Outcomes,
+    between,
+    cut_at_nodes,
+    last_w,
+    outcomes,
+    softplus,
+    sum_by,
+)
 
 _AGE_TOLERANCE = 2e-4  # for the last step, which leaves about its square
+_SCANNED_ON_A_MENU = 100  # nodes
 
 
 @dataclass(frozen=True)
@@ -67,18 +77,29 @@ class Backup:
     def risk(self, log_age: Floats) -> Floats:
         return self.level() + self.advantage(log_age)
 
+    def rising_risks(self, log_ages: Floats) -> Floats:
+        """`risk` for each row of rising ages, with each row's integral added to the last one's."""
+        rows, first = np.arange(len(self.z)), self.risk(log_ages[0])
+        stage = between(self.scaled, self.z, self.c, log_ages)
+        planned = stage.planned_weight * (1 + np.exp(self.planned.value(stage.planned_z, rows)))
+        failed = np.exp(self.failed.value(stage.failure_z, stage.gaps % len(rows)))
+        costs = (stage.failure_weight * (failed + self.scaled.failure_cost)).sum(axis=0)
+        failures = sum_by(stage.gaps, costs, log_ages.size).reshape(log_ages.shape).cumsum(axis=0)
+        return first + planned - planned[0] + failures
+
     def best_log_age(self) -> Floats:
-        """The global minimiser of Q over the ages from the least one to infinity."""
+        """The global minimiser of Q, over the menu or the ages from the least one to infinity."""
+        return best_of(*self.candidates(), self.advantage)
+
+    def candidates(self) -> tuple[Indices, Floats]:
+        """Rows and log ages: the local minima of Q, or their neighbours on the menu."""
         rows, log_age = self._local_minima()
-        best = np.empty(len(self.z))
-        best[rows] = log_age
-        contested = np.bincount(rows)[rows] > 1
-        if contested.any():
-            rows, log_age = rows[contested], log_age[contested]
-            order = np.lexsort((self.advantage(log_age, rows), rows))
-            winners = order[np.diff(rows[order], prepend=-1) > 0]
-            best[rows[winners]] = log_age[winners]
-        return best
+        if not (menu := self.scaled.menu):
+            return rows, log_age
+        above = self.scaled.menu_actions(menu, self.z[rows], log_age)
+        two = (above > 0) & (log_age < np.inf)
+        rows, actions = np.concatenate([rows, rows[two]]), np.concatenate([above, above[two] - 1])
+        return rows, self.scaled.menu_log_ages(menu, self.z[rows], actions)
 
     def _local_minima(self) -> tuple[Indices, Floats]:
         k, least = self.scaled.shape, self.scaled.log_min_age
@@ -88,7 +109,9 @@ class Backup:
         if self.axis is None:
             rows, w = self._cut_at_hazard_peak(start, end)
         else:
-            rows, w = cut_at_nodes(self.axis, self.z, start, end, stride=1)
+            # A menu's grid is fine for the sake of kinks, which are far apart.
+            stride = self.axis.cells // _SCANNED_ON_A_MENU + 1 if self.scaled.menu else 1
+            rows, w = cut_at_nodes(self.axis, self.z, start, end, stride)
         slope = self._slope(w, rows)
         rising = slope > 0
         same = rows[1:] == rows[:-1]
@@ -148,3 +171,17 @@ class Backup:
             f_old = np.where(crossed, f_new, f_old * np.where(shrink > 0, shrink, 0.5))
             old, new, f_new = np.where(crossed, new, old), guess, f_guess
         return roots
+
+
+def best_of(rows: Indices, log_age: Floats, loss: Callable[[Floats, Indices], Floats]) -> Floats:
+    """For each row, the one of its log ages that has the least `loss(log_age, rows)`."""
+    counts = np.bincount(rows)
+    best = np.empty(len(counts))
+    best[rows] = log_age
+    contested = counts[rows] > 1
+    if contested.any():
+        rows, log_age = rows[contested], log_age[contested]
+        order = np.lexsort((loss(log_age, rows), rows))
+        winners = order[np.diff(rows[order], prepend=-1) > 0]
+        best[rows[winners]] = log_age[winners]
+    return best

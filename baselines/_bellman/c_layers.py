@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import STENCIL, lagrange_weights
 
 KNOWN_RATE_C = 1e15
@@ -37,6 +37,11 @@ class CLayers:
         failures = c - self.c[0]
         on_lattice = (np.abs(failures - failures.round()) < _LATTICE_SLACK) & (failures > -0.5)
         return on_lattice | (failures >= self.exact)
+
+    def around(self, c: Floats) -> Indices:
+        """The layers below and above each c, as two rows. They are the same for a c on a layer."""
+        below = self.c.searchsorted(c + _LATTICE_SLACK, "right") - 1
+        return np.array([below, self.c.searchsorted(c - _LATTICE_SLACK)])
 
     def blend(self, c: Floats) -> Floats:
         """The weight of each layer (columns) in the risk at each c (rows)."""

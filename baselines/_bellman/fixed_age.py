@@ -64,6 +64,13 @@ class FixedAges:
         """The best log age to keep from each belief on, and the log of its risk."""
         return in_batches(lambda z, c: self._minimum(self._log_risks(z, c)), (z, c), _BATCH, 2)
 
+    def best_among(self, z: Floats, c: Floats, log_ages: Floats) -> Floats:
+        """The best of these log ages to keep, or infinity, for each belief."""
+        log_risks, finite = self._log_risks(z, c), log_ages[log_ages < self._ages.nodes[-1]]
+        columns, weights = self._ages.weights(finite)
+        risks = np.column_stack([(log_risks[:, columns] * weights).sum(axis=1), log_risks[:, -1]])
+        return np.append(finite, np.inf)[risks.argmin(axis=1)]
+
     def _log_risks(self, z: Floats, c: Floats) -> Floats:
         """(beliefs, ages), with an infinite age last."""
         nodes = self._rates.nodes

@@ -54,14 +54,19 @@ def finer_grid(
     The first `least_exact` counts of failures each get a layer. Returns None if the grid would be
     too large to solve on.
     """
-    nodes = grid.axis.nodes
     # A kink's error falls with the spacing, a smooth one's with its sixth power: assume between.
     shrink = np.clip(excess ** (2 / STENCIL), _LEAST_SHRINK, _MOST_SHRINK)
-    spacing = np.diff(nodes) / np.where(everywhere | (excess > 0.05), shrink, 1)
-    at = np.linspace(nodes[:-1], nodes[1:], 4, endpoint=False).T.ravel()
-    axis = Axis.spaced(np.r_[at, nodes[-1]], np.r_[spacing.repeat(4), spacing[-1]])
+    shrink = np.where(everywhere | (excess > 0.05), shrink, 1)
     least_exact = max(least_exact, grid.layers.least_exact)
     layers = CLayers(grid.layers.c[0], grid.layers.step / _LEAST_SHRINK, least_exact)
+    return shrunk_grid(grid.axis, shrink, layers, min(grid.points + 2, 14))
+
+
+def shrunk_grid(axis: Axis, shrink: Floats, layers: CLayers, points: int) -> Grid | None:
+    """Each cell of `axis` becomes `shrink` cells, unless the grid would be too large."""
+    nodes, spacing = axis.nodes, np.diff(axis.nodes) / shrink
+    at = np.linspace(nodes[:-1], nodes[1:], 4, endpoint=False).T.ravel()
+    axis = Axis.spaced(np.r_[at, nodes[-1]], np.r_[spacing.repeat(4), spacing[-1]])
     if axis.cells > _MOST_NODES or axis.cells * len(layers.c) > _MOST_BELIEFS:
         return None
-    return Grid(axis, layers, min(grid.points + 2, 14))
+    return Grid(axis, layers, points)

@@ -1,16 +1,17 @@
 """A solved table that answers for users' beliefs, and grows when they lie outside it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices, Menu
 from baselines._bellman.backup import Backup
 from baselines._bellman.c_layers import KNOWN_RATE_C
+from baselines._bellman.menu_table import RefinedOnMenu
 from baselines._bellman.refined_table import RefinedTable, Solve
 from baselines._bellman.region import POLICY_MARGIN, Region
 from baselines._bellman.scaled import LIMITS, ScaledProblem
@@ -33,7 +34,8 @@ class GrowingTable:
     ) -> None:
         self.scaled, self._tolerance, self._solve = scaled, tolerance, solve
         region = Region.reached_from(*scaled.prior)
-        self.first = first or RefinedTable(scaled, region, tolerance, solve)
+        self._refined = RefinedOnMenu if scaled.menu else RefinedTable
+        self.first = first or self._refined(scaled, region, tolerance, solve)
         self.error, self.converged = self.first.error, self.first.converged
         self._results = [self.first]
 
@@ -41,13 +43,17 @@ class GrowingTable:
         return self.ask(lambda table, z, c, _: table.age(z, c), b, c, t, margin=POLICY_MARGIN)
 
     def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
-        return self.scaled.money * self.ask(Table.risk, b, c)
+        return self.scaled.money * self.ask(lambda table, z, c: table.risk(z, c), b, c)
 
-    def action_risk(
-        self, b: ArrayLike, c: ArrayLike, age: ArrayLike, job: Callable[..., Floats] = Backup.risk
-    ) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
         def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
-            return table.map(job, z, c, self.scaled.log_age(ages))
+            return table.map(Backup.risk, z, c, self.scaled.log_age(ages))
+
+        return self.scaled.money * self.ask(answer, b, c, age)
+
+    def advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+        def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
+            return table.advantage(z, c, self.scaled.log_age(ages))
 
         return self.scaled.money * self.ask(answer, b, c, age)
 
@@ -61,14 +67,27 @@ class GrowingTable:
         shape, (z, flat_c, *rest) = self.scaled.beliefs(b, c, *more)
         flat_c = np.minimum(flat_c, KNOWN_RATE_C)
         answers = np.empty(len(z))
+        for table, rows in self._tables(z, flat_c, margin):
+            answers[rows] = job(table, z[rows], flat_c[rows], *(x[rows] for x in rest))
+        return answers.reshape(shape)[()]
+
+    def menu_risks(self, menu: Menu, b: Floats, c: Floats) -> Floats:
+        _, (z, c) = self.scaled.beliefs(b, c)
+        c = np.minimum(c, KNOWN_RATE_C)
+        risks = np.empty((len(z), menu.size))
+        for table, rows in self._tables(z, c, 0):
+            risks[rows] = self.scaled.money * table.menu_risks(menu, z[rows], c[rows])
+        return risks
+
+    def _tables(self, z: Floats, c: Floats, margin: float) -> Iterator[tuple[Table, Indices]]:
+        """Tables, and the beliefs that each is to answer for."""
         waiting = np.arange(len(z))
         results = iter(tuple(self._results))
         while len(waiting):
-            result = next(results, None) or self._grow(z[waiting], flat_c[waiting])
-            held = result.holds(z[waiting], flat_c[waiting], margin)
-            rows, waiting = waiting[held], waiting[~held]
-            answers[rows] = job(result.table, z[rows], flat_c[rows], *(x[rows] for x in rest))
-        return answers.reshape(shape)[()]
+            result = next(results, None) or self._grow(z[waiting], c[waiting])
+            held = result.holds(z[waiting], c[waiting], margin)
+            yield result.table, waiting[held]
+            waiting = waiting[~held]
 
     def _grow(self, z: Floats, c: Floats) -> RefinedTable:
         """Solve afresh for the beliefs whose c differs from the least c by whole failures."""
@@ -90,6 +109,6 @@ class GrowingTable:
                 "c = prior_c + 0, 1, 2, ..., so ask for those."
             )
         scaled = replace(self.scaled, prior_z=float(z[c.argmin()]), prior_c=float(c.min()))
-        result = RefinedTable(scaled, Region.reached_from(z, c, 1.0), self._tolerance, self._solve)
+        result = self._refined(scaled, Region.reached_from(z, c, 1.0), self._tolerance, self._solve)
         self._results = [self.first, result, *self._results[1:_MOST_TABLES]]
         return result

@@ -5,12 +5,14 @@ Where the age is the minimiser, Newton's method is policy iteration.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Indices
 from baselines._bellman.axis import Axis
+from baselines._bellman.backup import Backup, best_of
 from baselines._bellman.grid import Grid
 from baselines._bellman.jacobian import solve_linearised
 from baselines._bellman.scaled import ScaledProblem
@@ -59,8 +61,12 @@ class LayerEquation:
         self._pinned = extrapolating_nodes(grid, index) & (self._log_ages is not None)
         self._stage: Outcomes | None = None
 
-    def solve(self, values: Floats, tolerance: float) -> tuple[Floats, Floats | float]:
-        """The layer's log risks, from a guess, and the last step's size if they never settled."""
+    def solve(
+        self, values: Floats, log_ages: Floats, tolerance: float
+    ) -> tuple[Floats, Floats | float]:
+        """The layer's log risks, from a guess at them and at the ages. Then the last step's size,
+        if they never settled. The ages that were set are left in `log_ages`."""
+        self.log_ages = log_ages
         allowed = tolerance * 1e-3 + rounding_error(self._scaled, self._grid.axis.nodes) / 10
         for step in range(_MOST_STEPS):
             change, stage = self._newton_step(values)
@@ -92,13 +98,18 @@ class LayerEquation:
         failures = min(1 / (1 - self._own + 1e-9), self._grid.layers.c[self._index] + 1)
         return np.minimum((self._scaled.failure_cost - 1) * failures * np.exp(-values), 1)
 
+    def _backup(self, values: Floats) -> Backup:
+        failed = self._own * values + self._inherited
+        return layer_backup(self._scaled, self._grid, self._index, values, failed)
+
     def _newton_step(self, values: Floats) -> tuple[Floats, Outcomes]:
         """The relative change in each risk that would clear the residual."""
-        failed_values = self._own * values + self._inherited
-        backup = layer_backup(self._scaled, self._grid, self._index, values, failed_values)
+        backup = self._backup(values)
         if self._log_ages is None:
-            self._stage = backup.outcomes(backup.best_log_age())
+            self.log_ages = self._on_menu(backup) if self._scaled.menu else backup.best_log_age()
+            self._stage = backup.outcomes(self.log_ages)
         elif self._stage is None:
+            self.log_ages = self._log_ages
             self._stage = backup.outcomes(self._log_ages)
         stage, risk = self._stage, np.exp(values)
         planned, failed = backup.futures(stage, np.arange(len(values)))
@@ -115,6 +126,26 @@ class LayerEquation:
         failed *= stage.failure_weight * (self._own * scale)[stage.rows]
         shared = failed if self._own else None
         return solve_linearised(self._grid.axis, stage, planned, shared, residual), stage
+
+    def _on_menu(self, backup: Backup) -> Floats:
+        """The last ages compete too: while the risk is still rough, the slope can miss them."""
+        rows, log_age = backup.candidates()
+        new = log_age != self.log_ages[rows]
+        rows = np.concatenate([np.arange(len(backup.z)), rows[new]])
+        log_age = np.concatenate([self.log_ages, log_age[new]])
+        return best_of(rows, log_age, partial(self._until_leaving, backup))
+
+    def _until_leaving(self, backup: Backup, log_age: Floats, rows: Indices) -> Floats:
+        """The advantage of an age, summed over the stages that it takes to leave a node's cell.
+
+        A menu's shortest age can be so short that one stage of it hardly matters. By Q alone it
+        would win wherever the guess is a little low, and then throw the risk there far off.
+        """
+        stage = backup.outcomes(log_age, rows)
+        advantage = backup.excess(stage, *backup.futures(stage, rows), backup.level()[rows])
+        nodes = self._grid.axis.nodes
+        staying = np.maximum(1 - (stage.planned_z - nodes[rows]) / np.gradient(nodes)[rows], 0)
+        return advantage / (1 - stage.planned_weight * staying)
 
     def _without_learning(self, stage: Outcomes) -> Floats:
         risk = (stage_cost(self._scaled, stage) + self._fee) / stage.discounting

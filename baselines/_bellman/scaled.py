@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, require_discounting
+from age_env._shared import Floats, Indices, Menu, checked_menu, require_discounting
 
 LIMITS = {
     "shape": (1.02, 20.0),
@@ -28,9 +28,11 @@ class ScaledProblem:
     log_discount_rate: float
     money: float
     noise: float = 0.0  # σ, by which every age that is set is then perturbed
+    menu: Menu | None = None  # the only ages that may be set
+    menu_z: float = 0.0  # the z whose typical life is the unit of a menu that ignores the belief
 
     @classmethod
-    def of(cls, problem: Problem) -> "ScaledProblem":
+    def of(cls, problem: Problem, menu: Menu | None = None) -> "ScaledProblem":
         """Strip the units from a problem, or refuse it if it is past the limits."""
         require_discounting(problem)
         rate, life = problem.discount_rate, problem.typical_life
@@ -38,14 +40,17 @@ class ScaledProblem:
         min_age = problem.effective_min_age
         values = problem.shape, failure_cost, problem.prior_c, rate * life
         _check_limits(*values, min_age / min(life, 1 / rate))
+        prior_z = problem.shape * math.log(rate * life)
         return cls(
             shape=problem.shape,
             failure_cost=failure_cost,
             min_age=min_age,
-            prior_z=problem.shape * math.log(rate * life),
+            prior_z=prior_z,
             prior_c=problem.prior_c,
             log_discount_rate=math.log(rate),
             money=problem.planned_cost,
+            menu=checked_menu(menu),
+            menu_z=prior_z,
         )
 
     @property
@@ -73,6 +78,18 @@ class ScaledProblem:
 
     def age(self, log_age: Floats) -> Floats:
         return self.min_age * np.exp(log_age - self.log_min_age)
+
+    def menu_log_ages(self, menu: Menu, z: Floats, actions: Indices) -> Floats:
+        ages = math.exp(self.log_min_age) + self._menu_unit(menu, z) * menu.ratios[actions]
+        return np.log(np.where(ages < -math.log(menu.tail), ages, np.inf))
+
+    def menu_actions(self, menu: Menu, z: Floats, log_age: Floats) -> Indices:
+        """The first action whose age is not below each of these."""
+        ratios = (np.exp(log_age - 1e-12) - math.exp(self.log_min_age)) / self._menu_unit(menu, z)
+        return menu.ratios[:-1].searchsorted(ratios)
+
+    def _menu_unit(self, menu: Menu, z: Floats) -> Floats:
+        return np.exp((z if menu.follows_belief else np.full_like(z, self.menu_z)) / self.shape)
 
 
 def _check_limits(*values: float) -> None:

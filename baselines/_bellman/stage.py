@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from baselines._bellman.scaled import ScaledProblem
 
 PANEL_WIDTH = 2.0
 CELLS_IN_PANEL = 6
+_SHORT_PANEL, _SHORT_POINTS = 0.3, 3
 # The first panel reaches down to w = -inf, as w = end + 4 log(t) for t in (0, 1).
 _HEAD_POWER = 4
 _NEGLIGIBLE_LOG_SURVIVAL = 27.0
@@ -162,6 +163,39 @@ def outcomes(
         failure_z=failed_z[rows] + v,
         rows=rows,
         discounting=-lost / total,
+    )
+
+
+class Between(NamedTuple):
+    """As `Outcomes`, for (ages, beliefs). Each panel lies in the gap below one of those ages."""
+
+    planned_weight: Floats
+    planned_z: Floats
+    failure_weight: Floats
+    failure_z: Floats
+    gaps: Indices
+
+
+def between(scaled: ScaledProblem, z: Floats, c: Floats, log_ages: Floats) -> Between:
+    """The failures between each row of rising ages and the next. Short gaps need few points."""
+    k, log_b = scaled.shape, z + np.log(c)
+    log_ages = np.minimum(log_ages, LOG_AGE_DISCOUNTED_TO_ZERO)
+    planned_w = k * log_ages - log_b
+    ends = np.minimum(planned_w, last_w(scaled, log_b, c))
+    lengths = np.diff(ends, axis=0, prepend=ends[:1]).ravel()
+    counts = np.ceil(lengths / _SHORT_PANEL).astype(np.intp)
+    gaps, position = ragged_range(counts)
+    rows, width = gaps % len(z), lengths[gaps] / counts[gaps]
+    nodes, weights = gauss(_SHORT_POINTS)
+    w = ends.ravel()[gaps] - (position + nodes) * width
+    v, planned_v = softplus(w), softplus(planned_w)
+    density = c[rows] * np.exp(w - (c[rows] + 1) * v - np.exp((w + log_b[rows]) / k))
+    return Between(
+        planned_weight=np.exp(-c * planned_v - np.exp(log_ages)),
+        planned_z=z + planned_v,
+        failure_weight=weights * width * density,
+        failure_z=(z - np.log1p(1 / c))[rows] + v,
+        gaps=gaps,
     )
 
 

@@ -17,11 +17,12 @@ def sweep(
     """Solve on one grid. `start`, a solution on another grid, saves Newton steps."""
     layers = grid.layers
     z = grid.beliefs[0]
-    log_risk, unsettled = np.empty((2, *z.shape))
+    log_risk, unsettled, log_ages = np.empty((3, *z.shape))
     if start is None:
         known = rough_log_risk(scaled, z)
     else:
         known = start.curves(layers.c).value(z, np.arange(len(z))[:, None])
+    latest = np.full(z.shape[1], np.inf)
     for index in reversed(range(len(layers.c))):
         weights = layers.guess(index)
         after = slice(index + 1, index + 1 + len(weights))
@@ -30,8 +31,9 @@ def sweep(
             weights, after = np.ones(len(weights[:1])), slice(index + 1, index + 2)
         guess = known[index] + weights @ (log_risk[after] - known[after])
         equation = LayerEquation(scaled, grid, index, log_risk[index + 1 :], rules)
-        log_risk[index], unsettled[index] = equation.solve(guess, tolerance)
-    return Table(scaled, grid, log_risk, unsettled)
+        log_risk[index], unsettled[index] = equation.solve(guess, latest, tolerance)
+        log_ages[index] = latest = equation.log_ages
+    return Table(scaled, grid, log_risk, unsettled, log_ages)
 
 
 def rough_log_risk(scaled: ScaledProblem, z: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """Log risks on a grid of beliefs, and backups from them at any belief."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from age_env._shared import Floats
+from age_env._shared import Floats, Menu
 from baselines._bellman.backup import Backup
 from baselines._bellman.curves import Curves
 from baselines._bellman.grid import Grid
@@ -34,6 +34,7 @@ class Table:
     grid: Grid
     log_risk: Floats  # (layers, nodes)
     unsettled: Floats | float = 0.0  # how far each may be off because Newton's method gave up
+    log_ages: Floats = field(default_factory=lambda: np.empty(0))  # those that a sweep set
 
     @cached_property
     def _coefficients(self) -> Floats:
@@ -67,6 +68,19 @@ class Table:
     def age(self, z: Floats, c: Floats) -> Floats:
         """The age that attains `risk`, in the problem's units."""
         return self.scaled.age(self.map(Backup.best_log_age, z, c))
+
+    def advantage(self, z: Floats, c: Floats, log_age: Floats) -> Floats:
+        """Q - R, with the same interpolated R in both terms: its errors cancel over an episode."""
+        return self.map(Backup.advantage, z, c, log_age)
+
+    def menu_risks(self, menu: Menu, z: Floats, c: Floats) -> Floats:
+        """Q for each belief (rows) and each action."""
+
+        def risks(z: Floats, c: Floats) -> Floats:
+            log_ages = self.scaled.menu_log_ages(menu, z, np.arange(menu.size)[:, None])
+            return self.backup(z, c).rising_risks(log_ages)
+
+        return in_batches(risks, (z, c), _BATCH // (4 * menu.size + 400), menu.size).T
 
     def sequence(
         self, count: float, negligible: float, fee: float = 0.0, log_stop_risk: Any = np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, require_problem, whole_failures
+from age_env._shared import Floats, Menu, require_problem, whole_failures
 from baselines._bellman.scaled import checked_ages, flat_beliefs
 from baselines._policies import optimum, shared_oracle
 from baselines.scoring._patches import Patches
@@ -18,7 +18,9 @@ _FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
 
 
-def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+def step_regret(
+    problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike, *, menu: Menu | None = None
+) -> Any:
     """Each step's share of the regret: (Q(b, c, age) - R(b, c)) / the optimal risk at the prior.
 
     Args:
@@ -26,14 +28,18 @@ def step_regret(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) ->
         b, c: The belief before each step. The arrays broadcast, and may be JAX's.
         age: The age that was set. `inf` means "run to failure", and an age below `min_age` is
             raised to it.
+        menu: The environment's, if its actions are discrete. Q and R are then those of the menu,
+            and an age that is not on it is refused.
 
     An episode's sum is one sample of the agent's regret. On the raw id, which does not end at
     random, first multiply each share by exp(-discount_rate * t).
     """
-    advantages = Advantages(require_problem(problem))
+    advantages = Advantages(require_problem(problem), menu=menu)
     shape, (b, c, ages) = flat_beliefs(b, c, age)
     ages = np.maximum(checked_ages(ages), problem.effective_min_age)
     c, reached = whole_failures(problem, c)  # the patches know no others
+    if menu:
+        ages = menu.require(problem, b, c, ages)
     shares = np.empty(len(b))
     for rows, score in ((reached, advantages), (~reached, advantages.exact)):
         if rows.any():
@@ -45,18 +51,19 @@ class Advantages:
     """Asks the oracle until fitting patches would have been quicker, and then reads those.
 
     That moment depends only on what this object was asked, so a seeded run repeats exactly.
+    A menu's risk has too many kinks for patches, so there it always asks the oracle.
     """
 
-    def __init__(self, problem: Problem, fit_now: bool = False) -> None:
-        self.problem, self._oracle = problem, shared_oracle(problem)
-        self._optimum = optimum(problem)
-        self._patches = _patches(problem) if fit_now else None
+    def __init__(self, problem: Problem, fit_now: bool = False, menu: Menu | None = None) -> None:
+        self.problem, self.menu, self._oracle = problem, menu, shared_oracle(problem, menu)
+        self._optimum = optimum(problem, menu)
+        self._patches = _patches(problem) if fit_now and not menu else None
         self._work = 0
 
     def __call__(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         if self._patches is None:
             self._work += len(b) + _CALL
-            if self._work < _FITTING:
+            if self.menu or self._work < _FITTING:
                 return self.exact(b, c, ages)
             self._patches = _patches(self.problem)
         shares = np.empty(len(b))
@@ -74,6 +81,15 @@ class Advantages:
 
     def exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         return self._oracle._advantage(b, c, ages) / self._optimum
+
+    def best_ages(self, b: Floats, c: Floats) -> Floats:
+        return self._oracle.age(b, c)
+
+    def action_risks(self, b: Floats, c: Floats) -> Floats:
+        """Q in the problem's units, with a row for each belief and a column for each action."""
+        if self.menu is None:
+            raise ValueError("continuous actions cannot be listed. Pass a menu.")
+        return self._oracle._consulted.menu_risks(self.menu, b, c)
 
 
 @lru_cache(maxsize=16)

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from age_env import Problem
-from age_env._shared import ByValue
+from age_env._shared import ByValue, Menu
+from baselines._bellman.flow import FirstStages, grid_error
+from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
-from baselines._policies import Policy, optimum, shared_oracle
-from baselines.scoring._exact.flow import FirstStages, grid_error
+from baselines._policies import Ask, Policy, asking, optimum, shared_oracle
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
@@ -19,6 +22,7 @@ from baselines.scoring._exact.policy_table import (
 from baselines.scoring._exact.skipped import skipped_error
 
 _MOST_FIRST_STAGES = 500
+_NEGLIGIBLE_CHANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ class Evaluation(ByValue, kind="baselines.scoring:Evaluation"):
         return self.error <= TOLERANCE
 
 
-def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluation:
+def evaluate(
+    problem: Problem, policy: Policy, *, noise: float = 0.0, menu: Menu | None = None
+) -> Evaluation:
     """Score a deterministic policy of the belief, with no sampling.
 
     `policy(b, c, t)` is called on flat arrays, at beliefs a little beyond those that episodes
@@ -53,10 +59,13 @@ def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluat
 
     With a `noise` σ, up to 2, the policy's age a is replaced by min_age + (a - min_age) exp(σZ),
     with a new standard normal Z at each step. An infinite age stays infinite.
+
+    With a `menu`, the regret is against the best policy on it, and a policy that sets any other
+    age is refused. A policy on a menu jumps wherever its action changes.
     """
-    at_prior, oracle = AtPrior(problem, policy, noise), shared_oracle(problem)
+    at_prior, oracle = AtPrior(problem, policy, noise, menu), shared_oracle(problem, menu)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)
-    ratio = risk / optimum(problem)
+    ratio = risk / optimum(problem, menu)
     error = (at_prior.error + oracle.error) * max(ratio, 1)
     warn_past_tolerance(error)
     return Evaluation(risk, ratio - 1, error)
@@ -65,9 +74,9 @@ def evaluate(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Evaluat
 class AtPrior(PolicyTable):
     """Weighs each error by how much of the risk at the prior flows through it."""
 
-    def __init__(self, problem: Problem, policy: Policy, noise: float) -> None:
-        self._follow = partial(FirstStages.follow, problem, policy)
-        super().__init__(problem, policy, noise)
+    def __init__(self, problem: Problem, policy: Policy, noise: float, menu: Menu | None) -> None:
+        self._follow = partial(_first_stages, problem, asking(problem, policy, menu))
+        super().__init__(problem, policy, noise, menu)
         self.require_error_below(USELESS_ERROR)
 
     def unresolved(self, coarse: Table | None) -> Unresolved:
@@ -78,6 +87,22 @@ class AtPrior(PolicyTable):
             self.first = self._follow(_MOST_FIRST_STAGES)
         risk = self.first.risk(self.table)
         change = math.inf if coarse is None else abs(self.first.risk(coarse) / risk - 1)
-        in_z, in_c, *flow = grid_error(self.table, self.log_ages, self.first)
+        in_z, in_c, *flow = grid_error(self.table, self.first)
         in_c = in_c if risk > 0 else math.inf
         return Unresolved(change, in_z, in_c, *skipped_error(self.table, self.probe, *flow))
+
+
+def _first_stages(problem: Problem, ask: Ask, most: int) -> FirstStages:
+    scaled = ScaledProblem.of(problem)
+    b, c, reached = np.array([problem.prior_b]), np.array([problem.prior_c]), 1.0
+    chain: list[tuple[float, ...]] = []
+    while len(chain) < most and reached > _NEGLIGIBLE_CHANCE:
+        log_age = scaled.log_age(ask(b, c, np.zeros(1)))[0]
+        z = scaled.z(b, c)[0]
+        chain.append((z, c[0], log_age, reached))
+        if log_age > math.log(-math.log(_NEGLIGIBLE_CHANCE)):
+            break
+        growth = math.exp(scaled.shape * log_age - z) / c[0]
+        reached *= math.exp(-c[0] * math.log1p(growth) - math.exp(log_age))
+        b = b * (1 + growth)
+    return FirstStages(*np.array(chain).T)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Floats, non_negative_number, require_within
+from age_env._shared import Floats, Menu, non_negative_number, require_within
 from baselines._bellman.grid import Grid, finer_grid
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import Errors, Refinement, warn_of_misses
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
-from baselines._policies import NeedsSimulate, Policy
+from baselines._policies import NeedsSimulate, Policy, asking
 from baselines.scoring._exact.probing import Probe
 from baselines.scoring._memory_check import require_memoryless
 
@@ -41,12 +41,14 @@ class Unresolved:
 class PolicyTable(Refinement):
     """`solved` is the finest usable table. A subclass says where its `error` counts."""
 
-    def __init__(self, problem: Problem, policy: Policy, noise: float) -> None:
+    def __init__(self, problem: Problem, policy: Policy, noise: float, menu: Menu | None) -> None:
         noise = non_negative_number("noise", noise)
         require_within("noise", noise, (0, _MOST_NOISE), "For more, use simulate.")
+        if noise and menu:
+            raise ValueError("noise moves ages off the menu. Use simulate with a random policy.")
         self.scaled = replace(ScaledProblem.of(problem), noise=noise)
         require_memoryless(problem, policy)
-        self.probe = Probe(self.scaled, policy)
+        self.probe = Probe(self.scaled, asking(problem, policy, menu))
         self.grids, self._usable, self.error = 0, False, math.inf
         self.refine(self.probe.first_grid(), self._solve)
 
@@ -62,11 +64,11 @@ class PolicyTable(Refinement):
 
     def _solve(self, grid: Grid, coarse: Table | None) -> Table:
         self.grids += 1
-        self.log_ages = self.probe.log_ages(*grid.beliefs)
+        log_ages = self.probe.log_ages(*grid.beliefs)
         start = coarse if self._usable else None
         # A grid far too coarse for the policy can overflow. Its error then rules it out.
         with np.errstate(all="ignore"):
-            return sweep(self.scaled, grid, start, AIM, Rules(self.log_ages))
+            return sweep(self.scaled, grid, start, AIM, Rules(log_ages))
 
     def estimate(self, coarse: Table) -> Errors:
         with np.errstate(all="ignore"):
@@ -75,7 +77,6 @@ class PolicyTable(Refinement):
         self._usable = own < USELESS_ERROR * 10
         if self._usable:
             self.solved, self.error = self.table, left.change + own
-            self.solved_log_ages = self.log_ages
         return {"the error": (self.error, AIM)}
 
     def finer(self) -> Grid | None:

@@ -10,7 +10,7 @@ from baselines._bellman.axis import Axis
 from baselines._bellman.grid import Grid, first_grid
 from baselines._bellman.region import POLICY_MARGIN, Region
 from baselines._bellman.scaled import ScaledProblem
-from baselines._policies import NeedsSimulate, Policy, ages_of
+from baselines._policies import Ask, NeedsSimulate
 
 _LONGEST_TIME = 30.0
 _LAST_TIME = 9.3  # an episode ends just before this, in 1 / discount_rate
@@ -73,8 +73,8 @@ class Reach:
 
 
 class Probe:
-    def __init__(self, scaled: ScaledProblem, policy: Policy) -> None:
-        self._scaled, self._policy = scaled, policy
+    def __init__(self, scaled: ScaledProblem, ask: Ask) -> None:
+        self._scaled, self.ask = scaled, ask
         self.reach = Reach(scaled)
 
     def log_ages(self, z: Floats, c: Floats, time: Floats | float = 0.0) -> Floats:
@@ -82,7 +82,7 @@ class Probe:
         scaled = self._scaled
         near_z, near_c = self.reach.nearest(z.ravel(), c.ravel())
         t = np.full(z.size, time * math.exp(-scaled.log_discount_rate))
-        log_ages = scaled.log_age(ages_of(self._policy, scaled.b(near_z, near_c), near_c, t))
+        log_ages = scaled.log_age(self.ask(scaled.b(near_z, near_c), near_c, t))
         log_ages = log_ages + (z.ravel() - near_z) / scaled.shape
         return np.maximum(log_ages, scaled.log_min_age).reshape(z.shape)
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import Floats, Menu
 from baselines._bellman.backup import Backup
+from baselines._bellman.flow import JUMP_FACTOR
 from baselines._bellman.scaled import flat_beliefs
 from baselines._bellman.stored import SolvedAgain
 from baselines._bellman.table import Table
-from baselines._policies import Policy, ages_of
+from baselines._policies import Ask, Policy, asking
 from baselines.scoring._exact.evaluation import AtPrior
-from baselines.scoring._exact.flow import JUMP_FACTOR
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
@@ -42,18 +42,21 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
     so a critic's value is minus the risk.
 
     Attributes:
-        problem, noise: As given.
+        problem, noise, menu: As given.
         error: The estimated relative error of `risk` and `action_risk`, at the worst belief.
         converged: Whether `error` is within 1e-3. If not, there was an `AccuracyWarning`.
     """
 
     _TABLES = ("_visited", "_beyond", "_reach", "_log_ages")
     noise = 0.0
+    menu: Menu | None = None
     # b, c and the age at some beliefs, which show whether a pickle's policy is still the same.
     _witnesses = np.zeros((3, 0))
 
-    def __init__(self, problem: Problem, policy: Policy, *, noise: float = 0.0) -> None:
-        self.problem, self._policy, self.noise = problem, policy, noise
+    def __init__(
+        self, problem: Problem, policy: Policy, *, noise: float = 0.0, menu: Menu | None = None
+    ) -> None:
+        self.problem, self._policy, self.noise, self.menu = problem, policy, noise, menu
         self._solve()
 
     def _solve(self) -> None:
@@ -61,11 +64,14 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
         self.error = 0.0
         solution = self._everywhere(Reach.visited)
         self._visited, self._reach = solution.solved, solution.probe.reach
-        self._log_ages = solution.solved_log_ages
         nodes = np.flatnonzero(self._reach.visited(*self._visited.grid.beliefs))
         self._witnesses = self._solved_ages(
             np.random.default_rng(0).permutation(nodes)[:_WITNESSES]
         )
+
+    @property
+    def _ask(self) -> Ask:
+        return asking(self.problem, self._policy, self.menu)
 
     @cached_property
     def _beyond(self) -> Table:
@@ -74,7 +80,7 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
         return self._everywhere(Reach.holds).solved
 
     def _everywhere(self, counts: Callable[..., np.ndarray]) -> "_Everywhere":
-        solution = _Everywhere(self.problem, self._policy, self.noise, counts)
+        solution = _Everywhere(self.problem, self._policy, self.noise, self.menu, counts)
         self.error = max(self.error, solution.error)
         self.converged = self.error <= TOLERANCE
         warn_past_tolerance(solution.error)
@@ -82,8 +88,8 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
 
     def _solved_ages(self, nodes: np.ndarray) -> Floats:
         """b, c and the age that was solved with, at those of these nodes that were asked about."""
-        scaled = self._visited.scaled
-        z, c, log_ages = (x.ravel()[nodes] for x in (*self._visited.grid.beliefs, self._log_ages))
+        table, scaled = self._visited, self._visited.scaled
+        z, c, log_ages = (x.ravel()[nodes] for x in (*table.grid.beliefs, table.log_ages))
         return np.array([scaled.b(z, c), c, scaled.age(log_ages)])[:, self._reach.holds(z, c)]
 
     def _nodes_around(self, z: Floats, c: Floats) -> np.ndarray:
@@ -94,7 +100,7 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
     def _require_unchanged(self, b: Floats, c: Floats, ages: Floats) -> None:
         if not len(b):
             return
-        now = np.maximum(ages_of(self._policy, b, c, 0 * b), self.problem.effective_min_age)
+        now = np.maximum(self._ask(b, c, 0 * b), self.problem.effective_min_age)
         shares = expit(np.log([ages, now]) - np.log(b / c) / self.problem.shape)
         changes = np.abs(shares[1] - shares[0])
         if changes.max() > _SAME_AGE:
@@ -134,7 +140,7 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
             self._require_unchanged(*self._witnesses)
             self._require_unchanged(*self._solved_ages(self._nodes_around(z, whole)))
         # At the very b that was given, since a rounding error could cross a threshold.
-        log_ages = scaled.log_age(ages[0] if age else ages_of(self._policy, flat_b, flat_c, 0 * z))
+        log_ages = scaled.log_age(ages[0] if age else self._ask(flat_b, flat_c, 0 * z))
         risks, visited = np.empty(len(z)), self._reach.visited(z, whole)
         for rows in filter(np.any, (visited, ~visited)):
             table = self._visited if rows is visited else self._beyond
@@ -144,7 +150,9 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
         return (scaled.money * risks).reshape(shape)[()]
 
 
-def policy_values(problem: Problem, policy: Policy, *, noise: float = 0.0) -> PolicyValues:
+def policy_values(
+    problem: Problem, policy: Policy, *, noise: float = 0.0, menu: Menu | None = None
+) -> PolicyValues:
     """The exact values of a deterministic policy of the belief, in place of Monte Carlo rollouts.
 
         values = policy_values(problem, policy)
@@ -162,23 +170,28 @@ def policy_values(problem: Problem, policy: Policy, *, noise: float = 0.0) -> Po
     `evaluate`, which needs only the prior. Past 1e-3 there is an `AccuracyWarning`.
 
     It refuses what `evaluate` refuses: a policy that is random, depends on t or has a memory. For
-    an agent, pass `as_policy(act, env)`. `noise` is as in `evaluate`.
+    an agent, pass `as_policy(act, env)`. `noise` and `menu` are as in `evaluate`.
 
     `risk` asks the policy for its age, and raises ValueError if the policy has changed since.
     """
-    return PolicyValues(problem, policy, noise=noise)
+    return PolicyValues(problem, policy, noise=noise, menu=menu)
 
 
 class _Everywhere(PolicyTable):
     """Counts the largest error at any belief of which `counts(reach, z, c)` is true."""
 
     def __init__(
-        self, problem: Problem, policy: Policy, noise: float, counts: Callable[..., np.ndarray]
+        self,
+        problem: Problem,
+        policy: Policy,
+        noise: float,
+        menu: Menu | None,
+        counts: Callable[..., np.ndarray],
     ) -> None:
         self._counts = counts
-        super().__init__(problem, policy, noise)
+        super().__init__(problem, policy, noise, menu)
         if not self.error < USELESS_ERROR:
-            AtPrior(problem, policy, noise)  # refuses it, unless only a few beliefs are that wrong
+            AtPrior(problem, policy, noise, menu)  # refuses it, unless few beliefs are that wrong
             self.require_error_below(math.inf)
 
     def _nodes_that_count(self, c: Floats) -> np.ndarray:

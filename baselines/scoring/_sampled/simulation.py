@@ -14,13 +14,14 @@ from age_env._shared import (
     Codec,
     Floats,
     Indices,
+    Menu,
     core,
     require_discounting,
     spread,
     take_rows,
     whole_number,
 )
-from baselines._policies import Policy, ages_of
+from baselines._policies import Ask, Policy, asking
 from baselines.scoring._advantage import Advantages
 from baselines.scoring._memory_check import require_memoryless
 from baselines.scoring._sampled.rare import RareRates
@@ -32,7 +33,14 @@ _BLOCK = 8192
 _FIX = "Pass fewer episodes, or use evaluate."
 
 
-def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int = 0) -> Simulation:
+def simulate(
+    problem: Problem,
+    policy: Policy,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    menu: Menu | None = None,
+) -> Simulation:
     """Run episodes of AgeReplacement-v0 under a policy, which may be random or depend on t.
 
     One seed and one count of episodes give every policy the same parts, so `losses` can be
@@ -43,6 +51,9 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     Episodes run past the environment's default end where parts outlast the discount.
     The policy is called on the episodes that are still running, so a row is not the same episode
     from call to call. A policy with a memory is refused: use `play`.
+
+    With a `menu`, the regret is against the best policy on it, and a policy that sets any other
+    age is refused.
     """
     require_discounting(problem)
     episodes = whole_number("episodes", episodes, most=MOST_EPISODES)
@@ -53,7 +64,7 @@ def simulate(problem: Problem, policy: Policy, episodes: int = 10_000, seed: int
     if episodes > 4 * _BLOCK:
         require_memoryless(problem, policy)
     try:
-        tally, losses = _run(codec, policy, episodes, seed)
+        tally, losses = _run(codec, policy, episodes, seed, menu)
     except Exception:  # a memory may be the cause, as with arrays of two sizes
         require_memoryless(problem, policy)
         raise
@@ -67,15 +78,14 @@ def tail_for(problem: Problem) -> float:
     return DEFAULT_TAIL * math.exp(-min(8 * max(pace - 0.2, 0), 30))
 
 
-def _run(codec: Codec, policy: Policy, episodes: int, seed: int) -> tuple[Tally, Floats]:
+def _run(
+    codec: Codec, policy: Policy, episodes: int, seed: int, menu: Menu | None
+) -> tuple[Tally, Floats]:
     problem, params, tail = codec.problem, codec.params, tail_for(codec.problem)
     rare = RareRates()
     extra = rare.count(episodes, [problem])
-    advantages, tally, losses = (
-        Advantages(problem),
-        Tally(episodes, extra),
-        np.zeros(episodes + extra),
-    )
+    ask, advantages = asking(problem, policy, menu), Advantages(problem, menu=menu)
+    tally, losses = Tally(episodes, extra), np.zeros(episodes + extra)
     starts = [*range(0, episodes, _BLOCK), *range(episodes, len(losses), _BLOCK), len(losses)]
     streams, calls, steps = np.random.default_rng(seed).spawn(len(starts) - 1), 0, 0
     with Progress("simulate") as progress:
@@ -87,7 +97,7 @@ def _run(codec: Codec, policy: Policy, episodes: int, seed: int) -> tuple[Tally,
                 gamma, _ = rare.draw(random, params, size)
             rates = core.rate_of(params, gamma, ARRAYS)
             shares = rare.shares(problem, extra / episodes, rates, np.zeros(size))
-            for running, (b, c, t, *_), outcome in _steps(params, policy, rates, random):
+            for running, (b, c, t, *_), outcome in _steps(params, ask, rates, random):
                 weights = np.exp(-problem.discount_rate * t)
                 regrets = shares[running] * weights * advantages(b, c, outcome.age)
                 tally.add(start + running, regrets, weights, tail)
@@ -101,14 +111,14 @@ def _run(codec: Codec, policy: Policy, episodes: int, seed: int) -> tuple[Tally,
 
 
 def _steps(
-    params: core.Params, policy: Policy, rates: Floats, random: np.random.Generator
+    params: core.Params, ask: Ask, rates: Floats, random: np.random.Generator
 ) -> Iterator[tuple[Indices, core.State, core.Outcome]]:
     """For each step: the running episodes, their state before it, and its outcome."""
     size = len(rates)
     scale, running = core.scale_of(params, rates, ARRAYS), np.arange(size)
     state = spread(core.reset(RAW_VIEW, params, 0.0, ARRAYS), size)
     while len(running):
-        ages = ages_of(policy, state.b, state.c, state.t)
+        ages = ask(state.b, state.c, state.t)
         # Ended episodes draw too, so that the others' parts do not depend on the policy.
         lives = core.hidden_life(params, scale[running], random.random(size)[running], ARRAYS)
         after, outcome = core.step(RAW_VIEW, params, state, ages, lives, ARRAYS)

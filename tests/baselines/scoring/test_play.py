@@ -196,7 +196,7 @@ def test_each_episode_of_the_family_has_its_own_oracle():
 
 @pytest.mark.filterwarnings("error")
 def test_an_agent_stuck_at_the_least_age_is_named_or_refused(monkeypatch):
-    monkeypatch.setattr(simulation, "Advantages", lambda problem: lambda b, c, ages: 0.0)
+    monkeypatch.setattr(simulation, "Advantages", lambda problem, menu: lambda b, c, ages: 0.0)
     with pytest.raises(UserWarning, match="stuck at min_age"):
         play(always(-1.0), gym.make(NORMALIZED))
     stuck = Problem(discount_rate=1.0, min_age=1e-6)

@@ -41,7 +41,7 @@ def test_scores_random_policies_and_those_of_time():
 
 
 def test_raw_losses_hold_the_whole_risk_when_items_outlast_the_discount(monkeypatch):
-    monkeypatch.setattr(simulation, "Advantages", lambda problem: lambda b, c, ages: 0.0)
+    monkeypatch.setattr(simulation, "Advantages", lambda problem, menu: lambda b, c, ages: 0.0)
     problem = Problem(shape=12, discount_rate=10, prior_b=50, prior_c=50)
     losses = simulate(problem, lambda b, c, t: 1.2, episodes=100_000).losses
     risk = evaluate(problem, lambda b, c, t: 1.2).risk

@@ -4,23 +4,18 @@ With jumps, two grids can agree by chance. So we also weigh the roughness of one
 of the risk at the prior flows through each place, which one pass up the layers finds.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from age_env import Problem
 from age_env._shared import Floats
 from baselines._bellman.axis import Axis
 from baselines._bellman.backup import Backup
 from baselines._bellman.jacobian import solve_linearised
 from baselines._bellman.newton import extrapolating_nodes
-from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import Outcomes, sum_by
 from baselines._bellman.table import Table, layer_backup
-from baselines._policies import Policy, ages_of
 
-_NEGLIGIBLE_CHANCE = 1e-5
 # A jump may lie anywhere in its cell, which makes up to three times its roughness.
 JUMP_FACTOR = 3.0
 _NEGLIGIBLE_FLOW = 1e-10
@@ -40,31 +35,13 @@ class FirstStages:
     log_ages: Floats
     reached: Floats  # the discounted chance of each stage
 
-    @classmethod
-    def follow(cls, problem: Problem, policy: Policy, most: int) -> "FirstStages":
-        scaled = ScaledProblem.of(problem)
-        b, c, reached = np.array([problem.prior_b]), np.array([problem.prior_c]), 1.0
-        chain: list[tuple[float, ...]] = []
-        while len(chain) < most and reached > _NEGLIGIBLE_CHANCE:
-            log_age = scaled.log_age(ages_of(policy, b, c, np.zeros(1)))[0]
-            z = scaled.z(b, c)[0]
-            chain.append((z, c[0], log_age, reached))
-            if log_age > math.log(-math.log(_NEGLIGIBLE_CHANCE)):
-                break
-            growth = math.exp(scaled.shape * log_age - z) / c[0]
-            reached *= math.exp(-c[0] * math.log1p(growth) - math.exp(log_age))
-            b = b * (1 + growth)
-        return cls(*np.array(chain).T)
-
     def risk(self, table: Table) -> float:
         """The risk at the prior, with the table for all that follows these stages."""
         backup = table.backup(self.z, self.c)
         return float(backup.level()[0] + self.reached @ backup.advantage(self.log_ages))
 
 
-def grid_error(
-    table: Table, log_ages: Floats, first: FirstStages
-) -> tuple[Floats, float, Floats, Floats]:
+def grid_error(table: Table, first: FirstStages) -> tuple[Floats, float, Floats, Floats]:
     """The relative error of the risk at the prior: through each cell in z, and through c.
 
     Then the flow into each node, and the part of it that goes on to the next failure.
@@ -103,7 +80,7 @@ def grid_error(
         weights = layers.after_failure(index)
         own, after = weights[0], weights @ log_risk[index : index + len(weights)]
         backup = layer_backup(table.scaled, table.grid, index, log_risk[index], after)
-        stage, planned, failed = _shares(backup, log_ages[index], scale)
+        stage, planned, failed = _shares(backup, table.log_ages[index], scale)
         passing[index] = stage.total(failed) / np.maximum(1 - stage.planned_total(planned), 1e-300)
         visits = solve_linearised(
             axis, stage, planned, own * failed if own else None, inflow[index], transposed=True
