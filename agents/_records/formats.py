@@ -111,8 +111,11 @@ class Run(Stored, kw_only=True):
     regrets: list[Number] = field(default_factory=list)
     metrics: dict[str, list[Logged]] = field(default_factory=dict)
     settings: Record
+    details: Record | None = None  # of a user's settings, from release 0.5
+    no_source: bool = False
     cpu_seconds: Size | None = None
     files: dict[str, str] = field(default_factory=dict)
+    read_before: list[str] = field(default_factory=list)
     imported: dict[str, str] = field(default_factory=dict)  # release 0.3's form of `files`
 
     def __post_init__(self) -> None:
@@ -142,7 +145,7 @@ class AgentDescription(Stored, kw_only=True):
 def format_version(it: Stored) -> int:
     """The least version that can hold a file, so that earlier releases read all that they can.
 
-    A track asks for the version that added it. Any release skips a field that it does not know.
+    A track asks for the version that added it. A release skips the fields that it does not know.
     """
     needs: dict[int, object] = {1: True}
     if isinstance(it, Run):

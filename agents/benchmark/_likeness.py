@@ -19,6 +19,8 @@ _EARLY_RELEASE = "0.1.0"
 _MOST_LISTED = 8
 THE_SOURCE = "the source"
 
+Place = tuple[str, ...]  # the keys that lead to a nested setting
+
 
 def differences(one: Record, other: Record, ignore: Collection[str] = ()) -> list[str]:
     """How two runs differ, as phrases such as "lr (0.1 and 0.3)" or "config.json"."""
@@ -60,8 +62,9 @@ def unlike_pairs(
     """Every pair is tried, since two runs can differ in a file that a third never read."""
     kinds: dict[str, Record] = {}
     for run in runs:
-        kept = {k: v for k, v in _settings_of(run).items() if not is_ignored(k, ignore)}
-        kind = json.dumps([kept, files_of(run), _release(run)], sort_keys=True)
+        kept = [_settings_of(run, part, ignore) for part in ("settings", "details")]
+        held = [sorted(each.items()) for each in kept]
+        kind = json.dumps([held, "details" in run, files_of(run), _release(run)], sort_keys=True)
         if kind not in kinds:
             yield from ((each, run) for each in kinds.values() if differences(each, run, ignore))
             kinds[kind] = run
@@ -74,20 +77,36 @@ def listed(names: Sequence[str]) -> str:
 
 def _differences(one: Record, other: Record, ignore: Collection[str]) -> dict[str, str]:
     """A phrase for each setting or file that differs, by its name."""
-    these, those = _settings_of(one), _settings_of(other)
     found = {}
-    for name in these | those:
-        if (name not in these and _is_early(one)) or (name not in those and _is_early(other)):
-            continue
-        # A release that adds a setting gives it the value None wherever it is not in use.
-        if these.get(name) is those.get(name) is None and _release(one) != _release(other):
-            continue
-        if name not in these or name not in those or these[name] != those[name]:
-            values = f"{name} ({_shown(these, name)} and {_shown(those, name)})"
+    are_whole = "details" in one and "details" in other
+    for part in ("details", "settings") if are_whole else ("settings",):
+        these, those = _settings_of(one, part, ignore), _settings_of(other, part, ignore)
+        for place in these | those:
+            is_in_both = place in these and place in those
+            if is_in_both and these[place] == those[place]:
+                continue
+            if (place not in these and _is_early(one)) or (place not in those and _is_early(other)):
+                continue
+            # A release that adds a setting gives it the value None wherever it is not in use.
+            if these.get(place) is those.get(place) is None and _release(one) != _release(other):
+                continue
+            if (key := coordinate_of(place)) and are_whole:
+                # It was left out where it held the run's own, which a fixed value may do by chance.
+                own = [str(one[key]), str(other[key])]
+                held = [str(these.get(place, own[0])), str(those.get(place, own[1]))]
+                if held == own or held[0] == held[1]:
+                    continue
+            elif key and (place[-1] == key or not is_in_both):  # release 0.4 left all of them out
+                continue
+            name = ".".join(place)
+            values = f"{name} ({_shown(these, place)} and {_shown(those, place)})"
             found[name] = THE_SOURCE if name == _SOURCE else values
     files = [name for name in _changed_files(one, other) if not is_ignored_file(name, ignore)]
-    found = {name: phrase for name, phrase in found.items() if not is_ignored(name, ignore)}
     return found | {name: name for name in files}
+
+
+def coordinate_of(place: Place) -> str | None:
+    return next((key for key in reversed(place) if key in COORDINATES), None)
 
 
 def _changed_files(one: Record, other: Record) -> list[str]:
@@ -96,21 +115,24 @@ def _changed_files(one: Record, other: Record) -> list[str]:
     return [name for name in these if name in those and these[name] != those[name]]
 
 
-def _settings_of(run: Record) -> dict[str, object]:
-    return dict(_flat({key: value for key, value in run["settings"].items() if key != "modules"}))
+def _settings_of(run: Record, part: str, ignore: Collection[str]) -> dict[Place, object]:
+    return {
+        place: value
+        for place, value in _flat(run.get(part) or {}, ())
+        if (part, place[0]) != ("settings", "modules") and not is_ignored(".".join(place), ignore)
+    }
 
 
-def _flat(settings: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
-    """Nested settings get dotted names, such as optimizer.lr."""
+def _flat(settings: Mapping[str, object], place: Place) -> Iterator[tuple[Place, object]]:
     for key, value in settings.items():
         if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        elif key not in COORDINATES:
-            yield prefix + key, value
+            yield from _flat(value, (*place, key))
+        else:
+            yield (*place, key), value
 
 
-def _shown(settings: Mapping[str, object], name: str) -> str:
-    text = json.dumps(settings[name], ensure_ascii=False) if name in settings else "not set"
+def _shown(settings: Mapping[Place, object], place: Place) -> str:
+    text = json.dumps(settings[place], ensure_ascii=False) if place in settings else "not set"
     return text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}"
 
 

@@ -6,16 +6,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
+from numpy.typing import ArrayLike
 
 from age_env import Problem
 from age_env._shared import (
     PROBLEM_FIELDS,
     ByValue,
-    Taped,
+    ReportsSteps,
+    ScoredEnv,
     choose_problem,
     excused,
     notice,
@@ -30,6 +33,9 @@ from agents.benchmark._journal import Journal
 from agents.benchmark._results import FIRST_TUNING_SEED
 from agents.benchmark._scored import scored_runs
 from baselines._shared import Score, excused_scoring
+
+if TYPE_CHECKING:
+    from age_env.jax import Environment, EnvParams
 
 _PROBLEM_OPTIONS = {"problem", "scenario", *PROBLEM_FIELDS}
 # These say how an environment is run, and leave the task as it is.
@@ -46,6 +52,7 @@ _PLUMBING = {
 }
 _NATIVE = gym.VectorizeMode.VECTOR_ENTRY_POINT
 
+_Env = gym.Env | VectorEnv
 Keep = Callable[[list[Run]], list[Record]]
 _Made = tuple[str, tuple[str, ...]]  # an environment's id, and the departures in its options
 
@@ -158,7 +165,9 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             self._journal.note("autoreset", batch.metadata["autoreset_mode"].value)
         return batch
 
-    def make_jax_env(self, env_id: str | None = None, **options: Any) -> tuple[Any, Any]:
+    def make_jax_env(
+        self, env_id: str | None = None, **options: Any
+    ) -> tuple["Environment", "EnvParams"]:
         """A gymnax environment and its params, from `age_env.jax.make`.
 
         Steps under `jit` cannot be counted, so declare them: `task.steps_taken += n`. Declaring
@@ -175,7 +184,8 @@ class Task(ByValue, kind="agents.benchmark:Task"):
             if any(value is not None for value in chosen.values()):
                 problem = choose_problem(**{"problem": None, "scenario": None} | chosen)
                 self._journal.note("departures", *self._changes_in(problem))
-            self._journal.note("departures", *self._departures_in(name, options))
+            truths = self._truths_in(options.get("true_rate"), options.get("true_shape"))
+            self._journal.note("departures", *truths, *self._departures_in(name, options))
             self._journal.note("ids", name)
             self._journal.note("jax", "made")
         return env, params
@@ -360,27 +370,32 @@ class Task(ByValue, kind="agents.benchmark:Task"):
 
     # Counting steps, and noting changes to the task
 
-    def _counted(self, wrappers: Collection[Any], env: Any, made: _Made = ("", ())) -> Any:
+    def _counted(
+        self, wrappers: Collection[Callable[[_Env], _Env]], env: _Env, made: _Made = ("", ())
+    ) -> _Env:
         # On the environment itself: a wrapper would miss the steps of `env.unwrapped` and copies.
-        env.unwrapped._count_steps_with(partial(self._after_step, made))
+        base = env.unwrapped
+        if not isinstance(base, ReportsSteps):
+            raise ValueError(f"{made[0]} is not an id of age-env. Leave env_id out.")
+        base._count_steps_with(partial(self._after_step, made))
         if not self._journal.is_measuring():
-            self._note_changes(made, env.unwrapped)
+            self._note_changes(made, base)
         for wrapper in wrappers:
             env = wrapper(env)
         return env
 
-    def _after_step(self, made: _Made, base: Any, steps: int) -> None:
+    def _after_step(self, made: _Made, base: ReportsSteps, steps: int) -> None:
         journal = self._journal
         if journal.is_counting():
             self._note_changes(made, base)
             total = journal.count(steps)
-            if self._is_sampled:
+            if self._is_sampled and isinstance(base, ScoredEnv):
                 journal.applied.see(base, total)
         elif journal.closed:
             notice("uncounted_steps")  # for a later run in this process
             journal.applied.leave(base)
 
-    def _step(self, base: Any, action: Any) -> Any:
+    def _step(self, base: gym.Env, action: ArrayLike) -> tuple[object, ...]:
         """An environment that release 0.3 pickled has this as its `step`."""
         return type(base).step(base, action)
 
@@ -389,25 +404,32 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         problem = None if base._draws_problems else base.problem
         if (now := (made, problem, base.true_rate, base.true_shape)) == self._checked:
             return
-        truths = [each for each in ("true_rate", "true_shape") if getattr(base, each) is not None]
+        truths = self._truths_in(base.true_rate, base.true_shape)
         changes, (env_id, options) = [*truths, *self._changes_in(problem)], made
         self._journal.note("ids", env_id)
         self._journal.note("departures", *changes, *options)
         # The ages applied in another problem say nothing about the score in this one.
-        self._checked, self._is_sampled = now, not changes and isinstance(base, Taped)
+        self._checked, self._is_sampled = now, not changes
 
     def _changes_in(self, problem: Problem | None) -> list[str]:
         if problem is None or self.problem is None:
             return [] if problem == self.problem else ["problem"]
-        return [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(self.problem, f)]
+        changed = [f for f in PROBLEM_FIELDS if getattr(problem, f) != getattr(self.problem, f)]
+        if problem.effective_min_age == self.problem.effective_min_age:
+            return [name for name in changed if name != "min_age"]
+        return changed
+
+    def _truths_in(self, rate: float | None, shape: float | None) -> list[str]:
+        is_usual = shape is None or (self.problem is not None and shape == self.problem.shape)
+        return ([] if rate is None else ["true_rate"]) + ([] if is_usual else ["true_shape"])
 
     def _departures_in(self, env_id: str, options: Mapping[str, object]) -> tuple[str, ...]:
-        """Those of an id and its options, other than in the problem."""
-        changed = [
-            name
-            for name in sorted(options.keys() - _PLUMBING - _PROBLEM_OPTIONS)
-            if options[name] is not None and options[name] != self._column.options.get(name)
-        ]
+        """Those of an id and its options, other than in the problem and the hidden truth."""
+        names = options.keys() - _PLUMBING - _PROBLEM_OPTIONS - {"true_rate", "true_shape"}
+        changed = [name for name in sorted(names) if options[name] is not None]
+        if changed:
+            usual = self._rules.make_env(self._column).unwrapped
+            changed = [name for name in changed if options[name] != getattr(usual, name, None)]
         return (*changed, "env_id") if env_id != self._rules.env_id else tuple(changed)
 
 
@@ -420,6 +442,11 @@ def _column_of(track: Track, name: str, problem: Problem | None) -> Scenario:
         if first != Scenario(first.name, first.problem):  # here a name says more than a problem
             raise
         column = Scenario(name, problem)
+    if column.dataset is not None and problem != column.problem:
+        raise ValueError(
+            f"the datasets of the {track.name} track come from one problem, so it takes no other. "
+            f"Pass {column.problem}."
+        )
     return column if problem is None else column.on(problem)
 
 

@@ -137,6 +137,11 @@ def _notes_within(row: str, runs: list[Record]) -> Iterator[str]:
     if pair := next(unlike_pairs(runs), None):
         ignored = quoted(listed(differences(*pair)))
         yield f"The runs of {quoted(row)} differ in {ignored}, which was ignored."
+    if any(run.get("no_source") for run in runs):
+        yield (
+            f"The runs of {quoted(row)} have no hash of their script, so an edit between them "
+            "would not have been noticed."
+        )
     read = {name for run in runs for name in run.get("files", ())}
     if by_some := sorted(name for name in read if any(name not in files_of(run) for run in runs)):
         yield f"Only some runs of {quoted(row)} read {quoted(listed(by_some))}."

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from multiprocessing import forkserver
 from pathlib import Path
 
 from agents.benchmark._run.project import CONFIG_SUFFIXES, Project, is_installed
@@ -41,12 +42,7 @@ class ReadLog:
     def __init__(self, path: Path, project: Project, started: int) -> None:
         self._path, self._project, self._started = path, project, started
         self._noted: set[tuple[str, bool]] = set()
-        self._earlier: dict[str, str] = {}
         self._start_of = cache(project.start_of)
-
-    def note_earlier(self, file: str, known: str | None) -> None:
-        if (name := self._name_of(file)) and (known or os.path.isfile(file)):
-            self._earlier[name] = known or file_digest(file)
 
     def note(self, file: str, *, writes: bool) -> None:
         if (file, writes) in self._noted or not (writes or os.path.isfile(file)):
@@ -57,13 +53,11 @@ class ReadLog:
             with self._path.open("ab", buffering=0) as log:
                 log.write(f"{json.dumps(entry)}\n".encode())
 
-    def digests(self) -> dict[str, str]:
-        """What each file held when the run first read it. Those that it wrote are left out."""
+    def digests(self) -> dict[str, str | None]:
+        """What each file held when the run first read it. None for a file that it wrote."""
         *lines, _unfinished = self._path.read_text().split("\n")
         entries = [json.loads(line) for line in lines]
-        written = {name for name, digest in entries if digest is None}
-        first = self._earlier | dict(reversed(entries))
-        return {name: first[name] for name in sorted(first.keys() - written)}
+        return dict(reversed(entries)) | {name: None for name, it in entries if it is None}
 
     def _name_of(self, file: str) -> str | None:
         if file.startswith(os.path.join(self._path.parent, "")):
@@ -77,7 +71,6 @@ class ReadLog:
 
 @contextmanager
 def logging_reads(project: Project, scratch: Path) -> Iterator[ReadLog]:
-    """The log starts with what was read outside any run."""
     with looking_away():
         (path := scratch / "reads").write_bytes(b"")
     places = [str(each) for each in (path, project.home, project.working)]
@@ -85,14 +78,34 @@ def logging_reads(project: Project, scratch: Path) -> Iterator[ReadLog]:
     try:
         log = follow_run()
         assert log is not None
-        with looking_away():
-            for file, known in [*_read_outside.items()]:
-                with suppress(OSError):
-                    log.note_earlier(file, known)
+        _leave_fork_server()
         yield log
     finally:
         os.environ.pop(_VARIABLE, None)
         follow_run()
+        _leave_fork_server()
+
+
+def _leave_fork_server() -> None:
+    """Workers get their variables from the server that forks them, so a run needs its own server.
+
+    multiprocessing has no public way to ask for one. The old server ends with its last worker.
+    """
+    server = vars(vars(forkserver)["_forkserver"])
+    if server["_forkserver_pid"] is not None:
+        os.close(server["_forkserver_alive_fd"])
+        server["_forkserver_pid"] = server["_forkserver_alive_fd"] = None
+
+
+def read_so_far(project: Project) -> dict[str, str]:
+    """The hashes of the project's files that this process has read outside any run."""
+    found, start_of = {}, cache(project.start_of)
+    with looking_away():
+        for file, known in [*_read_outside.items()]:
+            with suppress(OSError):
+                if (known or os.path.isfile(file)) and (name := project.name_of(file, start_of)):
+                    found[name] = known or file_digest(file)
+    return found
 
 
 def loaded_modules(project: Project) -> dict[str, str]:

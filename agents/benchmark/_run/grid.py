@@ -5,20 +5,17 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from itertools import product
-from typing import TypeAlias
-
-import numpy as np
 
 from agents._records.formats import LONGEST_ROW
+from agents.benchmark._run.settings import Json, recorded
 
 MOST_COMBINATIONS = 256
 _EXAMPLES = {"--set": "lr=0.001,0.003", "--env": "discount_rate=0.1,0.03"}
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 
 Grid = Mapping[str, Sequence[str]]
-Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 
 
 @dataclass(frozen=True)
@@ -84,25 +81,6 @@ def row_name(agent: str, labels: Sequence[str]) -> str:
             "Give shorter values to --set."
         )
     return row
-
-
-def recorded(value: object) -> Json:
-    """Any value as strict JSON, which is the same in every process."""
-    if isinstance(value, np.generic) and not isinstance(value, np.longdouble):
-        return recorded(value.item())
-    if value is None or type(value) is bool or type(value) is int or type(value) is str:
-        return value
-    if type(value) is float:
-        return value if math.isfinite(value) else str(value)
-    if isinstance(value, list | tuple):
-        return [recorded(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(recorded, value), key=str)
-    if isinstance(value, Mapping):
-        return {str(recorded(key)): recorded(item) for key, item in value.items()}
-    if is_dataclass(value) and not isinstance(value, type):
-        return {each.name: recorded(getattr(value, each.name, None)) for each in fields(value)}
-    return re.sub(r" at 0x\w+", "", repr(value))[:200]
 
 
 def _same(value: object, default: Json) -> bool:

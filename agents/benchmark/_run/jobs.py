@@ -103,7 +103,7 @@ class RunJob:
     def perform(self, scratch: Path, folder: Path) -> Finished:
         start = time.process_time()
         if isinstance(self.recipe, Learner):
-            return Finished([self._signed(it, start, {}) for it in self._ours(self.recipe, folder)])
+            return Finished([self._record(it, start) for it in self._ours(self.recipe, folder)])
         assert isinstance(self.recipe, OwnAgent)
         records: list[Record] = []
         with self.opened(scratch, folder, records.extend) as task:
@@ -122,8 +122,9 @@ class RunJob:
         assert not isinstance(recipe, Learner)
 
         def keep(scored: list[Run]) -> list[Record]:
-            files = recipe.other_files(reads.digests())
-            store(records := [self._signed(it, start, files) for it in scored])
+            for run in scored:
+                recipe.sign(run, reads.digests())
+            store(records := [self._record(run, start) for run in scored])
             return records
 
         about = self.track, self.scenarios, self.agent, self.seed, recipe.steps
@@ -135,11 +136,13 @@ class RunJob:
         ):
             yield task
 
-    def _signed(self, run: Run, start: float, files: dict[str, str]) -> Record:
+    def _record(self, run: Run, start: float) -> Record:
         run.settings, run.cpu_seconds = self.settings, round(time.process_time() - start, 1)
+        files = run.files
         # A dataset of many files must not crowd out the configs, which lie in the upper folders.
-        kept = sorted(files, key=lambda name: name.removeprefix("./").count("/"))[:MOST_FILES]
+        kept = sorted(files, key=lambda it: (it.removeprefix("./").count("/"), it))[:MOST_FILES]
         run.files = {name: files[name] for name in sorted(kept)}
+        run.read_before = [name for name in run.read_before if name in run.files]
         if len(files) > MOST_FILES:
             run.warnings.append(
                 f"The run read {len(files):,} files, and its fingerprint holds only {MOST_FILES:,} "
@@ -170,6 +173,9 @@ def attempt(job: Job | SignatureJob, scratch: Path, folder: Path) -> Outcome:
         return job.perform(scratch, folder)
     except (Exception, SystemExit) as error:
         failed = Failed.of(error)
+        if isinstance(error, EOFError):
+            hint = "If that was a prompt, use a file or a variable: a run has no terminal"
+            return Failed(f"{failed.cause}. {hint}", f"{failed.details}{hint}.\n")
         is_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         if is_full and getattr(error, "filename", None) is None:
             places = f"The run writes to {folder} and {scratch}"

@@ -1,34 +1,38 @@
 """A run in the user's own process. It is claimed, watched and stored as the command's runs are."""
 
 import sys
-import tempfile
 import threading
 import warnings
-from argparse import Namespace
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields, is_dataclass
-from json import dumps
-from os import PathLike, fspath
+from dataclasses import replace
+from functools import cache, partial
+from numbers import Integral
+from os import PathLike
+from os.path import abspath
 from pathlib import Path
-
-import numpy as np
 
 from agents._learners import checked_seed
 from agents._records.files import require_tensorboard, require_writable, write_whole
 from agents._records.formats import Record
 from agents._tracks import CONTROL, Track, track_named
-from agents.benchmark._likeness import COORDINATES, is_ignored
+from agents.benchmark._likeness import Place, coordinate_of, is_ignored, listed
 from agents.benchmark._results import PUBLISHED, is_row
 from agents.benchmark._run import store
-from agents.benchmark._run.fingerprint import loaded_modules, module_digest, watch_files
-from agents.benchmark._run.grid import recorded, row_name
+from agents.benchmark._run.fingerprint import (
+    loaded_modules,
+    module_digest,
+    read_so_far,
+    watch_files,
+)
+from agents.benchmark._run.grid import row_name
+from agents.benchmark._run.holding import Scratch
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Finished, RunJob
 from agents.benchmark._run.own import OwnScript, own_settings, require_free_name
 from agents.benchmark._run.project import Project, is_installed
+from agents.benchmark._run.settings import Recorder, unchosen_options
 from agents.benchmark._task import Task
 
-_MOST_SETTINGS_BYTES = 10**6
 # What a run does is watched across the whole process, so a process has one run at a time.
 _OPEN = threading.Lock()
 
@@ -47,16 +51,17 @@ def open_run(
     steps: int | None = None,
     ignore: Collection[str] = (),
     tensorboard: str | PathLike[str] | None = None,
+    source: str | PathLike[str] | None = None,
 ) -> Iterator[Task]:
     """Make one run of the benchmark in your own script: `with open_run(...) as task:`.
 
     Train inside the block, in environments from `task.make_env`, and end with
     `task.submit(agent)`. That scores the agent and stores the run for `age-rl report`. An
-    exception, or a block that ends without `submit`, is stored as a failed run.
+    exception, or a block that ends without `submit`, is stored as a failed run. Ctrl-C is not.
 
-    Many processes may open runs in one folder at once. A run that exists is never overwritten:
-    opening it raises `FileExistsError`. If the folder has runs of this name from other settings,
-    source or files, opening raises `ValueError`. Both happen before any training.
+    Many processes may open runs in one folder at once. If the folder has runs of this name from
+    other settings, source or files, opening raises `ValueError`. Otherwise, opening a run that
+    exists raises `FileExistsError`, since none is overwritten. Both happen before any training.
 
     Args:
         folder: The results folder. It is made if it does not exist.
@@ -71,6 +76,8 @@ def open_run(
         ignore: The names of settings and files that may differ between the runs of a row, such as
             `["log_dir", "*.csv"]`. They are not recorded.
         tensorboard: A folder in which to log the run's curve and metrics when it is submitted.
+        source: Your script, as in `source=__file__`. Pass it if a launcher starts the process, as
+            Hydra's submitit and joblib launchers do, so that an edit to the script is noticed.
     """
     if not _OPEN.acquire(blocking=False):
         raise ValueError(
@@ -79,8 +86,18 @@ def open_run(
         )
     try:
         rules, out, patterns = track_named(track), Path(folder).absolute(), _patterns(ignore)
-        theirs = _recorded_settings(settings, patterns, rules, out)
-        job = _job(name, rules, scenario, seed, theirs, steps, patterns)
+        scenarios = _scenarios(rules, scenario)
+        seed = checked_seed(seed)
+        own = {"seed": (seed,), "scenario": (scenario, *scenarios)}
+        recorder = Recorder(partial(_is_left_out, own, rules, out, patterns))
+        steps = rules.steps if steps is None else rules.check_steps(steps)
+        row, departures = _row(name, rules, steps)
+        script = _script(steps, {} if settings is None else settings, recorder, source, patterns)
+        for message in script.warnings:
+            warnings.warn(message, stacklevel=3)
+        if "source_sha256" not in script.settings:
+            _warn_of_no_source(out)
+        job = RunJob(rules, scenarios, row, seed, script, departures)
         board = None if tensorboard is None else Path(tensorboard).absolute()
         with _performed(job, out, board) as task:
             yield task
@@ -99,26 +116,24 @@ def _performed(job: RunJob, out: Path, board: Path | None) -> Iterator[Task]:
             for record in records:
                 store.log_curves(board, job.track, record)
 
-    if store.is_done(out, job):
-        raise store.RunExistsError.of(out, job)
     if board is not None:
         require_tensorboard()
     baselines = [BaselinesJob(job.track, each) for each in job.scenarios]
     with (
         store.claim(out, [*baselines, job], quick=False) as to_do,
-        tempfile.TemporaryDirectory(prefix="age-rl-", ignore_cleanup_errors=True) as scratch,
+        Scratch() as scratch,
     ):
-        if job not in to_do:  # another process has just finished it
+        if job not in to_do:
             raise store.RunExistsError.of(out, job)
         if board is not None:
             require_writable(board, "tensorboard")
         for each in baselines:
             if each in to_do:
-                _add_baselines(each, out, Path(scratch))
+                _add_baselines(each, out, scratch.path)
         try:
-            with job.opened(Path(scratch), store.fresh_folder(out, job), keep) as task:
+            with job.opened(scratch.path, store.fresh_folder(out, job), keep) as task:
                 yield task
-        except BaseException as error:
+        except (Exception, SystemExit) as error:
             if not stored:
                 with suppress(OSError):  # the user's own error matters more
                     store.keep(out, job, Failed.of(error))
@@ -138,42 +153,69 @@ def _add_baselines(job: BaselinesJob, out: Path, scratch: Path) -> None:
         store.keep(out, job, job.perform(scratch, scratch))
 
 
-def _job(
-    name: str,
-    track: Track,
-    scenario: str | None,
-    seed: int,
-    settings: Record,
-    steps: int | None,
-    ignore: tuple[str, ...],
-) -> RunJob:
-    agent, _, labels = name.partition("[") if is_row(name) else (name, "", "")
-    require_free_name(agent, track, "Change the name")
-    seed, steps = checked_seed(seed), track.steps if steps is None else track.check_steps(steps)
-    departures: tuple[str, ...] = ()
-    if steps != track.steps:
-        name = row_name(agent, [*filter(None, [labels[:-1]]), f"steps={steps}"])
-        departures = ("steps",)
-    chosen = track.scenario(track.scenarios[0] if scenario is None else scenario)
+def _scenarios(track: Track, name: str | None) -> tuple[str, ...]:
+    """Those on which a run on this one is scored."""
+    chosen = track.scenario(track.scenarios[0] if name is None else name)
     if chosen.origin is not None:
         track.require_usable(chosen)
     groups = track.trainings(list(dict.fromkeys([*track.scenarios, chosen.name])))
-    (scenarios,) = (group for group in groups if chosen.name in group)
-    return RunJob(track, scenarios, name, seed, _script(steps, settings, ignore), departures)
+    return next(group for group in groups if chosen.name in group)
 
 
-def _script(steps: int, settings: Record, ignore: tuple[str, ...]) -> OwnScript:
+def _row(name: str, track: Track, steps: int) -> tuple[str, tuple[str, ...]]:
+    """The row's name, and the departures that are known beforehand."""
+    agent, _, labels = name.partition("[") if is_row(name) else (name, "", "")
+    require_free_name(agent, track, "Change the name")
+    if steps == track.steps:
+        return name, ()
+    return row_name(agent, [*filter(None, [labels[:-1]]), f"steps={steps}"]), ("steps",)
+
+
+def _script(
+    steps: int,
+    settings: object,
+    recorder: Recorder,
+    source: str | PathLike[str] | None,
+    ignore: tuple[str, ...],
+) -> OwnScript:
+    theirs, details = recorder.record(settings)
+    doubts = []
+    if recorder.partial:
+        doubts.append(
+            f"The record cannot hold the whole of {listed(recorder.partial)}, so runs that differ "
+            "there may share a row. Put plain values in settings, or name these in ignore."
+        )
+    file = _script_file(source)
+    project = Project(Path.cwd() if file is None else file.resolve().parent, Path.cwd(), ignore)
+    unchosen = filter(None, map(project.name_of, unchosen_options(settings)))
+    project = replace(project, ignore=(*ignore, *unchosen))
+    modules, sources = loaded_modules(project), set()
+    if file is not None:
+        sources = {file.resolve().name, project.name_of(file) or file.resolve().name}
+    ours = {name: modules[name] for name in modules if name not in sources}
+    held = own_settings(steps, None if file is None else module_digest(str(file)), ours, theirs)
+    earlier = read_so_far(project)
+    return OwnScript(steps, held, details, doubts, project, sources | modules.keys(), earlier)
+
+
+def _script_file(source: str | PathLike[str] | None) -> Path | None:
     """A notebook has no file, and a launcher's is not the user's. Their modules are still seen."""
-    file = getattr(sys.modules.get("__main__"), "__file__", None)
-    if isinstance(file, str) and Path(file).is_file() and not is_installed(file):
-        main = Path(file).resolve()
-        project = Project(main.parent, Path.cwd(), ignore)
-        source, names = module_digest(file), {main.name, project.name_of(file)}
-    else:
-        project, source, names = Project(Path.cwd(), Path.cwd(), ignore), None, set()
-    sources = loaded_modules(project)
-    modules = {each: sources[each] for each in sources if each not in names}
-    return OwnScript(steps, own_settings(steps, source, modules, settings), project, sources)
+    if source is None:
+        file = abspath(getattr(sys.modules.get("__main__"), "__file__", None) or "")
+        return Path(file) if Path(file).is_file() and not is_installed(file) else None
+    if not isinstance(source, str | PathLike) or not Path(source).is_file():
+        raise ValueError(f"source must be a file, got {source!r:.200}. Pass source=__file__.")
+    return Path(source)
+
+
+@cache
+def _warn_of_no_source(out: Path) -> None:
+    warnings.warn(
+        "this process has no script of yours to hash, as in a notebook or under a launcher. So "
+        f"runs in {out} from before and after an edit of that code may share a row. In a script, "
+        "pass source=__file__ to open_run.",
+        stacklevel=4,
+    )
 
 
 def _patterns(ignore: Collection[str]) -> tuple[str, ...]:
@@ -183,47 +225,22 @@ def _patterns(ignore: Collection[str]) -> tuple[str, ...]:
     return tuple(patterns)
 
 
-def _recorded_settings(
-    settings: object, ignore: Collection[str], track: Track, out: Path
-) -> Record:
-    """Without those that say only which run this is, or where it is stored."""
-
-    def kept(group: Record, prefix: str) -> Record:
-        return {
-            key: kept(value, f"{prefix}{key}.") if isinstance(value, dict) else value
-            for key, value in group.items()
-            if key not in COORDINATES
-            and (key, value) != ("track", track.name)
-            and not (isinstance(value, str) and value and Path(value).absolute() == out)
-            and not is_ignored(prefix + key, ignore)
-        }
-
-    try:
-        plain = _plain({} if settings is None else settings)
-    except RecursionError:
-        raise ValueError("settings contains itself. Pass only your hyperparameters.") from None
-    if not isinstance(plain, dict):
-        raise ValueError(f"settings must be a dict, such as vars(args), got {settings!r:.60}.")
-    if len(dumps(found := kept(plain, ""))) > _MOST_SETTINGS_BYTES:
-        raise ValueError(
-            f"settings takes more than {_MOST_SETTINGS_BYTES:,} bytes. Pass only your "
-            "hyperparameters, or leave the large ones out with ignore."
-        )
-    return found
-
-
-def _plain(value: object) -> object:
-    """JSON data, from the kinds of object in which scripts keep their settings."""
-    if isinstance(value, Namespace):
-        value = vars(value)
-    elif is_dataclass(value) and not isinstance(value, type):
-        value = {each.name: getattr(value, each.name, None) for each in fields(value)}
-    elif isinstance(value, np.ndarray):
-        value = value.tolist()
-    elif isinstance(value, PathLike):
-        value = fspath(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, Sequence) and not isinstance(value, str | bytes | range):
-        return [_plain(item) for item in value]
-    return recorded(value)
+def _is_left_out(
+    own: Mapping[str, Sequence[object]],
+    track: Track,
+    out: Path,
+    ignore: Collection[str],
+    place: Place,
+    value: object,
+) -> bool:
+    """Whether a setting is ignored, or says only which run this is or where it is stored."""
+    if is_ignored(".".join(place), ignore):
+        return True
+    if not isinstance(value, str | PathLike | Integral | None):
+        return False
+    key, text = coordinate_of(place), str(value)
+    return (
+        (key is not None and text in map(str, own[key]))
+        or (place[-1], text) == ("track", track.name)
+        or (isinstance(value, str | PathLike) and value != "" and Path(value).absolute() == out)
+    )

@@ -8,12 +8,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from agents._records.formats import Record, is_name
+from agents._records.formats import Record, Run, is_name
 from agents._tracks import Track
 from agents.benchmark._run.fingerprint import digest
-from agents.benchmark._run.grid import Signature, recorded
+from agents.benchmark._run.grid import Signature
 from agents.benchmark._run.importing import SPARE_NAME, import_agent, modules_of
 from agents.benchmark._run.project import Project
+from agents.benchmark._run.settings import recorded
 from agents.benchmark._task import Task
 from baselines.heuristics import HEURISTICS
 
@@ -97,20 +98,20 @@ class OwnAgent:
             task._journal.note("warnings", message)
         task._submit(agent)  # the command prints the warnings
 
-    def other_files(self, read: Mapping[str, str]) -> dict[str, str]:
-        """Of the hashes of the files that were read, those that the settings do not hold.
+    def sign(self, run: Run, seen: Mapping[str, str | None]) -> None:
+        """Give the run the hashes of the files that it read, but for those in its settings.
 
         A source may be read just to show a warning, but an agent that changes `sys.path` can also
         import it from the disk, where it may have been edited.
         """
-        file = Path(self.path)
+        file, read = Path(self.path), {name: it for name, it in seen.items() if it}
         sent = {file.name: self.source, **self.modules}
         specs = (inspect.getattr_static(each, "__spec__", None) for each in [*sys.modules.values()])
         origins = {os.path.realpath(spec.origin) for spec in specs if getattr(spec, "origin", None)}
         for name in sent.keys() & read.keys():
             if read[name] != digest(sent[name]) and os.path.realpath(file.parent / name) in origins:
                 raise ValueError(f"{name} was edited while the command ran. Run it again.")
-        return {name: read[name] for name in read if name not in sent}
+        run.details, run.files = {}, {name: read[name] for name in read if name not in sent}
 
     def _load(self, scratch: Path) -> tuple[Callable[..., object], str]:
         """The file's `train`, and the name under which the file was imported."""
@@ -126,16 +127,25 @@ class OwnScript:
     """The script that called `open_run`. It does the training itself.
 
     Attributes:
+        details, warnings: What the short form of its settings loses, and what is still unrecorded.
         sources: The names of the files whose hashes are in `settings`.
+        earlier: The hashes of the files that it read before it opened the run.
     """
 
     steps: int
     settings: Record
+    details: Record
+    warnings: list[str]
     project: Project
     sources: Collection[str]
+    earlier: Mapping[str, str]
 
-    def other_files(self, read: Mapping[str, str]) -> dict[str, str]:
-        return {name: read[name] for name in read if name not in self.sources}
+    def sign(self, run: Run, seen: Mapping[str, str | None]) -> None:
+        files = {**self.earlier, **seen}
+        run.files = {name: it for name, it in files.items() if it and name not in self.sources}
+        run.read_before = sorted(run.files.keys() - seen.keys())
+        run.details, run.no_source = self.details, "source_sha256" not in self.settings
+        run.warnings += self.warnings
 
 
 def own_settings(

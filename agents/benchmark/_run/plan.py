@@ -13,6 +13,7 @@ from agents.benchmark._run.grid import Grid, Signature
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, RunJob, SignatureJob
 from agents.benchmark._run.own import OwnAgent
 from agents.benchmark._run.processes import ThisMachine
+from agents.benchmark._run.settings import recorded
 
 # Each needs a solve before any training.
 MOST_SWEPT = 64
@@ -133,7 +134,7 @@ def _rows(
 
 def _signature(recipe: Recipe, run_one: RunOne) -> Signature:
     if not isinstance(recipe, OwnAgent):
-        return Signature({name: grids.recorded(it) for name, it in recipe.tunable().items()})
+        return Signature({name: recorded(it) for name, it in recipe.tunable().items()})
     if recipe.takes_task_alone:
         return Signature({})
     outcome = run_one(job := SignatureJob(recipe))

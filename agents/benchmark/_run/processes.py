@@ -3,13 +3,12 @@
 import json
 import os
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -18,10 +17,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agents._records.files import write_whole
+from agents.benchmark._run.holding import Scratch
 from agents.benchmark._run.jobs import BaselinesJob, Failed, Job, Outcome, SignatureJob, attempt
 from agents.benchmark._run.project import ROOT
 
+if sys.platform != "win32":
+    import fcntl
+    import termios
+
 POLL_SECONDS = 0.1
+# After its job, a process has this long to end. It is then interrupted, and has as long again.
+EXIT_SECONDS = 30.0
 
 # Runs share the machine, unless the user has set these. JAX takes its number of threads from NPROC,
 # and would otherwise reserve most of a GPU's memory in every run.
@@ -103,18 +109,20 @@ class JobProcess:
     ) -> None:
         # The limit is on a user's runs. The heuristics take as long as they take.
         self._timeout = None if isinstance(job, BaselinesJob) else timeout
-        self._scratch = tempfile.TemporaryDirectory(prefix="age-rl-", ignore_cleanup_errors=True)
-        folder = (folder or Path(self._scratch.name, "folder")).absolute()
-        write_whole(Path(self._scratch.name, _JOB), pickle.dumps((job, folder)))
+        self._scratch = Scratch()
+        self._name, scratch = job.name, self._scratch.path
+        folder = (folder or scratch / "folder").absolute()
+        write_whole(scratch / _JOB, pickle.dumps((job, folder)))
         # Without the working directory, which `python agent.py` would not search either.
         paths = [*(os.path.abspath(path) for path in sys.path if path), str(ROOT)]
         self._started, self._clock = time.monotonic(), threading.RLock()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, json.dumps(paths), self._scratch.name],
+            [sys.executable, "-P", "-c", _START, json.dumps(paths), scratch],
             stdin=subprocess.PIPE,
             stdout=2,  # what an agent prints must stay out of the table and the JSON
             cwd=working,
             env=_SHARING | dict(os.environ),
+            pass_fds=[self._scratch.lifeline] if os.name == "posix" else [],
             process_group=0,  # so that its own processes can be ended with it
         )
 
@@ -146,38 +154,50 @@ class JobProcess:
             return time.monotonic() - self._started
 
     def _wait(self, wanted: Callable[[], bool]) -> Outcome:
-        while self._process.poll() is None:
+        path = self._scratch.path / _OUTCOME
+        while not self._ends_within(POLL_SECONDS) and not path.exists():
             if self._timeout and self._seconds() > self._timeout:
                 return Failed(f"it timed out: it ran past the --timeout of {self._timeout:g} s")
             if not wanted():
                 return Failed("it was cancelled")
+        if not path.exists():
+            return Failed(f"its process died, with exit code {self._process.returncode}")
+        # Python now waits for the agent's threads, calls its atexit handlers and closes its files.
+        if not self._ends_within(EXIT_SECONDS):
+            warnings.warn(
+                f"{self._name} is done, but its process did not end within {EXIT_SECONDS:g} s, so "
+                "it is interrupted. Have the agent end the threads and processes that it starts.",
+                stacklevel=1,
+            )
+            _signal_group(self._process.pid, signal.SIGINT)
+            self._ends_within(EXIT_SECONDS)
+        return pickle.loads(path.read_bytes())
+
+    def _ends_within(self, seconds: float) -> bool:
+        deadline = self._seconds() + seconds
+        while self._process.poll() is None and self._seconds() < deadline:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(POLL_SECONDS)
-        code, path = self._process.returncode, Path(self._scratch.name, _OUTCOME)
-        if code == 0 and path.exists():
-            return pickle.loads(path.read_bytes())
-        return Failed(f"its process died, with exit code {code}")
+        return self._process.returncode is not None
 
 
 def serve(scratch: str) -> None:
     """The job's side."""
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_parent, args=(lifeline, scratch), daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & would have it ignored
+    if sys.platform != "win32":
+        # Otherwise a prompt at the terminal would stop the process, and nobody would be told.
+        with suppress(OSError), open("/dev/tty", "rb", buffering=0) as terminal:
+            fcntl.ioctl(terminal, termios.TIOCNOTTY)
     job, folder = pickle.loads(Path(scratch, _JOB).read_bytes())
     write_whole(Path(scratch, _OUTCOME), pickle.dumps(attempt(job, Path(scratch), folder)))
-    sys.stdout.flush()
-    sys.stderr.flush()
-    # An ordinary exit would wait for any thread or process that the agent left running.
-    os._exit(0)
 
 
-def _die_with_parent(lifeline: int, scratch: str) -> None:
+def _die_with_parent(lifeline: int) -> None:
     os.read(lifeline, 1)
-    try:
-        shutil.rmtree(scratch, ignore_errors=True)
-    finally:
-        _kill_group(os.getpid())
+    _kill_group(os.getpid())
 
 
 def _kill_group(pid: int) -> None:

@@ -1,21 +1,12 @@
-"""Writing to a folder of results, whose layout `_results.py` gives. Many may do so at once.
+"""Writing to a folder of results, whose layout `_results.py` gives. Many may do so at once."""
 
-To keep two processes from doing the same run, each run has one byte of a single file, which its
-process locks. The system holds that lock for the process and not for its children, so the lock goes
-however the process ends.
-"""
-
-import errno
 import math
-import os
 import shutil
-import sys
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from hashlib import sha256
 from pathlib import Path
 
 from agents._learners import Learner
@@ -41,22 +32,9 @@ from agents.benchmark._results import (
     runs_by_row,
 )
 from agents.benchmark._run.fingerprint import file_digest, looking_away
+from agents.benchmark._run.holding import locks_in
 from agents.benchmark._run.jobs import Failed, Job, Outcome, RunJob
 from agents.benchmark._run.own import OwnAgent, OwnScript
-
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock_byte(handle: int, offset: int) -> None:
-        os.lseek(handle, offset, os.SEEK_SET)
-        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
-
-else:
-    import fcntl
-
-    def _lock_byte(handle: int, offset: int) -> None:
-        fcntl.lockf(handle, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, offset)
-
 
 _EVENTS = ".age-rl"
 _HOW_TO_IGNORE: dict[type, str] = {
@@ -99,7 +77,7 @@ def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]
     paths = {root / path for root in roots for job in to_do for path in job.paths}
     for home in {next(each for each in path.parents if each.exists()) for path in paths}:
         require_writable(home, flag)
-    with _locks_in(folder) as lock:
+    with locks_in(folder) as lock:
         locked = []
         for job in to_do:
             if all(map(lock, job.paths)):
@@ -110,35 +88,6 @@ def claim(folder: Path, jobs: Sequence[Job], quick: bool) -> Iterator[list[Job]]
                     "that run open. Wait for it to end, or choose other seeds or another folder."
                 )
         yield [job for job in locked if not is_done(folder, job)]
-
-
-@contextmanager
-def _locks_in(folder: Path) -> Iterator[Callable[[str], bool]]:
-    """Yield a function that locks a name until the block ends. It gives False if another has it."""
-    handle = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
-    has_locks = True
-
-    def lock(name: str) -> bool:
-        nonlocal has_locks
-        try:
-            if has_locks:
-                _lock_byte(handle, int.from_bytes(sha256(name.casefold().encode()).digest()[:5]))
-        except OSError as error:
-            if error.errno in (errno.EACCES, errno.EAGAIN):
-                return False
-            has_locks = False
-            warnings.warn(
-                f"the disk of {folder} has no file locks ({error.strerror}), so this goes on "
-                "without them. Take care not to start the same run twice at once: both would use "
-                "one task.folder, and only the first to finish would be kept.",
-                stacklevel=1,
-            )
-        return True
-
-    try:
-        yield lock
-    finally:
-        os.close(handle)
 
 
 def is_done(folder: Path, job: Job) -> bool:
@@ -192,13 +141,22 @@ def _require_distinct(wanted: Sequence[str], stored: Sequence[str]) -> None:
 
 
 def _changes(job: RunJob, stored: Sequence[Record]) -> list[str]:
-    """How a job would differ from the stored runs of its row, if it read the same files."""
+    """How a job would differ from the stored runs of its row.
+
+    It is expected to read the files that they read while they were open. What it has read before
+    its run is known already, and may be other files than theirs.
+    """
     wanted: Record = {"settings": job.settings, "versions": package_versions(), "files": {}}
-    if not isinstance(job.recipe, Learner):
-        project, modules = job.recipe.project, job.recipe.settings.get("modules", {})
-        for name in {name for run in stored for name in files_of(run)} - modules.keys():
+    if not isinstance(recipe := job.recipe, Learner):
+        wanted |= {"seed": job.seed, "scenario": job.scenarios[0], "details": {}}
+        if isinstance(recipe, OwnScript):
+            wanted |= {"details": recipe.details, "files": dict(recipe.earlier)}
+        project, modules = recipe.project, recipe.settings.get("modules", {})
+        read = [files_of(run).keys() - run.get("read_before", ()) for run in stored]
+        for name in set().union(*read) - modules.keys():
             if not project.ignores(name) and (file := project.file_named(name)).is_file():
                 wanted["files"][name] = file_digest(file)
+        wanted["files"] |= modules
     changed = sorted({phrase for run in stored for phrase in differences(run, wanted)})
     sent = job.recipe.modules if isinstance(job.recipe, OwnAgent) else {}
     unknown = sent.keys() - {name for run in stored for name in files_of(run)}

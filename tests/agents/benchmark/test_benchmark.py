@@ -1,8 +1,10 @@
 import json
 import os
+import pty
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from collections import Counter
 from contextlib import suppress
@@ -13,6 +15,7 @@ import pytest
 
 from age_env import SCENARIOS, Problem
 from agents.benchmark import SCENARIO_NAMES, read_results
+from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.plan import plan
 from baselines.scoring import evaluate
@@ -301,6 +304,60 @@ def test_a_run_that_hangs_times_out_and_leaves_nothing_behind(tmp_path, monkeypa
         {"scenario": "default", "agent": "mine[steps=7]", "seed": 0}
     ]
     assert set(psutil.Process().children()) <= before
+    assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("thread", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_runs_process_ends_as_a_script_would(thread, tmp_path, monkeypatch, capsys):
+    body = f"""
+        import atexit, threading, time
+        global LOG
+        LOG = open(task.folder / "log", "w")
+        LOG.write("left open")
+        atexit.register((task.folder / "last").write_text, "at exit")
+        threading.Thread(target=time.sleep, args=[{1000 * thread}]).start()
+    """
+    if thread:
+        monkeypatch.setattr(processes, "EXIT_SECONDS", 5.0)
+    out, agent = started_folder(tmp_path / "out"), agent_file(tmp_path / "mine.py", body)
+    assert age_rl("benchmark", "--quick", "--agent", agent, "--seeds", 0, "--out", out) == 0
+    assert contents(out / "weights/default/mine-0") == {"log": b"left open", "last": b"at exit"}
+    assert ("so it is interrupted" in capsys.readouterr().err) == thread
+
+
+@pytest.mark.slow
+def test_a_prompt_at_the_terminal_fails_the_run_with_its_cause(tmp_path):
+    out = started_folder(tmp_path / "out")
+    agent = agent_file(tmp_path / "mine.py", "import getpass; getpass.getpass()")
+    flags = ["benchmark", "--quick", "--agent", agent, "--seeds", "0", "--timeout", "60"]
+    at_terminal = f"import os; os.login_tty(0); {AGE_RL[2]}"
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-c", at_terminal, *flags, "--out", out]
+    with open(ours), open(theirs):
+        done = subprocess.run(command, stdin=theirs, stdout=theirs, stderr=theirs)
+    assert done.returncode == 1
+    assert "a run has no terminal" in (out / "default/mine-0.log").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("to_all", [False, True])
+def test_sigterm_at_a_runs_start_leaves_no_folder_and_no_traceback(to_all, tmp_path):
+    out, scratch = started_folder(tmp_path / "out"), tmp_path / "scratch"
+    scratch.mkdir()
+    flags = ["--quick", "--agent", agent_file(tmp_path / "mine.py"), "--seeds", "0", "--out", out]
+    command = psutil.Popen(
+        [*AGE_RL, "benchmark", *flags],
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stderr=subprocess.PIPE,
+    )
+
+    def has_loaded_numpy(child):
+        return any("numpy" in each.path for each in child.memory_maps())
+
+    wait_for(lambda: list(scratch.glob("*/job")) and any(map(has_loaded_numpy, command.children())))
+    for each in [command, *(command.children() if to_all else ())]:
+        each.terminate()
+    assert b"Traceback" not in command.communicate()[1]
     assert list(scratch.iterdir()) == []
 
 

@@ -4,10 +4,13 @@ import errno
 import fcntl
 import importlib
 import json
+import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import threading
 from argparse import Namespace
 from collections import UserList
 from contextlib import closing
@@ -24,12 +27,15 @@ from age_env import Problem
 from agents._records.files import write_whole
 from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
-from agents.benchmark._run import jobs
+from agents.benchmark._run import jobs, opening
 from baselines.oracle import solve
 from baselines.scoring import evaluate
-from tests.agents.support import contents, wait_for
+from tests.agents.support import age_rl, contents, wait_for
 
-pytestmark = pytest.mark.usefixtures("in_process")
+pytestmark = [
+    pytest.mark.usefixtures("in_process"),
+    pytest.mark.filterwarnings("ignore:this process has no script"),
+]
 
 
 def policy(b, c, t):
@@ -92,13 +98,40 @@ class TestStoring:
             run(inside=pytest.fail)
         assert contents(Path("out")) == before
 
+    def test_a_difference_is_reported_before_the_run_is_said_to_exist(self):
+        run(settings={"lr": 0.1})
+        with pytest.raises(ValueError, match=r"lr \(0.1 and 0.3\)") as refusal:
+            run(settings={"lr": 0.3})
+        assert not isinstance(refusal.value, FileExistsError)
+
+    def test_ctrl_c_is_no_failed_run(self):
+        with pytest.raises(KeyboardInterrupt):
+            run(inside=lambda task: signal.default_int_handler(signal.SIGINT, None))
+        assert read_results("out").failed == []
+        assert run()["seed"] == 0
+
+    def test_a_run_that_archives_its_folder_keeps_its_lock(self, tmp_path_factory):
+        def second_launch():
+            opening._OPEN = threading.Lock()  # a forked copy of this one is held
+            with pytest.raises(ValueError, match="has that run open"):
+                run()
+
+        def train(task):
+            (task.folder / "weights").write_text("w")
+            shutil.make_archive(tmp_path_factory.mktemp("archive") / "code", "zip", ".")
+            (rival := multiprocessing.get_context("fork").Process(target=second_launch)).start()
+            rival.join()
+            assert (rival.exitcode, os.listdir(task.folder)) == (0, ["weights"])
+
+        run(inside=train)
+
     def test_an_error_and_a_missing_submit_are_failed_runs_until_a_retry(self):
         with pytest.raises(ZeroDivisionError):
             run("mine[a=1]", lambda task: 1 / 0)
         with pytest.warns(UserWarning, match="without task.submit") as said:  # noqa: SIM117
             with open_run("out", "mine", seed=1):
                 pass
-        assert said[0].filename == __file__
+        assert said[-1].filename == __file__
         failed = {(each["agent"], each["seed"]) for each in read_results("out").failed}
         assert failed == {("mine[a=1]", 0), ("mine", 1)}
         run("mine[a=1]")
@@ -155,7 +188,8 @@ class TestStoring:
         def lacking(*_):
             raise OSError(number, os.strerror(number))
 
-        monkeypatch.setattr(fcntl, "lockf", lacking)
+        for name in ("lockf", "fcntl"):
+            monkeypatch.setattr(fcntl, name, lacking)
         if not has_links:
             monkeypatch.setattr(os, "link", lacking)
         with pytest.warns(UserWarning, match="has no file locks"):
@@ -179,6 +213,7 @@ class TestStoring:
         ({"track": "offline", "steps": 10**9}, "past the limit"),
         ({"settings": [1]}, "must be a dict"),
         ({"settings": {"data": "x" * 10**6}}, "leave the large ones out"),
+        ({"source": "absent.py"}, "source=__file__"),
         ({"ignore": [1]}, "list of names"),
     ],
 )
@@ -226,6 +261,42 @@ class TestLikeRuns:
         with pytest.raises(ValueError, match=r"\(config.json\)"):
             reading(1, ignore=["config"])
         assert "files" not in reading(1, ignore=["*.json"])
+
+    def test_a_file_read_before_one_launch_does_not_bind_a_launch_that_never_read_it(self):
+        def launch(seed, *names):
+            for name in names:
+                Path(name).read_text()
+            run(seed=seed)
+
+        def exit_code(*arguments):
+            child = multiprocessing.get_context("fork").Process(target=launch, args=arguments)
+            child.start()
+            child.join()
+            return child.exitcode
+
+        edit_elsewhere("1", "a.yaml", "b.yaml")
+        assert exit_code(0, "a.yaml", "b.yaml") == 0
+        edit_elsewhere("22", "b.yaml")
+        assert exit_code(1, "a.yaml") == 0
+        with pytest.raises(ValueError, match=r"\(b.yaml\)"):
+            launch(2, "a.yaml", "b.yaml")
+
+    def test_without_a_script_it_warns_once_and_the_table_says_so(self, capsys):
+        with pytest.warns(UserWarning, match="source=__file__") as said:
+            run(), run(seed=1)
+        assert [each.filename for each in said] == [__file__]
+        assert age_rl("report", "out") == 0
+        assert "mine have no hash of their script" in " ".join(capsys.readouterr().out.split())
+
+    @pytest.mark.filterwarnings("error")
+    def test_source_names_the_script(self):
+        Path("train.py").write_text("A = 1")
+        record = run(source="train.py")
+        assert record["settings"]["source_sha256"] == sha256(b"A = 1").hexdigest()
+        assert "no_source" not in record
+        Path("other.py").write_text("A = 2")
+        with pytest.raises(ValueError, match=r"\(the source\)"):
+            run(seed=1, source="other.py")
 
     def test_a_file_has_the_hash_of_what_was_read_though_it_is_edited_at_once(self, monkeypatch):
         monkeypatch.syspath_prepend(Path.cwd())
@@ -339,11 +410,13 @@ if __name__ == "__main__":
 
 
 def start_script(seed):
-    return subprocess.Popen([sys.executable, "code/train.py", str(seed)], stdin=subprocess.PIPE)
+    command = [sys.executable, "code/train.py", str(seed)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | {"TMPDIR": "scratch"})
 
 
 @pytest.fixture
 def script():
+    Path("scratch").mkdir()
     for name, text in {"code/train.py": SCRIPT, "code/child.json": "", "config.json": "1"}.items():
         write_whole(Path(name), text.encode())
 
@@ -368,7 +441,10 @@ def test_an_array_of_scripts_fills_one_new_folder(script):
 
 
 @pytest.mark.slow
-def test_a_killed_script_blocks_no_retry_though_its_child_lives_on(script, unscored):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_script_leaves_nothing_and_blocks_no_retry_though_its_child_lives_on(
+    number, script, unscored
+):
     Path("go").touch()
     Path("stall").touch()
     process = start_script(0)
@@ -378,6 +454,69 @@ def test_a_killed_script_blocks_no_retry_though_its_child_lives_on(script, unsco
             with pytest.raises(ValueError, match="has that run open"):
                 run()
         finally:
-            process.kill()
-        assert process.wait() == -signal.SIGKILL
+            process.send_signal(number)
+        assert process.wait() == -number
         assert run()["seed"] == 0
+    wait_for(lambda: not os.listdir("scratch"))
+
+
+FORK_SERVER = """
+import multiprocessing
+from age_env import Problem
+from agents.benchmark import open_run
+from baselines.oracle import solve
+
+def work(name):
+    open(name).close()
+    if name == "2.json":
+        solve(Problem(), 1e-2)
+
+def in_a_worker(name):
+    (child := multiprocessing.get_context("forkserver").Process(target=work, args=[name])).start()
+    child.join()
+
+if __name__ == "__main__":
+    in_a_worker("0.json")
+    for seed in (1, 2):
+        with open_run("out", "mine", seed=seed) as task:
+            in_a_worker(f"{seed}.json")
+            task.submit(lambda b, c, t: 0.5)
+"""
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_fork_server_that_started_earlier_are_watched():
+    edit_elsewhere(FORK_SERVER, "train.py", "0.json", "1.json", "2.json")
+    subprocess.run([sys.executable, "train.py"], check=True)
+    seen = [(list(each["files"]), each.get("departures")) for each in read_results("out").runs]
+    assert seen == [(["1.json"], None), (["2.json"], ["oracle"])]
+
+
+HYDRA = """
+import hydra
+from agents.benchmark import open_run
+
+@hydra.main(config_path="conf", config_name="config", version_base=None)
+def main(config):
+    with open_run("out", config.opt.name, seed=config.seed, settings=config) as task:
+        task.submit(lambda b, c, t: 0.5)
+
+main()
+"""
+
+
+@pytest.mark.slow
+def test_an_edit_to_one_option_of_a_hydra_multirun_refuses_that_option_alone():
+    def multirun(seed):
+        command = [sys.executable, "train.py", "-m", "opt=a,b", f"seed={seed}"]
+        return subprocess.run(command, capture_output=True, text=True).stderr
+
+    write_whole(Path("conf/config.yaml"), b"defaults: [opt: a, _self_]\nseed: 0\nunused: ???")
+    for name in "ab":
+        write_whole(Path(f"conf/opt/{name}.yaml"), f"name: {name}".encode())
+    Path("train.py").write_text(HYDRA)
+    multirun(0)
+    Path("conf/opt/b.yaml").write_text("name: b\nlr: 1")
+    assert "runs of b from other settings" in multirun(1)
+    runs = [(each["agent"], each["seed"]) for each in read_results("out").runs]
+    assert runs == [("a", 0), ("a", 1), ("b", 0)]

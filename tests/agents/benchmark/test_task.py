@@ -91,6 +91,9 @@ def test_steps_in_other_processes_are_counted():
         ({"problem": Problem(shape=2)}, ["shape"]),
         ({"env_id": f"age_env:{RAW}"}, ["env_id"]),
         ({"env_id": "age_env:AgeReplacementNormalized-v0", "failure_cost": 10}, []),
+        ({"tail": 1e-4, "min_age": Problem().effective_min_age, "true_shape": 4}, []),
+        ({"min_age": 0.02}, ["min_age"]),
+        ({"prior_b": 1.0}, ["prior_b"]),
         ({"true_rate": None, "render_mode": "rgb_array"}, []),
     ],
 )
@@ -155,6 +158,11 @@ def test_the_dials_of_a_scenario_belong_to_the_task(options, expected):
     env.step(np.zeros(env.action_space.shape))
     assert env.action_space.shape == (3, options.get("machines", 4))
     assert (task.steps_taken, departures(task)) == (3, expected)
+
+
+def test_the_offline_track_refuses_a_problem_that_its_datasets_are_not_from():
+    with pytest.raises(ValueError, match="datasets of the offline track come from one problem"):
+        Task(Problem(failure_cost=3), 0, 100, "offline")
 
 
 def test_a_scenario_must_exist_where_it_says_more_than_a_problem():
