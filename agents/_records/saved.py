@@ -8,7 +8,6 @@ from typing import Any
 from age_env import Problem
 from age_env._shared import ByValue
 from agents._learners import Learner, Model
-from agents._measure import Agent
 from agents._records.files import (
     damaged,
     package_versions,
@@ -86,7 +85,7 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
     policy: Policy | None
     model: Any
     description: Record
-    agent: Agent = None
+    agent: Any = None
     track: str = "control"
 
     def _data(self) -> Record:
@@ -129,7 +128,7 @@ def load_agent(folder: str | Path) -> SavedAgent:
         model = learner.load(content, description, problem)
     except (RuntimeError, TypeError) as error:
         raise damaged(path, f"it does not fit {learner.model_file}", FIX) from error
-    agent: Agent = learner.agent_of(model)
+    agent: Any = learner.agent_of(model)
     policy = None
     if track.why_no_policy is None:
         policy = as_policy(agent, track.make_env(scenario, env_id=learner.env_id))
