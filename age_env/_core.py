@@ -86,7 +86,8 @@ def params_of(
     top = ops.minimum(end, ops.to_float32(end))
     times = problem.effective_min_age, problem.typical_life, end, top
     fields = problem.shape, *costs, *prior, *times, problem.shape
-    return Params(*fields, view.constants(Params(*fields), ops))
+    constants = view.constants(_from_fields(Params, (*fields, (), ())), ops)
+    return _from_fields(Params, (*fields, constants, ()))
 
 
 def reset(view: Rules, params: Params[V], clock: V | float, ops: Ops[V]) -> State[V]:

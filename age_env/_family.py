@@ -73,7 +73,7 @@ def with_features(view: View, params: Params[V], ops: Ops[V]) -> Params[V]:
         ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low))
         for value, (low, high) in zip(values, FAMILY_RANGES.values(), strict=False)
     ]
-    return Params(*params[:-1], tuple(shown))
+    return Params._make((*params[:-1], tuple(shown)))
 
 
 def require_showable(problem: Problem) -> None:

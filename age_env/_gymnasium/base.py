@@ -146,7 +146,8 @@ class BaseEnv(ReportsSteps, ByValue):
 
     def _use(self, codec: Codec) -> None:
         self._codec = codec
-        self._view, self._menu = codec.view, codec.menu  # nearer at hand, for each step
+        # Nearer at hand, for each step.
+        self._view, self._menu, self._dtype = codec.view, codec.menu, codec.view.dtype
 
     def _setting(self, name: str) -> Any:
         if name not in self._arguments:
@@ -197,7 +198,13 @@ class BaseEnv(ReportsSteps, ByValue):
         tapes = attributes.pop("_tapes", {}).items()
         data["tapes"] = [(token, [step._asdict() for step in tape]) for token, tape in tapes]
         data["arguments"] = attributes.pop("_arguments")
-        for name in ("_codec", "_view", "_menu", "_starts"):  # the last is lent for one call
+        for name in (
+            "_codec",
+            "_view",
+            "_menu",
+            "_dtype",
+            "_starts",
+        ):  # the last is lent for one call
             attributes.pop(name, None)
         return {**data, "attributes": attributes}
 

@@ -198,10 +198,11 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
             true_shape=true_shape,
             **self._dial_arguments(machines, distractors, pay_every),
         )
-        if dials := self._codec.choices.dials:
-            self._plant = RunningPlant(dials, (), self._spaces[0].low)
-            if dials.machines > 1:
-                self._shape, self._state = (dials.machines,), spread(self._state, dials.machines)
+        dials = self._codec.choices.dials
+        self._plant = RunningPlant(dials, (), self._spaces[0].low) if dials else None
+        self._shape = (dials.machines,) if dials and dials.machines > 1 else None
+        if self._shape:
+            self._state = spread(self._state, self._shape)
 
     def step(self, action: ArrayLike) -> Step:
         if not self._running:
@@ -257,8 +258,8 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
     def _observe(self) -> Observation:
         if self._plant is not None:
             return self._plant.observation.copy()
-        view, params = self._view, self._params
-        return array(view.observe(params, self._state, FLOATS) + params.shown, view.dtype)
+        params = self._params
+        return array(self._view.observe(params, self._state, FLOATS) + params.shown, self._dtype)
 
     def _blank_info(self) -> Info:
         return {"rate": np.zeros(self.machines)} if self._plant else super()._blank_info()

@@ -14,7 +14,8 @@ HORIZON = "AgeReplacementHorizon-v0"
 MEMORY, FAMILY = "AgeReplacementMemory-v0", "AgeReplacementFamily-v0"
 META = "AgeReplacementMeta-v0"
 PLANT = "AgeReplacementPlant-v0"  # not among IDS, whose `info` tells of each part
-UNIT_BOX_IDS = (NORMALIZED, MEMORY, FAMILY)
+UNIT_BOX_IDS = (NORMALIZED, MEMORY, FAMILY, META)
+DISCRETE_IDS = tuple(f"AgeReplacement{kind}Discrete-v0" for kind in ("", "Memory", "Meta"))
 BATCHED_IDS = (RAW, *UNIT_BOX_IDS)
 IDS = (*BATCHED_IDS, FLEET, ADAPTING, HORIZON)
 

@@ -12,11 +12,11 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from tests.age_env.episodes import IDS, RAW, started
+from tests.age_env.episodes import DISCRETE_IDS, IDS, RAW, started
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", IDS + DISCRETE_IDS)
 def test_stable_baselines3_checker(env_id):
     check_env(gym.make(env_id))
 

@@ -19,6 +19,7 @@ from tests.age_env.episodes import (
     HORIZON,
     IDS,
     MEMORY,
+    META,
     cycle,
     plain,
     started,
@@ -59,7 +60,7 @@ def go_on(env, steps=40):
 def test_a_copy_goes_on_exactly_with_settings_that_wait_for_a_reset(env_id, batched, clone):
     env = under_way(env_id, batched, true_shape=2.0, uniform_info=True)
     env.true_rate, env.true_shape = 0.01, None
-    if env_id != FAMILY:
+    if env_id not in (FAMILY, META):
         env.problem = Problem(failure_cost=30)
     own = {ADAPTING: {"adapting_cost": 2, "max_stages": 1}, HORIZON: {"spares": 2}}
     for name, value in own.get(env_id, {}).items():

@@ -7,22 +7,24 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from tests.age_env.episodes import BATCHED_IDS, FAMILY, IDS, PLANT, UNIT_BOX_IDS
+from tests.age_env.episodes import BATCHED_IDS, DISCRETE_IDS, FAMILY, IDS, META, PLANT, UNIT_BOX_IDS
 from tests.tiers import quick_every
 
 PINNED = Path(__file__).with_name("pinned_trajectories.json")
+MODES = ("NextStep", "SameStep")
 CASES = [
     *IDS,
+    *DISCRETE_IDS,
     PLANT,
-    *(f"{env_id} {mode}" for env_id in (*BATCHED_IDS, PLANT) for mode in ("NextStep", "SameStep")),
-    *quick_every(3, [f"{env_id} JAX" for env_id in (*UNIT_BOX_IDS, PLANT)]),
+    *(f"{env_id} {mode}" for env_id in (*BATCHED_IDS, *DISCRETE_IDS, PLANT) for mode in MODES),
+    *quick_every(4, [f"{env_id} JAX" for env_id in (*UNIT_BOX_IDS, *DISCRETE_IDS, PLANT)]),
 ]
 
 
 def trajectory(case, actions):
     """One row a step: the observation, the reward and whether the episode ended."""
     env_id, _, mode = case.partition(" ")
-    problem = {} if env_id == FAMILY else {"discount_rate": 1.5}
+    problem = {} if env_id in (FAMILY, META, DISCRETE_IDS[2]) else {"discount_rate": 1.5}
     if env_id == PLANT:
         problem |= {"machines": 2, "distractors": 2, "pay_every": 2}
     if mode == "JAX":
@@ -61,7 +63,7 @@ def test_the_trajectory_is_the_stored_one(case):
     rows = trajectory(case, stored["actions"])
     assert any(row[-1] for row in rows[:-2]), "the pin should cover a restart"
     # exp and log differ in their last bits between processors.
-    tolerance = 1e-6 if case.startswith(UNIT_BOX_IDS) else 1e-10
+    tolerance = 1e-6 if case.startswith(UNIT_BOX_IDS + DISCRETE_IDS) else 1e-10
     floor = 1e-12
     if case.startswith(PLANT) or case.endswith("JAX"):  # these do their sums in float32
         tolerance, floor = 1e-5, 1e-5

@@ -8,7 +8,16 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
 
-from tests.age_env.episodes import BATCHED_IDS, FAMILY, RAW, cycle, note_frames, plain, started
+from tests.age_env.episodes import (
+    BATCHED_IDS,
+    FAMILY,
+    META,
+    RAW,
+    cycle,
+    note_frames,
+    plain,
+    started,
+)
 
 MODES = (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)
 pytestmark = pytest.mark.parametrize("env_id", BATCHED_IDS)
@@ -62,7 +71,9 @@ def test_it_agrees_with_gymnasiums_batch_of_single_environments(env_id, mode, li
     script, random = Script(), np.random.default_rng(0)
     script.gamma, script.exponential = 0.3, 1.0
     script.uniform = 0.5
-    shared = {"max_episode_steps": limit} | ({} if env_id == FAMILY else {"discount_rate": 1.0})
+    shared = {"max_episode_steps": limit} | (
+        {} if env_id in (FAMILY, META) else {"discount_rate": 1.0}
+    )
     native = gym.make_vec(env_id, 5, autoreset_mode=mode, **shared)
     singles = gym.make_vec(env_id, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **shared)
     assert native.autoreset_mode is singles.autoreset_mode

@@ -9,7 +9,12 @@ import age_env  # noqa: F401
 from tests.speed.timing import Row, best_times
 
 # Each requirement is about four fifths of what healthy code gives, so a miss means a regression.
-SINGLE_RATIOS = {"AgeReplacement-v0": 1.3, "AgeReplacementNormalized-v0": 1.1}
+SINGLE_RATIOS = {
+    "AgeReplacement-v0": 1.3,
+    "AgeReplacementNormalized-v0": 1.1,
+    "AgeReplacementPlant-v0": 0.25,  # of one machine. The goal is 1
+}
+MENU_IDS, MENU_RATIO = ("Normalized", "Memory", "Family", "Meta", "Plant"), 0.9
 # Without AVX-512, and with it. A batch spends its time in exp and log, which NumPy runs several
 # times faster with it.
 VECTOR_RATIOS = {
@@ -35,8 +40,8 @@ def random_actions(env, count):
     return [env.action_space.sample() for _ in range(count)]
 
 
-def single_job(env_id):
-    env = gym.make(env_id)
+def single_job(env_id, **arguments):
+    env = gym.make(env_id, **arguments)
     actions = random_actions(env, SINGLE_STEPS)
 
     def job():
@@ -48,8 +53,8 @@ def single_job(env_id):
     return job
 
 
-def vector_job(env_id):
-    envs = gym.make_vec(env_id, NUM_ENVS, vectorization_mode="vector_entry_point")
+def vector_job(env_id, **arguments):
+    envs = gym.make_vec(env_id, NUM_ENVS, vectorization_mode="vector_entry_point", **arguments)
     actions = random_actions(envs, VECTOR_STEPS)
 
     def job():
@@ -73,3 +78,15 @@ def measure():
             ratio = cartpole / seconds
             measured = f"{ratio:.2f}× CartPole's rate ({steps / seconds / 1e6:.2f}M steps/s)"
             yield Row(f"{form}, `{env_id}`", measured, f"{least:g}×", ratio >= least)
+        yield menu_row(form, make_job)
+
+
+def menu_row(form, make_job):
+    ratios = []
+    for name in MENU_IDS:
+        jobs = (make_job(f"AgeReplacement{name}-v0", actions=size) for size in (None, 32))
+        continuous, discrete = best_times(*jobs, repeats=TURNS // 2, clock=time.process_time)
+        ratios.append(continuous / discrete)
+    measured = f"{min(ratios):.2f} to {max(ratios):.2f}× the continuous rate"
+    work = f"{form}, 32 actions on each of the five ids"
+    return Row(work, measured, f"{MENU_RATIO:g}×", min(ratios) >= MENU_RATIO)

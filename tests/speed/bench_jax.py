@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from age_env.jax import make
+from tests.speed.bench_environments import MENU_IDS, MENU_RATIO
 from tests.speed.timing import Row, best_times
 
 ENVS, STEPS = 4096, 200
@@ -50,4 +51,16 @@ def measure():
         f"{ours[0] / plant:.2f}x ({ENVS * STEPS / plant / 1e6:.0f} million machine steps/s)",
         "0.5x or more",
         ours[0] / plant >= 0.5,
+    )
+    ratios = []
+    for name in MENU_IDS:
+        forms = (None, uniform), (32, jnp.int32(16 * uniform + 16))
+        jobs = [rollout(*make(f"AgeReplacement{name}-v0", actions=n), x) for n, x in forms]
+        continuous, discrete = best_times(*jobs, repeats=15, clock=time.process_time)
+        ratios.append(continuous / discrete)
+    yield Row(
+        "32 actions in JAX, on each of the five ids",
+        f"{min(ratios):.2f} to {max(ratios):.2f}x the continuous rate",
+        f"{MENU_RATIO:g}x or more",
+        min(ratios) >= MENU_RATIO,
     )
