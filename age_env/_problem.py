@@ -1,6 +1,6 @@
 """The parameters of a replacement problem, and the named scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from age_env._checks import finite_number, non_negative_number, positive_number
-from age_env._ops import Floats, Mask
+from age_env._ops import Floats, Indices, Mask
 from age_env._pickles import ByValue
 
 
@@ -81,11 +81,24 @@ class Problems(ByValue, kind="age_env:Problems"):
     prior_c: Floats
     effective_min_age: Floats
 
+    @classmethod
+    def of(cls, parts: Iterable["Problem | Problems"]) -> "Problems":
+        """All these in turn."""
+        names = [field.name for field in fields(cls)]
+        return cls(*np.column_stack([[getattr(part, name) for name in names] for part in parts]))
+
     def __len__(self) -> int:
         return len(self.shape)
 
     def __getitem__(self, row: int) -> Problem:
         return Problem(*(float(field[row]) for field in vars(self).values()))
+
+    def groups(self, rows: Indices) -> Iterator[tuple[Problem, Indices]]:
+        """Each distinct problem among these rows, with the places in `rows` that have it."""
+        table = np.column_stack(list(vars(self).values()))[rows]
+        _, which, counts = np.unique(table, return_inverse=True, return_counts=True, axis=0)
+        for places in np.split(np.argsort(which.ravel(), kind="stable"), counts.cumsum())[:-1]:
+            yield self[rows[places[0]]], places
 
     @property
     def typical_life(self) -> Floats:

@@ -26,6 +26,7 @@ class Decision(NamedTuple, Generic[V]):
         rate: The episode's hidden rate.
         discount: exp(-discount_rate * duration), as in `info`.
         episode: Its number among all that this environment, or this whole batch, has started.
+        owed: The reward that a plant held back before this step. It has no entry for each machine.
     """
 
     b: V
@@ -39,9 +40,10 @@ class Decision(NamedTuple, Generic[V]):
     last: Flags
     problem: Problem | Problems
     active: Flags = True
-    rate: Values = None  # the tapes in early releases' pickles lack these three
+    rate: Values = None  # the tapes in earlier releases' pickles may lack these
     discount: Values = None
     episode: Values = None
+    owed: Values = 0.0
 
 
 class Taped:

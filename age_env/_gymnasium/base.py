@@ -198,13 +198,7 @@ class BaseEnv(ReportsSteps, ByValue):
         tapes = attributes.pop("_tapes", {}).items()
         data["tapes"] = [(token, [step._asdict() for step in tape]) for token, tape in tapes]
         data["arguments"] = attributes.pop("_arguments")
-        for name in (
-            "_codec",
-            "_view",
-            "_menu",
-            "_dtype",
-            "_starts",
-        ):  # the last is lent for one call
+        for name in ("_codec", "_view", "_menu", "_dtype", "_starts"):  # derived, or only lent
             attributes.pop(name, None)
         return {**data, "attributes": attributes}
 

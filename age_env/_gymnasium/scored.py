@@ -89,6 +89,7 @@ class ScoredEnv(Taped, BaseEnv):
         failed, last = outcome.failed & running, outcome.terminated & running
         loss, discount = -outcome.reward, outcome.discount * running
         facts = outcome.age, failed, loss, weight, t == 0, last, problem, running, rate, discount
-        decision = Decision(b, c, t, *facts, episode)
+        owed = self._plant.ledger.owed if self._plant else 0.0
+        decision = Decision(b, c, t, *facts, episode, owed)
         for tape in self._tapes.values():
             tape.append(decision)

@@ -55,8 +55,8 @@ class Advantages:
     """
 
     def __init__(self, problem: Problem, fit_now: bool = False, menu: Menu | None = None) -> None:
-        self.problem, self.menu, self._oracle = problem, menu, shared_oracle(problem, menu)
-        self._optimum = optimum(problem, menu)
+        self.problem, self.menu, self.oracle = problem, menu, shared_oracle(problem, menu)
+        self.optimum = optimum(problem, menu)
         self._patches = _patches(problem) if fit_now and not menu else None
         self._work = 0
 
@@ -80,16 +80,16 @@ class Advantages:
         return self._patches.one(b, c, age) if self._patches else math.nan
 
     def exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
-        return self._oracle._advantage(b, c, ages) / self._optimum
+        return self.oracle._advantage(b, c, ages) / self.optimum
 
     def best_ages(self, b: Floats, c: Floats) -> Floats:
-        return self._oracle.age(b, c)
+        return self.oracle.age(b, c)
 
     def action_risks(self, b: Floats, c: Floats) -> Floats:
         """Q in the problem's units, with a row for each belief and a column for each action."""
         if self.menu is None:
             raise ValueError("continuous actions cannot be listed. Pass a menu.")
-        return self._oracle._consulted.menu_risks(self.menu, b, c)
+        return self.oracle._consulted.menu_risks(self.menu, b, c)
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,6 @@
 """Making an agent, which maps observations to actions, from a policy of the belief."""
 
 import inspect
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -141,10 +140,9 @@ class _DrawnAgent(_Acting, kind="baselines.scoring:as_agent of drawn problems"):
         self._agents: dict[Problem, _Agent] = {}
 
     def _act(self, seen: Floats, state: Floats | None) -> tuple[Actions, Floats | None]:
-        described, rows = Bases(self._env).described(), defaultdict(list)
-        problems = [x for each in described for x in _listed(each.drawn or each.codec.problem)]
-        for row, problem in enumerate(problems):
-            rows[problem].append(row)
+        described = Bases(self._env).described()
+        problems = Problems.of(each.drawn or each.codec.problem for each in described)
+        rows = dict(problems.groups(np.arange(len(problems))))
         codec, known = described[0].codec, self._agents
         self._agents = {x: known.get(x) or _Agent(self._make_policy(x), codec.on(x)) for x in rows}
         if len(problems) != len(seen) or not all(
@@ -163,12 +161,6 @@ class _DrawnAgent(_Acting, kind="baselines.scoring:as_agent of drawn problems"):
         actions = np.concatenate([each for each, _ in answers])[order]
         states = [each for _, each in answers if each is not None]
         return actions, np.concatenate(states)[order] if states else None
-
-
-def _listed(problems: Problem | Problems) -> list[Problem]:
-    if isinstance(problems, Problem):
-        return [problems]
-    return [problems[row] for row in range(len(problems))]
 
 
 def _require_timeless(policy: Policy, problem: Problem) -> None:

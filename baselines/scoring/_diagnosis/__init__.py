@@ -71,7 +71,7 @@ class Diagnosis(Simulation, kind="baselines.scoring:Diagnosis"):
 
 
 def diagnose(
-    agent: Any, env: Any, episodes: int = 4000, seed: int = 0, deterministic: bool = True
+    agent: object, env: object, episodes: int = 4000, seed: int = 0, deterministic: bool = True
 ) -> Diagnosis:
     """Play the episodes that `play` would, with the same arguments, and split their regret."""
     episodes = whole_number("episodes", episodes, most=_MOST_EPISODES)
@@ -83,8 +83,9 @@ def diagnose(
     def observe(steps: Steps) -> None:
         nonlocal visits
         problem = steps.problem
-        many = len(steps.b) > _STEPS_WORTH_A_TABLE
-        best = (_tabulated if many else shared_oracle)(problem)(steps.b, steps.c, 0 * steps.b)
+        oracle = steps.advantages.oracle
+        many = len(steps.b) > _STEPS_WORTH_A_TABLE and oracle.menu is None
+        best = (_tabulated(problem) if many else oracle)(steps.b, steps.c, 0 * steps.b)
         failures = np.minimum(steps.c - problem.prior_c, _COUNTS - 1).round().astype(np.intp)
         np.add.at(parts, ((steps.age >= best).astype(np.intp), steps.label), steps.regret)
         np.add.at(parts, (2 + failures, steps.label), steps.regret)

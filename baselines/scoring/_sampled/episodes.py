@@ -148,7 +148,7 @@ class Episodes:
         self._started, self._open = np.zeros(setup.envs, np.intp), np.zeros(setup.envs, bool)
         self._time = np.zeros(setup.envs)  # of each open episode, in 1 / discount_rate
         self._steps = self._tiny_steps = 0
-        self._meter, self._problems = Meter(), set[Problem]()
+        self._meter, self._problems = Meter(setup.codec.menu), set[Problem]()
         self._starts: Sequence[Starts] | None = None
         self._warns_of_tiny_ages = True
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Floats, Indices, Mask, Problems
+from age_env._shared import Decision, Floats, Indices, Mask, Menu, Problems
 from baselines.scoring._advantage import Advantages
 
 
@@ -19,6 +19,7 @@ class Steps(NamedTuple):
     """
 
     problem: Problem
+    advantages: Advantages
     label: Indices
     machine: Indices
     b: Floats
@@ -67,8 +68,8 @@ class Meter:
     It keeps the oracles of the latest `kept` problems. That of `fitted` is quick from the start.
     """
 
-    def __init__(self, kept: int = 64, fitted: Problem | None = None) -> None:
-        self.advantages = lru_cache(kept)(lambda problem: Advantages(problem, problem == fitted))
+    def __init__(self, menu: Menu | None, kept: int = 64, fitted: Problem | None = None) -> None:
+        self.advantages = lru_cache(kept)(lambda each: Advantages(each, each == fitted, menu))
         self.held: dict[Problem, list[Floats]] = defaultdict(list)
         self.count = 0
 
@@ -88,8 +89,9 @@ class Meter:
         for problem, parts in held.items():
             fields = np.hstack(parts)
             (label, machine), (b, c, t, age, rate, weight) = fields[:2].astype(np.intp), fields[2:]
-            regret = weight * self.advantages(problem)(b, c, age)
-            yield Steps(problem, label, machine, b, c, t, age, rate, weight, regret)
+            advantages = self.advantages(problem)
+            regret = weight * advantages(b, c, age)
+            yield Steps(problem, advantages, label, machine, b, c, t, age, rate, weight, regret)
 
 
 def _by_problem(
@@ -106,7 +108,5 @@ def _by_problem(
         if isinstance(given, Problem):
             yield given, own
             continue
-        fields = np.column_stack(list(vars(given).values()))[rows[own]]
-        _, examples, which = np.unique(fields, return_index=True, return_inverse=True, axis=0)
-        for index, example in enumerate(own[examples]):
-            yield given[rows[example]], own[which.ravel() == index]
+        for problem, which in given.groups(rows[own]):
+            yield problem, own[which]

@@ -1,7 +1,6 @@
 """Any agent's regret in the user's own environment, from the ages that were really applied."""
 
 from collections.abc import Callable
-from typing import Any
 
 from age_env._shared import whole_number
 from baselines.scoring._sampled.episodes import Episodes, ExtraEpisodes, Setup
@@ -11,7 +10,7 @@ from baselines.scoring._sampled.tally import MOST_EPISODES, Simulation, Tally
 
 
 def play(
-    agent: Any, env: Any, episodes: int = 4000, seed: int = 0, deterministic: bool = True
+    agent: object, env: object, episodes: int = 4000, seed: int = 0, deterministic: bool = True
 ) -> Simulation:
     """Run an agent in an environment, wrappers and all, and score the ages that were applied.
 
@@ -19,7 +18,7 @@ def play(
         agent: A function or a PyTorch module from a batch of observations to a batch of actions,
             or an object with a `predict`. That gets stable-baselines3's `state`, `episode_start`
             and `deterministic` if it takes them. An episode keeps its place in the batch.
-        env: The raw, normalized, memory, family or plant id: single, batched in any mode, or a
+        env: Any id but the three extensions: single, batched in any mode, or a
             stable-baselines3 `VecEnv`. It is reset and stepped. Running statistics, such as those
             of `VecNormalize`, are held still meanwhile.
         episodes: How many to score. The environments of a batch share them out in advance.
@@ -30,14 +29,15 @@ def play(
     have rare failure rates or last unusually long, so that a rare large loss shows. They are
     weighted to match. There is an `AccuracyWarning` if the error bar still cannot be trusted.
 
-    Where episodes differ in their problem, `regret` is the mean of their regrets.
+    On a menu, regret is measured against that menu's own optimum. Where episodes differ in their
+    problem, `regret` is the mean of their regrets.
     """
     return run_episodes(agent, env, episodes, seed, deterministic, lambda steps: None)[0]
 
 
 def run_episodes(
-    agent: Any,
-    env: Any,
+    agent: object,
+    env: object,
     episodes: int,
     seed: int,
     deterministic: bool,

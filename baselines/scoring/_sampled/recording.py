@@ -49,7 +49,7 @@ class _RecordsRegret(ByValue):
             )
         # A copy keeps the original's choice, so that it reports the very same numbers.
         fitted = vars(self).setdefault("_fitted", kept)
-        self._meter = Meter(2 * envs, fitted)
+        self._meter = Meter(self._described.codec.menu, 2 * envs, fitted)
         if fitted is not None:
             self._meter.advantages(fitted)
 

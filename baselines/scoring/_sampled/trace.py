@@ -7,26 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from age_env._shared import Decision, Mask, whole_number
-from baselines._policies import shared_oracle
+from age_env._shared import Codec, Decision, Mask, whole_number
 from baselines.scoring._agents import as_array
 from baselines.scoring._sampled.episodes import Episodes, Setup
+from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.stepping import Move
 from baselines.scoring._sampled.work import Progress
 
-_MOST_EPISODES, _MOST_STEPS = 100_000, 10_000_000
-_OF_EACH_MACHINE = ("b", "c", "t", "age", "best_age", "discount", "regret")
+_MOST_EPISODES, _MOST_STEPS, _MOST_VALUES = 100_000, 10_000_000, 200_000_000
+_STEPS_TO_JUDGE = 200_000
+_OF_EACH_MACHINE = ("b", "c", "t", "age", "best_age", "discount", "regret", "optimal_q")
 
 Columns = dict[str, np.ndarray]
 
 
 def trace(
-    agent: Any, env: Any, episodes: int = 1000, seed: int = 0, deterministic: bool = True
+    agent: object, env: object, episodes: int = 1000, seed: int = 0, deterministic: bool = True
 ) -> dict[str, np.ndarray]:
     """Play whole episodes, and return a dict of arrays with a row a step, in order.
 
     It takes what `play` takes, and its episodes are those of `play`'s `losses`. The limits are
-    100,000 episodes and 10 million steps. `np.savez(path, **steps)` stores the result.
+    100,000 episodes, 10 million steps and 200 million entries of `optimal_q`.
+    `np.savez(path, **steps)` stores the result.
 
     Keys:
         episode, step: Both count from 0.
@@ -37,12 +39,17 @@ def trace(
         best_action: The action that sets `best_age` in the bare id, inside all wrappers.
         discount: exp(-discount_rate * the step's duration).
         regret: The step's share. An episode's sum is one sample of the agent's regret.
+        agent_q: An unbiased sample of the agent's own value of the step: the return that it can
+            expect from here on, in the bare id's rewards.
+        optimal_q: Only on a menu: Q* in those rewards, with a column for each action.
         state: Only if `predict` returns one: the state that came with the action, flattened.
 
     In a plant, b, c, t, age, best_age, discount and regret have a column for each machine, and the
     further key `running` says which machines took the step. One that has ended has NaN for its
     belief, time and ages, and a `best_action` of 0. A machine's `regret` is already divided by the
-    number of machines, so an episode's sum is still one sample of the regret.
+    number of machines, so an episode's sum is still one sample of the regret. `optimal_q` has an
+    axis of machines, and its sum over that axis at the machines' actions is the plant's Q*. Both
+    values include any reward that the plant holds back.
 
     Where a wrapper replaces several parts in a step, the belief and the ages are the first's, and
     `regret` and `discount` cover all. Parts that it replaces during a reset are left out.
@@ -53,37 +60,54 @@ def trace(
     codecs = {each.codec.problem: each.codec for each in setup.bases.described()}
     for steps in run:
         codec = codecs.get(steps.problem) or setup.codec.on(steps.problem)
-        best = shared_oracle(steps.problem).age(steps.b, steps.c)
-        action = codec.actions(best, steps.b, steps.c)[:, 0].astype(np.float32)
-        known = {name: getattr(steps, name) for name in ("b", "c", "t", "age", "regret")}
-        cell = steps.label * setup.machines + steps.machine
-        scored.add(known | {"best_age": best, "best_action": action, "cell": cell})
+        scored.add(_labels(steps, codec) | {"cell": steps.label * setup.machines + steps.machine})
     setup.warn_of_cuts(run)
     setup.warn_of_repeats(run)
 
     table = run.table.whole()
     table |= _by_machine(scored.whole(), run.table.rows, setup.machines)
-    if setup.codec.choices.dials is None:
-        del table["running"]
-        table |= {name: table[name][:, 0] for name in _OF_EACH_MACHINE}
     order = np.argsort(table["episode"], kind="stable")
     table = {name: table.pop(name)[order] for name in list(table)}
-    episode = table["episode"]
+    episode, owed = table["episode"], table.pop("owed")
+
+    # The best return from this step on, less all that the agent then loses against the best.
+    lost = np.append(table.pop("excess").sum(axis=1)[::-1].cumsum()[::-1], 0)
+    lost = lost[:-1] - lost[episode.searchsorted(episode, "right")]
+    table["agent_q"] = owed - table.pop("risk").sum(axis=1) - lost
+    if setup.codec.menu:
+        table["optimal_q"] += owed[:, None, None] / setup.machines
+    table["best_action"] = setup.codec.in_action_space(table["best_action"])
+    if setup.codec.choices.dials is None:
+        del table["running"]
+        table |= {name: table[name][:, 0] for name in _OF_EACH_MACHINE if name in table}
     step = np.arange(len(episode)) - episode.searchsorted(episode)
     return {"episode": episode, "step": step} | table
 
 
+def _labels(steps: Steps, codec: Codec) -> Columns:
+    """`risk` and `excess` are in the environment's rewards."""
+    b, c, oracle = steps.b, steps.c, steps.advantages.oracle
+    labels = {name: getattr(steps, name) for name in ("b", "c", "t", "age", "regret")}
+    labels["best_age"] = best = oracle.age(b, c)
+    labels["best_action"] = codec.actions(best, b, c)[:, 0]
+    labels["risk"] = steps.weight * oracle.risk(b, c)
+    labels["excess"] = steps.regret * steps.advantages.optimum
+    if codec.menu:
+        labels["optimal_q"] = -steps.weight[:, None] * steps.advantages.action_risks(b, c)
+    return labels
+
+
 def _by_machine(scored: Columns, rows: int, machines: int) -> Columns:
     """Spread scored steps over their cells in arrays of the shape (rows, machines)."""
-    cell, regret = scored.pop("cell"), scored.pop("regret")
-    cells, first = np.unique(cell, return_index=True)  # a wrapper may take several steps in one
-    columns = {}
+    cell, columns = scored.pop("cell"), {}
+    for name in ("regret", "excess"):  # a wrapper may take several steps in one
+        columns[name] = np.bincount(cell, scored.pop(name), rows * machines)
+    cells, first = np.unique(cell, return_index=True)
     for name, values in (scored | {"running": np.ones(len(cell), bool)}).items():
-        blank = 0 if name in ("best_action", "running") else np.nan
-        columns[name] = np.full(rows * machines, blank, values.dtype)
+        blank = np.nan if name in ("b", "c", "t", "age", "best_age") else 0
+        columns[name] = np.full((rows * machines, *values.shape[1:]), blank, values.dtype)
         columns[name][cells] = values[first]
-    columns["regret"] = np.bincount(cell, regret, rows * machines)
-    return {name: column.reshape(rows, machines) for name, column in columns.items()}
+    return {name: each.reshape(rows, machines, *each.shape[1:]) for name, each in columns.items()}
 
 
 class _Table:
@@ -116,11 +140,11 @@ class _Traced(Episodes):
         self.table = _Table()
         self._asked: Columns = {}
 
-    def _act(self, observations: Any, starts: Mask) -> Any:
+    def _act(self, observations: object, starts: Mask) -> Any:
         # Copies, since agents and environments may reuse their arrays.
-        self._asked = {name: part.copy() for name, part in _parts("observation", observations)}
+        self._asked = {name: part.copy() for name, part in arrays_in("observation", observations)}
         actions = self._setup.actor(observations, starts)
-        self._asked |= {name: part.copy() for name, part in _parts("action", actions)}
+        self._asked |= {name: part.copy() for name, part in arrays_in("action", actions)}
         if state := _state_parts(self._setup.actor.state, len(starts)):
             self._asked["state"] = np.hstack(state)
         return actions
@@ -128,8 +152,9 @@ class _Traced(Episodes):
     def _enter(self, tapes: list[list[Decision]], move: Move | None) -> None:
         count, machines = self._setup.envs, self._setup.machines
         episode, discount, held = np.full(count, -1), np.ones((count, machines)), []
-        live = np.full(count, move is not None and move.live)
+        live, owed = np.full(count, move is not None and move.live), np.zeros(count)
         for tape, own in self._with_envs(tapes):
+            owed[own] = tape[0].owed
             taped, places, episodes = self._count(tape, own)
             _, env, machine = np.unravel_index(places, taped.b.shape)
             # After an episode's last part, an autoreset may already have started the next.
@@ -143,9 +168,12 @@ class _Traced(Episodes):
             return
         for taped, places, own_envs in held:
             self._meter.hold(taped, places, self.table.rows + envs.searchsorted(own_envs))
-        columns = self._asked | _outcome(move, count) | {"discount": discount, "episode": episode}
+        columns = self._asked | _outcome(move, count)
+        columns |= {"discount": discount, "episode": episode, "owed": owed}
         self.table.add({name: column[envs] for name, column in columns.items()})
-        self._require_room(self.table.rows * machines)
+        if (steps := self.table.rows * machines) > _STEPS_TO_JUDGE:
+            begun = np.minimum(self._started, self._quota).sum()
+            self._require_room(steps * self._setup.episodes / begun)
 
     def _work(self, calls: int, progress: Progress) -> float:
         work = super()._work(calls, progress)
@@ -153,11 +181,13 @@ class _Traced(Episodes):
         return work
 
     def _require_room(self, steps: float) -> None:
-        if steps > _MOST_STEPS:
-            counting = ", counting each machine's" if self._setup.machines > 1 else ""
+        choices = self._setup.codec.choices
+        most = min(_MOST_STEPS, _MOST_VALUES // (choices.actions or 1))
+        if steps > most:
+            counting = ", counting each machine's" if choices.machines > 1 else ""
             raise ValueError(
-                f"these episodes take over {_MOST_STEPS:,} steps{counting}, which is the limit of "
-                "a trace. Pass fewer episodes."
+                f"these episodes take over {most:,} steps{counting}, which is the limit of a trace"
+                f"{' on this menu' if most < _MOST_STEPS else ''}. Pass fewer episodes."
             )
 
 
@@ -165,35 +195,37 @@ def _outcome(move: Move, count: int) -> Columns:
     flags = {"terminated": move.terminated, "truncated": move.truncated}
     columns = {name: as_array(each).astype(bool).reshape(count) for name, each in flags.items()}
     columns["reward"] = as_array(move.rewards).astype(float).reshape(count)
-    columns |= {name: part.copy() for name, part in _parts("next_observation", move.observations)}
+    columns |= {
+        name: part.copy() for name, part in arrays_in("next_observation", move.observations)
+    }
     # An environment that resets within the step shows an episode's last observation in its info.
     for row in np.flatnonzero(columns["terminated"] | columns["truncated"]):
         if isinstance(move.info, Mapping):
             final = move.info["final_obs"][row] if "final_obs" in move.info else None
         else:
             final = move.info[row].get("terminal_observation", move.info[row].get("final_obs"))
-        for name, part in _parts("next_observation", final):
+        for name, part in arrays_in("next_observation", final):
             columns[name][row] = part
     return columns
 
 
-def _parts(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+def arrays_in(name: str, value: object) -> Iterator[tuple[str, np.ndarray]]:
     """The arrays in a nest of dicts, tuples and dataclasses, with dotted names."""
     if is_dataclass(value):
         value = vars(value)
     if isinstance(value, Mapping | tuple):
         for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _parts(f"{name}.{key}", part)
+            yield from arrays_in(f"{name}.{key}", part)
     elif isinstance(value, list) and value and not np.isscalar(value[0]):
-        yield from _parts(name, tuple(value))
+        yield from arrays_in(name, tuple(value))
     elif value is not None:
         yield name, as_array(value)
 
 
-def _state_parts(state: Any, rows: int) -> list[np.ndarray]:
+def _state_parts(state: object, rows: int) -> list[np.ndarray]:
     """Each numeric part of a state that has an entry for every row, in the shape (rows, size)."""
     parts = []
-    for _, part in _parts("state", state):
+    for _, part in arrays_in("state", state):
         # PyTorch's recurrent layers keep (layers, rows, size).
         if part.ndim == 3 and part.shape[1] == rows:
             part = part.swapaxes(0, 1)

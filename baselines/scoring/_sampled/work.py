@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 _MOST_STEPS = 1e10
 _MOST_CALLS = 2e7
-_MOST_PROBLEMS = 1000
+MOST_PROBLEMS = 1000
 _CALLS_TO_JUDGE = 500  # a policy may start with a few short ages
 _QUIET_SECONDS = 2.0
 
@@ -18,7 +18,7 @@ class Progress(tqdm):
 
     monitor_interval = 0  # tqdm's thread would make a later fork unsafe
 
-    def __init__(self, name: str, items: Iterable[Any] | None = None, total: int = 1) -> None:
+    def __init__(self, name: str, items: Iterable[object] | None = None, total: int = 1) -> None:
         hidden = not (sys.stderr and sys.stderr.isatty())
         looks: Any = {"bar_format": "{l_bar}{bar}| {remaining} left", "leave": False, "miniters": 0}
         super().__init__(items, name, total, disable=hidden, delay=_QUIET_SECONDS, **looks)
@@ -54,8 +54,8 @@ def require_few_steps(steps: float, fix: str) -> None:
 
 
 def require_few_problems(count: int) -> None:
-    if count > _MOST_PROBLEMS:
+    if count > MOST_PROBLEMS:
         raise ValueError(
             f"{count:,} episodes each have a problem of their own to solve, past the limit of "
-            f"{_MOST_PROBLEMS:,}. Pass fewer episodes, or make the environment with problem=..."
+            f"{MOST_PROBLEMS:,}. Pass fewer episodes, or make the environment with problem=..."
         )

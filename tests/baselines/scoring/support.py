@@ -10,7 +10,7 @@ from age_env import Problem
 IDS = RAW, NORMALIZED, MEMORY, FAMILY = tuple(
     f"AgeReplacement{name}-v0" for name in ("", "Normalized", "Memory", "Family")
 )
-PLANT = "AgeReplacementPlant-v0"
+META, PLANT = "AgeReplacementMeta-v0", "AgeReplacementPlant-v0"
 BRIEF = Problem(discount_rate=1.0)  # short episodes
 
 
@@ -25,7 +25,7 @@ def always(action):
 class CountsFirstSteps:
     """In place of the advantage: 1 for a first step. So every episode's sum is 1."""
 
-    def __init__(self, problem, fit_now):
+    def __init__(self, problem, fit_now, menu):
         self.problem = problem
 
     def __call__(self, b, c, ages):

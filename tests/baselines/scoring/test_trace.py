@@ -12,7 +12,7 @@ from tests.baselines.scoring.support import BRIEF, FAMILY, IDS, MEMORY, NORMALIZ
 
 KEYS = (
     "episode step observation action reward next_observation terminated truncated discount b c t "
-    "age best_age best_action regret"
+    "age best_age best_action regret agent_q"
 )
 
 
