@@ -7,6 +7,7 @@ from age_env import Problem
 from baselines._cli.arguments import add_number_flag, add_problem_command
 from baselines._output.policies import LIVES, belief_mesh, plot_solution, policy_table
 from baselines._output.text import print_json
+from baselines._ranking import menu_costs, print_menu_costs
 from baselines.oracle import solve
 from baselines.stagewise import solve_stagewise
 
@@ -19,11 +20,15 @@ def register(commands: Any) -> None:
     method.add_argument(
         "--stages", type=int, metavar="N", help="run the report's method with N stages instead"
     )
+    parser.add_argument(
+        "--actions", type=int, metavar="N", help="also say what a menu of N discrete actions costs"
+    )
 
 
 def run(problem: Problem, arguments: argparse.Namespace) -> None:
     stages = arguments.stages
     prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
+    menus = [] if arguments.actions is None else menu_costs(problem, arguments.actions)
     solution: Any
     if stages is None:
         solution = solve(problem, arguments.tolerance)
@@ -36,7 +41,7 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
         cells = zip(b.flat, c.flat, ages.flat, solution.risk(b, c).flat, strict=True)
         policy = [dict(zip(("b", "c", "age", "risk"), cell, strict=True)) for cell in cells]
         summary = {"problem": problem, "risk": risk, "age": age, "error": solution.error}
-        print_json({**summary, **details, "policy": policy})
+        print_json({**summary, **details, "policy": policy} | ({"menus": menus} if menus else {}))
     else:
         name = "Optimal risk" if stages is None else f"R_1N, N = {stages}"
         print(f"{name:14}{risk:.7g} (estimated relative error {solution.error:.0e})")
@@ -45,6 +50,8 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
         print(f"{'First age':14}{age:.5g}")
         print("\nThe age to set at later beliefs (inf: run to failure):")
         print(policy_table(problem, ages))
+        if menus:
+            print_menu_costs(menus)
     if arguments.plot:
         title = "Optimal age" if stages is None else f"a_1N, N = {stages}"
         plot_solution(solution, title, arguments.plot)

@@ -2,10 +2,14 @@
 
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from age_env import Problem
+from age_env._shared import Menu
 from baselines._output.figures import label, new_figure, save_figure
 from baselines._output.text import percent, table
 from baselines._policies import optimum, shared_oracle
@@ -28,25 +32,31 @@ def print_scores(scores: list[Score]) -> None:
     print("The clairvoyant is told the failure rate, so no policy can match it.")
 
 
-def baseline_scores(problem: Problem, heuristics: Iterable[str] | None = None) -> list[Score]:
-    """From the least risk to the greatest, with the named heuristics or else all."""
+def baseline_scores(
+    problem: Problem, heuristics: Iterable[str] | None = None, menu: Menu | None = None
+) -> list[Score]:
+    """From the least risk to the greatest, with the named heuristics or else all.
+
+    On a menu, the clairvoyant may still set any age.
+    """
     names = list(HEURISTICS if heuristics is None else heuristics)
     for name in names:
         if name not in HEURISTICS:
             raise ValueError(f"unknown heuristic {name!r}. Choose from {', '.join(HEURISTICS)}.")
-    error, best, bound = shared_oracle(problem).error, optimum(problem), clairvoyant_risk(problem)
+    error, best = shared_oracle(problem, menu).error, optimum(problem, menu)
+    bound = clairvoyant_risk(problem)
     scores = [
         Score("clairvoyant", bound, bound / best - 1, error, "bound"),
         Score("oracle", best, 0.0, error, "solve"),
     ]
     pace = problem.discount_rate * problem.typical_life
     for name in names:
-        make = HEURISTICS[name]
+        policy = HEURISTICS[name](problem, menu=menu)
         if name != "thompson":
-            scores.append(score(name, problem, make(problem)))
+            scores.append(score(name, problem, policy, menu=menu))
         elif pace >= _LEAST_PACE_TO_SIMULATE:
             episodes = int(min(_THOMPSON_EPISODES, _THOMPSON_STEPS * pace / 10))
-            scores.append(simulated_score(name, problem, make(problem), episodes))
+            scores.append(simulated_score(name, problem, policy, episodes, menu))
         else:
             warnings.warn(
                 "thompson is left out: it is random, and episodes are too long to simulate quickly "
@@ -54,6 +64,40 @@ def baseline_scores(problem: Problem, heuristics: Iterable[str] | None = None) -
                 stacklevel=2,
             )
     return scores[:2] + sorted(scores[2:], key=lambda each: each.risk)
+
+
+@dataclass(frozen=True)
+class MenuCost:
+    """The optimum on one id's menu. `cost` is its risk / that of continuous actions - 1."""
+
+    id: str
+    actions: int
+    risk: float
+    cost: float
+    error: float
+    action: int
+    age: float
+
+
+def menu_costs(problem: Problem, actions: int) -> list[MenuCost]:
+    """For the menu that follows the belief, and for the one that does not."""
+    prior, costs = (problem.prior_b, problem.prior_c), []
+    for env_id in ("AgeReplacementNormalized-v0", "AgeReplacementMemory-v0"):
+        menu = gym.make(env_id, actions=actions).get_wrapper_attr("menu")
+        oracle, risk = shared_oracle(problem, menu), optimum(problem, menu)
+        cost, age = risk / optimum(problem) - 1, float(oracle.age(*prior))
+        action = int(menu.nearest(problem, *prior, age))
+        costs.append(MenuCost(env_id, actions, risk, cost, oracle.error, action, age))
+    return costs
+
+
+def print_menu_costs(costs: Sequence[MenuCost]) -> None:
+    headers = ["Menu of", "Least risk", "Above optimal", "Error", "First action", "Its age"]
+    rows = [
+        (m.id, f"{m.risk:.6g}", percent(m.cost), f"{m.error:.0e}", str(m.action), f"{m.age:.5g}")
+        for m in costs
+    ]
+    print(f"\nWith a menu of {costs[0].actions:,} actions:\n{table(headers, rows)}")
 
 
 def plot_regrets(scores: Sequence[Score], path: Path) -> None:

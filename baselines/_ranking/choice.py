@@ -12,8 +12,9 @@ import gymnasium as gym
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import BatchEnv
+from age_env._shared import BatchEnv, Menu
 from baselines._policies import NeedsPlay, NeedsSimulate, Policy, optimum
+from baselines.oracle import AccuracyWarning
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
@@ -29,6 +30,7 @@ MakeBatch = Callable[[int], gym.vector.VectorEnv]
 _LEAST_ENVS, _MOST_ENVS, _MOST_NUMBERS = 16, 4096, 24_576
 _FIRST_EPISODES, _MOST_EPISODES = 4000, 100_000
 _WANTED_ERROR, _SMALL_ERROR = 0.03, 1e-5  # as a share of the regret, and of the risk
+_SMALL_ERROR_ON_A_MENU = 1.5e-4  # what `evaluate` aims at there, and the solver's own error
 _GROWTH_IF_ROUGH = 5.0
 # An agent stuck at min_age makes a plant's episodes a hundred times longer, so a few trial episodes
 # say how many we can afford. Work is steps times machines, and no step is cheaper than 8 machines.
@@ -48,27 +50,30 @@ class Score:
     method: str
 
 
-def score(name: str, problem: Problem, policy: Policy, episodes: int | None = None) -> Score:
+def score(
+    name: str,
+    problem: Problem,
+    policy: Policy,
+    episodes: int | None = None,
+    menu: Menu | None = None,
+) -> Score:
     """Score a `policy(b, c, t)`. One with a memory is refused, and needs `score_agent`.
 
     A sampled score takes the episodes for an error of about 3% of the regret, up to 100,000.
     Given `episodes`, it is a rough one from that many, and gives no warning of its error bar.
     """
     try:
-        return _exact(name, problem, policy)
+        return _exact(name, problem, policy, episodes, menu)
     except NeedsSimulate:
-        return simulated_score(name, problem, policy, episodes)
+        return simulated_score(name, problem, policy, episodes, menu)
 
 
-def simulated_score(name: str, problem: Problem, policy: Policy, episodes: int | None) -> Score:
-    return _sampled(
-        name,
-        problem,
-        partial(simulate, problem, policy),
-        episodes,
-        "simulate",
-        episodes or _MOST_EPISODES,
-    )
+def simulated_score(
+    name: str, problem: Problem, policy: Policy, episodes: int | None, menu: Menu | None = None
+) -> Score:
+    sample = partial(simulate, problem, policy, menu=menu)
+    run = _sampled(sample, episodes, episodes or _MOST_EPISODES)
+    return _score_of(name, optimum(problem, menu), run, "simulate")
 
 
 def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | None = None) -> Score:
@@ -79,11 +84,12 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
     with closing(make_batch(1)) as smallest:
         codec = Bases(smallest).codec()
     problem, (width,), most = codec.problem, codec.spaces()[0].shape, episodes or _MOST_EPISODES
+    best = optimum(problem, codec.menu)
     if dials := codec.choices.dials:
         trial, work = _trial(agent, make_batch, dials.machines)
         affordable = int((_MOST_ROUGH_WORK if episodes else _MOST_WORK) / work)
         if episodes and affordable <= _TRIAL_EPISODES:
-            return _score_of(name, problem, trial, "play")
+            return _score_of(name, best, trial, "play")
         most = min(most, max(affordable, _TRIAL_EPISODES))
     widest = min(max(_MOST_NUMBERS // width, _LEAST_ENVS), _MOST_ENVS)
     with closing(make_batch(min(episodes or _FIRST_EPISODES, most, widest))) as batch:
@@ -95,8 +101,8 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
                 # `simulate` runs the raw id, so there a plain function gets its policy's score.
                 if not hasattr(agent, "predict") and not codec.view.ends_at_random:
                     return score(name, problem, policy, episodes)
-                return _exact(name, problem, policy)
-        return _sampled(name, problem, partial(play, agent, batch), episodes, "play", most)
+                return _exact(name, problem, policy, episodes, codec.menu)
+        return _score_of(name, best, _sampled(partial(play, agent, batch), episodes, most), "play")
 
 
 def _trial(agent: Any, make_batch: MakeBatch, machines: int) -> tuple[Simulation, float]:
@@ -129,19 +135,25 @@ def _without_state(actor: Actor, first_observation: np.ndarray, observations: np
     return actions
 
 
-def _exact(name: str, problem: Problem, policy: Policy) -> Score:
-    exact = evaluate(problem, policy)
+def _exact(
+    name: str, problem: Problem, policy: Policy, episodes: int | None, menu: Menu | None
+) -> Score:
+    if menu is None:
+        exact = evaluate(problem, policy)
+    elif episodes:
+        raise NeedsSimulate("a policy on a menu jumps, so a rough sample is quicker than a grid.")
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # it is held to a sample's error
+            exact = evaluate(problem, policy, menu=menu)
+        if exact.error > max(_WANTED_ERROR * exact.regret, _SMALL_ERROR_ON_A_MENU):
+            raise NeedsSimulate("the policy jumps so much that a sample is more accurate.")
     return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
 
 
 def _sampled(
-    name: str,
-    problem: Problem,
-    sample: Callable[[int, int], Simulation],
-    episodes: int | None,
-    method: str,
-    most: int,
-) -> Score:
+    sample: Callable[[int, int], Simulation], episodes: int | None, most: int
+) -> Simulation:
     count, seed = min(episodes or _FIRST_EPISODES, most), _SEED
     while True:
         last = count == most
@@ -158,10 +170,9 @@ def _sampled(
             else:
                 growth = (run.stderr / max(_WANTED_ERROR * run.regret, _SMALL_ERROR)) ** 2
         if last or growth <= 1:
-            break
+            return run
         count, seed = min(math.ceil(count * max(1.3 * growth, 2)), most), seed + 1
-    return _score_of(name, problem, run, method)
 
 
-def _score_of(name: str, problem: Problem, run: Simulation, method: str) -> Score:
-    return Score(name, optimum(problem) * (1 + run.regret), run.regret, run.stderr, method)
+def _score_of(name: str, least_risk: float, run: Simulation, method: str) -> Score:
+    return Score(name, least_risk * (1 + run.regret), run.regret, run.stderr, method)

@@ -32,6 +32,14 @@ def test_solve_runs_the_reports_method(capsys):
     assert (document["risk"], document["lower"]) == pytest.approx((26.69485, 1.963295), rel=2e-5)
 
 
+def test_solve_says_what_each_kind_of_menu_costs(capsys):
+    menus = strict_json(capsys, "solve", "--actions", "4")["menus"]
+    assert [menu["risk"] for menu in menus] == pytest.approx([27.5799179, 41.2294699], rel=2e-5)
+    assert [menu["action"] for menu in menus] == [1, 1]
+    assert main(["solve", "--actions", "4"]) == 0
+    assert "66.8" in capsys.readouterr().out
+
+
 def test_compare_ranks_every_heuristic(capsys):
     policies = strict_json(capsys, "compare", "--discount-rate", "1")["policies"]
     assert [policy["name"] for policy in policies[:2]] == ["clairvoyant", "oracle"]
@@ -67,6 +75,7 @@ def test_prints_a_table_and_draws_a_plot(argv, shown, capsys, tmp_path):
     [
         ([], "COMMAND"),
         (["solve", "--shape", "1"], "shape must be above 1"),
+        (["solve", "--actions", "1"], "actions"),
         (["solve", "--shape", "four"], "--shape"),
         (["solve", "--prior-b", "nan"], "prior_b"),
         (["solve", "--tolerance", "1e-30"], "tolerance"),

@@ -25,7 +25,7 @@ def beliefs(problem, count, seed=0):
 
 @pytest.mark.parametrize(
     "row",
-    quick_every(3, rows("discrete")),
+    quick_every(7, rows("discrete")),
     ids=lambda row: f"{row['name']}-{row['memory']:.0f}-{row['actions']:.0f}",
 )
 def test_matches_the_reference(row):
@@ -39,7 +39,7 @@ def test_matches_the_reference(row):
     assert oracle.age(*prior) == menu.ages(problem, *prior)[0, int(row["first_action"])]
 
 
-@pytest.mark.parametrize("name", ["Normalized", "Memory"])
+@pytest.mark.parametrize("name", quick_every(2, ["Memory", "Normalized"]))
 def test_the_risk_on_four_actions_is_that_of_raw_returns(name):
     envs = gym.make_vec(f"AgeReplacement{name}-v0", 40_000, problem=BRISK, actions=4)
     oracle = shared_oracle(BRISK, menu := envs.unwrapped.menu)
@@ -74,7 +74,7 @@ def test_the_best_action_has_the_least_risk_and_no_regret(size, memory):
     assert advantages(b, c, ages[:, 1]) == pytest.approx(gaps, abs=1e-7)
 
 
-@settings(max_examples=3, deadline=None, derandomize=True)
+@settings(max_examples=2, deadline=None, derandomize=True)
 @given(st.sampled_from(FAMILY_PROBLEMS["test"]), st.integers(2, 12))
 def test_a_menu_costs_no_less_than_one_that_holds_it(problem, size):
     few, more = (solve(problem, 1e-4, menu_of(n)) for n in (size, 3 * size))

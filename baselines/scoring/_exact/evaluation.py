@@ -61,7 +61,7 @@ def evaluate(
     with a new standard normal Z at each step. An infinite age stays infinite.
 
     With a `menu`, the regret is against the best policy on it, and a policy that sets any other
-    age is refused. A policy on a menu jumps wherever its action changes.
+    age is refused. A policy on a menu jumps wherever its action changes, so the aim is 1e-4.
     """
     at_prior, oracle = AtPrior(problem, policy, noise, menu), shared_oracle(problem, menu)
     risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)

@@ -20,6 +20,7 @@ from baselines.scoring._memory_check import require_memoryless
 
 TOLERANCE = 1e-3  # past this there is a warning
 AIM = 1e-5
+_AIM_ON_A_MENU = 1e-4  # where every policy jumps
 USELESS_ERROR = 0.3
 
 _MOST_NOISE = 2.0
@@ -49,6 +50,7 @@ class PolicyTable(Refinement):
         self.scaled = replace(ScaledProblem.of(problem), noise=noise)
         require_memoryless(problem, policy)
         self.probe = Probe(self.scaled, asking(problem, policy, menu))
+        self._aim = _AIM_ON_A_MENU if menu else AIM
         self.grids, self._usable, self.error = 0, False, math.inf
         self.refine(self.probe.first_grid(), self._solve)
 
@@ -77,7 +79,7 @@ class PolicyTable(Refinement):
         self._usable = own < USELESS_ERROR * 10
         if self._usable:
             self.solved, self.error = self.table, left.change + own
-        return {"the error": (self.error, AIM)}
+        return {"the error": (self.error, self._aim)}
 
     def finer(self) -> Grid | None:
         left, grid = self._left, self.table.grid
