@@ -15,5 +15,5 @@ from baselines._ranking.choice import Score, policy_of, score, score_agent
 from baselines.oracle import AccuracyWarning
 from baselines.scoring._agents import Actor, for_arrays
 from baselines.scoring._diagnosis import visits_of
+from baselines.scoring._fit import check_fit
 from baselines.scoring._inside import Bases, layers
-from baselines.scoring._sampled.episodes import warn_of_gamma

@@ -19,13 +19,16 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         "--env-id", required=True, metavar="ID", help="the id in which the model was trained"
     )
     parser.add_argument(
-        "--algo", metavar="NAME", help="such as ppo or tqc (default: worked out from the file)"
+        "--algo", metavar="NAME", help="such as ppo or dqn (default: worked out from the file)"
     )
     parser.add_argument(
         "--vec-normalize",
         type=Path,
         metavar="FILE",
         help=f"the file from VecNormalize.save, if the model was trained through one. {trust}",
+    )
+    parser.add_argument(
+        "--actions", type=int, metavar="N", help="the size of the menu, if the id was given one"
     )
     add_problem_flags(parser)
     plant = parser.add_argument_group("plant", "The dials of AgeReplacementPlant-v0.")
@@ -44,18 +47,21 @@ def run(arguments: argparse.Namespace) -> None:
     except ModuleNotFoundError as error:
         raise ValueError(str(error)) from None
 
-    given = {name: getattr(arguments, name) for name in ("scenario", *vars(Dials()))}
+    given = {name: getattr(arguments, name) for name in ("scenario", "actions", *vars(Dials()))}
     options = given_fields(arguments) | {k: v for k, v in given.items() if v is not None}
-    score, problem = score_checkpoint(
+    score, codec = score_checkpoint(
         arguments.model, arguments.env_id, options, arguments.algo, arguments.vec_normalize
     )
+    problem, actions = codec.problem, codec.choices.actions
     if arguments.json:
         facts = {"algo": score.name, "env_id": arguments.env_id, "problem": problem}
+        facts["actions"] = actions
         print_json(facts | {key: value for key, value in vars(score).items() if key != "name"})
         return
     through = "with" if arguments.vec_normalize else "without"
     fields = (f"{name} {value:g}" for name, value in vars(problem).items() if value is not None)
     how = "without sampling" if score.method == "evaluate" else "from sampled episodes"
-    print(f"{score.name} in {arguments.env_id}, {through} VecNormalize")
+    menu = f" on a menu of {actions:,} actions" if actions else ""
+    print(f"{score.name} in {arguments.env_id}{menu}, {through} VecNormalize")
     print(", ".join(fields))
     print(f"Regret {percent(score.regret)} ± {percent(score.error)}, {how}. Risk {score.risk:.4g}.")

@@ -1,8 +1,8 @@
 """Scoring a file that stable-baselines3's `model.save` wrote."""
 
+import copy
 import json
 import pickle
-import warnings
 import zipfile
 from collections.abc import Mapping
 from contextlib import closing
@@ -12,19 +12,19 @@ from pkgutil import resolve_name
 from typing import Any
 
 import gymnasium as gym
+import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from age_env import Problem
-from age_env._shared import BatchEnv
+from age_env._shared import BatchEnv, Codec
 from agents.sb3._agent import ModelAgent
-from baselines._shared import Score, score_agent, warn_of_gamma
+from baselines._shared import Bases, Score, check_fit, score_agent
 
 # A checkpoint does not name its algorithm, but it stores the algorithm's attributes. The first
 # entry whose attributes are all there is the one. DDPG is stored as the TD3 that it is.
 _ALGORITHMS = {
     "recurrent_ppo": ("sb3_contrib:RecurrentPPO", {"clip_range", "lstm_actor"}),
+    "maskable_ppo": ("sb3_contrib:MaskablePPO", {"sb3_contrib.common.maskable.policies"}),
     "ppo": ("stable_baselines3:PPO", {"clip_range", "n_epochs"}),
     "trpo": ("sb3_contrib:TRPO", {"cg_max_steps"}),
     "a2c": ("stable_baselines3:A2C", {"n_steps", "vf_coef", "normalize_advantage"}),
@@ -32,48 +32,57 @@ _ALGORITHMS = {
     "crossq": ("sb3_contrib:CrossQ", {"target_entropy", "policy_delay"}),
     "sac": ("stable_baselines3:SAC", {"target_entropy"}),
     "td3": ("stable_baselines3:TD3", {"target_policy_noise"}),
+    "qrdqn": ("sb3_contrib:QRDQN", {"exploration_fraction", "n_quantiles"}),
+    "dqn": ("stable_baselines3:DQN", {"exploration_fraction"}),
     "ars": ("sb3_contrib:ARS", {"n_delta"}),
 }
-_OTHER_NAMES = {"ddpg": "td3", "recurrentppo": "recurrent_ppo", "ppo_lstm": "recurrent_ppo"}
-# Only training needs these. Schedules often refer to the user's own modules, and buffers are large.
+_OTHER_NAMES = {"ddpg": "td3", "ppo_lstm": "recurrent_ppo", "qr_dqn": "qrdqn"}
+_OTHER_NAMES |= {name.replace("_", ""): name for name in _ALGORITHMS}
+# Only training needs these. They often refer to the user's own modules, and buffers are large.
 _LEFT_OUT = {
     "learning_rate": 0.0,
     "lr_schedule": lambda _: 0.0,
     "clip_range": 0.0,
     "clip_range_vf": None,
+    "exploration_schedule": None,
     "action_noise": None,
+    "replay_buffer_class": None,
+    "replay_buffer_kwargs": {},
+    "rollout_buffer_class": None,
+    "rollout_buffer_kwargs": {},
     "buffer_size": 1,
+    "n_envs": 1,
     "seed": None,
 }
 
+Options = Mapping[str, Any]  # for gym.make_vec
+
 
 def score_checkpoint(
-    path: Path, env_id: str, options: Mapping[str, Any], algo: str | None, normalize: Path | None
-) -> tuple[Score, Problem]:
+    path: Path, env_id: str, options: Options, algo: str | None, normalize: Path | None
+) -> tuple[Score, Codec]:
     """The score, named after the algorithm, in `gym.make_vec(env_id, **options)`."""
-    with closing(_batch(env_id, options)) as env:
-        problem = env.problem
     if not path.exists() and Path(f"{path}.zip").exists():  # as `model.save` adds it
         path = Path(f"{path}.zip")
-    algo = _algorithm_of(path, algo)
-    model = _load_model(path, algo)
-    spaces = env.single_observation_space, env.single_action_space
-    if spaces != (model.observation_space, model.action_space):
-        raise ValueError(
-            f"{path} was not trained in {env_id}. It observes {model.observation_space} and acts "
-            f"in {model.action_space}, but the environment has {spaces[0]} and {spaces[1]}. Pass "
-            "the id and the problem of training. If it trained through wrappers that change the "
-            "spaces, score it in Python with play(model, wrapped_env)."
-        )
-    warn_of_gamma(model)
-    _warn_of_normalization(model, given=normalize is not None)
-    agent = ModelAgent(model, _load_statistics(normalize, model) if normalize else None)
+    with closing(_batch(env_id, options)) as env:
+        codec, algo = Bases(env).codec(), _algorithm_of(path, algo)
+        model = _load_model(path, algo)
+        statistics = _load_statistics(normalize, model) if normalize else None
+        normalized = statistics is not None and statistics.norm_obs
+        try:
+            check_fit(model, env, normalized=normalized, same_spaces=True)
+        except ValueError as error:
+            raise ValueError(
+                f"{path} does not fit {env_id}: {error} This command has flags for the arguments. "
+                "For wrappers, score the model in Python with play(model, wrapped_env)."
+            ) from None
+    agent = ModelAgent(model, statistics)
     # With a problem given, the family id keeps that one.
-    fixed = {**options, "scenario": None, "problem": problem}
-    return score_agent(algo, agent, partial(gym.make_vec, env_id, **fixed)), problem
+    fixed: Options = {**options, "scenario": None, "problem": codec.problem}
+    return score_agent(algo, agent, partial(gym.make_vec, env_id, **fixed)), codec
 
 
-def _batch(env_id: str, options: Mapping[str, Any]) -> BatchEnv:
+def _batch(env_id: str, options: Options) -> BatchEnv:
     ids = [
         name
         for name, spec in gym.registry.items()
@@ -95,7 +104,8 @@ def _algorithm_of(path: Path, asked: str | None) -> str:
     with path.open("rb") as file:
         try:
             archive = zipfile.ZipFile(file)
-            stored = set(json.loads(archive.read("data")))
+            data = json.loads(archive.read("data"))
+            stored = {*data, data["policy_class"].get("__module__")}
             if b"lstm_actor" in archive.read("policy.pth"):  # only its weights set this one apart
                 stored.add("lstm_actor")
         except Exception as error:  # a damaged archive fails in many ways
@@ -120,7 +130,9 @@ def _algorithm_of(path: Path, asked: str | None) -> str:
 
 def _load_model(path: Path, algo: str) -> BaseAlgorithm:
     try:
-        return resolve_name(_ALGORITHMS[algo][0]).load(path, device="cpu", custom_objects=_LEFT_OUT)
+        library = resolve_name(_ALGORITHMS[algo][0])
+        kind: type[BaseAlgorithm] = type(algo, (library,), {"set_parameters": _set_policy})
+        return kind.load(path, device="cpu", custom_objects=copy.deepcopy(_LEFT_OUT))
     except ModuleNotFoundError as error:
         raise ValueError(
             f"{path} needs the module {error.name}. Install it, or put its folder on PYTHONPATH."
@@ -129,6 +141,13 @@ def _load_model(path: Path, algo: str) -> BaseAlgorithm:
         raise ValueError(
             f"{path} is damaged, or was not saved by {algo} ({error!r:.200}). Save the model again."
         ) from None
+
+
+def _set_policy(
+    model: BaseAlgorithm, stored: Mapping[str, dict[str, torch.Tensor]], exact_match: bool, **_: str
+) -> None:
+    """Acting needs no optimizer, and one that the user has replaced or regrouped would not load."""
+    model.policy.load_state_dict(stored["policy"], strict=exact_match)
 
 
 def _load_statistics(path: Path, model: BaseAlgorithm) -> VecNormalize:
@@ -145,22 +164,3 @@ def _load_statistics(path: Path, model: BaseAlgorithm) -> VecNormalize:
             f"{model.observation_space}. Pass the file that was saved with this model."
         )
     return statistics
-
-
-def _warn_of_normalization(model: BaseAlgorithm, given: bool) -> None:
-    # An on-policy model stores an unnormalized observation only if it had a VecNormalize.
-    if not isinstance(model, OnPolicyAlgorithm) or not model.num_timesteps:
-        return
-    used = model._last_original_obs is not None
-    if used and not given:
-        warnings.warn(
-            "the model was trained through VecNormalize. If that normalized observations, this "
-            "score is wrong. Pass the file from VecNormalize.save as --vec-normalize.",
-            stacklevel=1,
-        )
-    elif given and not used:
-        warnings.warn(
-            "the model seems to have been trained without VecNormalize. If so, this score is "
-            "wrong. Leave --vec-normalize out.",
-            stacklevel=1,
-        )

@@ -18,6 +18,7 @@ from baselines.oracle import AccuracyWarning
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
 from baselines.scoring._exact.evaluation import evaluate
+from baselines.scoring._fit import check_fit
 from baselines.scoring._inside import Bases
 from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.play import play, run_episodes
@@ -83,6 +84,7 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
     """
     with closing(make_batch(1)) as smallest:
         codec = Bases(smallest).codec()
+        check_fit(agent, smallest)
     problem, (width,), most = codec.problem, codec.spaces()[0].shape, episodes or _MOST_EPISODES
     best = optimum(problem, codec.menu)
     if dials := codec.choices.dials:

@@ -4,13 +4,20 @@ import inspect
 import math
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import Discrete, MultiDiscrete
+from numpy.typing import ArrayLike, NDArray
 
-from age_env._shared import Mask
+from age_env._shared import BatchEnv, Codec, Mask, ScoredEnv
 from baselines._policies import call_agent
+from baselines.scoring._inside import Bases
+
+Whole = int | NDArray[np.integer]
 
 _KEYWORDS = ("state", "episode_start", "deterministic")  # of stable-baselines3's predict
 
@@ -18,19 +25,28 @@ _KEYWORDS = ("state", "episode_start", "deterministic")  # of stable-baselines3'
 class Actor:
     """Calls an agent, carries its recurrent state, and checks its actions.
 
+    Args:
+        acting: Says which machines of each environment the next step runs. By default all do.
+
     Attributes:
         state: What the agent's `predict` last returned beside the actions, if anything.
     """
 
-    def __init__(self, agent: Any, space: gym.Space, deterministic: bool = True) -> None:
+    def __init__(
+        self,
+        agent: object,
+        space: gym.Space,
+        deterministic: bool = True,
+        acting: Callable[[], Mask] | None = None,
+    ) -> None:
         if not isinstance(deterministic, bool | np.bool_):
             raise ValueError(f"deterministic must be True or False, got {deterministic!r}.")
-        self._shape, self._deterministic = space.shape, bool(deterministic)
+        self._space, self._deterministic, self._acting = space, bool(deterministic), acting
         self._act = for_arrays(getattr(agent, "predict", agent))
         self._named, takes_any = _keywords_of(agent)
         self._keywords = _KEYWORDS if takes_any else self._named
         self._untried = takes_any and "state" not in self._named
-        self.state: Any = None
+        self.state: object = None
         if not deterministic and not hasattr(agent, "predict"):
             warnings.warn(
                 "deterministic=False changes nothing for a function, which is scored as it acts. "
@@ -50,9 +66,15 @@ class Actor:
     def __call__(self, observations: Any, starts: Mask) -> Any:
         """A batch of actions, in the shape of the action space."""
         answer = self.answer(observations, starts)
-        return answer if self._shape is None else self._checked(answer, observations, len(starts))
+        if self._space.shape is None:
+            return answer
+        actions = self._checked(answer, len(starts))
+        # An environment that gives tensors takes tensors.
+        if type(answer) is type(observations) and not isinstance(answer, np.ndarray):
+            return answer.reshape(actions.shape)
+        return actions
 
-    def answer(self, observations: Any, starts: Mask) -> Any:
+    def answer(self, observations: ArrayLike, starts: Mask) -> Any:
         """The actions as the agent gives them."""
         untried, self._untried = self._untried, False
         try:
@@ -73,32 +95,86 @@ class Actor:
             )
         return answer.detach() if hasattr(answer, "detach") else answer
 
-    def _call(self, observations: Any, starts: Mask) -> Any:
+    def _call(self, observations: ArrayLike, starts: Mask) -> ArrayLike:
         if not self._keywords:
             return call_agent(self._act, observations)
         state = None if starts.all() else self.state
         values = {"state": state, "episode_start": starts, "deterministic": self._deterministic}
         return call_agent(self._act, observations, **{key: values[key] for key in self._keywords})
 
-    def _checked(self, answer: Any, observations: Any, rows: int) -> Any:
+    def _checked(self, answer: ArrayLike, rows: int) -> NDArray[np.number]:
         if isinstance(answer, tuple):
             raise ValueError(
                 "the agent returned a tuple. Return the actions alone, or pass the model itself "
                 "in place of its predict."
             )
-        actions, shape = as_array(answer), (rows, *(self._shape or ()))
+        actions, space = as_array(answer), self._space
+        shape, (first, size) = (rows, *(space.shape or ())), _menu_of(space)
         if actions.dtype.kind not in "fiub":
             raise ValueError(f"the agent returned {answer!r:.60}. Return an array of actions.")
         if actions.size != math.prod(shape) or (rows > 1 and len(actions) != rows):
+            if size is not None and actions.size == np.broadcast_to(size, shape).sum():
+                raise ValueError(
+                    f"the agent returned shape {actions.shape}: a number for every action, such as "
+                    "its Q value. Return the chosen actions, as in values.argmax(-1)."
+                )
             raise ValueError(
                 f"the agent returned shape {actions.shape} for a batch of {rows}. It always gets "
                 f"a batch of observations: return an action for each, in the shape {shape}."
             )
-        # Raised inside a worker, the environment's own error would end that worker.
-        if np.count_nonzero(np.isnan(actions)):
-            raise ValueError("the agent returned NaN. Check whether it has diverged.")
-        # An environment that gives tensors takes tensors.
-        return (answer if type(answer) is type(observations) else actions).reshape(shape)
+        actions = actions.reshape(shape)
+        if size is None:
+            self._refuse(actions, np.isnan(actions))
+            return actions
+        known = (actions >= first) & (actions < first + size) & (actions == np.floor(actions))
+        self._refuse(actions, ~known)
+        return np.where(known, actions, first).astype(space.dtype)
+
+    def _refuse(self, actions: NDArray[np.number], wrong: Mask) -> None:
+        """Raised inside a worker, the environment's own error would end that worker."""
+        if not np.count_nonzero(wrong):
+            return
+        used = wrong.reshape(len(wrong), -1)
+        if self._acting is not None:
+            acting = self._acting()
+            # A wrapper may take other than one action for each machine.
+            used = used & (acting if acting.shape == used.shape else acting.any(1, keepdims=True))
+        for action in actions.ravel()[used.ravel()][:1]:
+            raise ValueError(
+                "the agent returned NaN. Check whether it has diverged."
+                if np.isnan(action)
+                else f"the agent returned the action {action:g}, which is not on the menu, "
+                f"{self._space!s:.60}. Return whole numbers that are, and check that the agent was "
+                "made for this id and this number of actions."
+            )
+
+
+def _menu_of(space: gym.Space) -> tuple[Whole, Whole | None]:
+    """The first action and the number of actions, which is None if they are continuous."""
+    if isinstance(space, Discrete):
+        return int(space.start), int(space.n)
+    return (space.start, space.nvec) if isinstance(space, MultiDiscrete) else (0, None)
+
+
+def actor_in(env: Any, agent: object, deterministic: bool) -> Actor:
+    space = env.single_action_space if isinstance(env, gym.vector.VectorEnv) else env.action_space
+    bases = Bases(env)
+    return Actor(agent, space, deterministic, partial(_acting, env, bases, bases.codec()))
+
+
+def _acting(env: object, bases: Bases, codec: Codec) -> Mask:
+    """A machine that has ended does not act, and nor does an environment that will only reset."""
+    running = codec.machines_in(np.vstack(bases.call(_observe)))[1]
+    if not isinstance(env, gym.vector.VectorEnv):
+        return running
+    batch: Any = env.unwrapped
+    going = ~batch._ended if isinstance(batch, BatchEnv) else batch.get_attr("_running")
+    return running & np.reshape(going, (-1, 1))
+
+
+def _observe(base: ScoredEnv) -> NDArray[np.floating]:
+    """Named after the method, which is how `Bases` calls it in a worker."""
+    return base._observe()  # type: ignore[attr-defined]
 
 
 def _keywords_of(agent: Any) -> tuple[tuple[str, ...], bool]:
@@ -146,8 +222,8 @@ def for_arrays(act: Any) -> Any:
 def as_array(values: Any) -> np.ndarray:
     """A NumPy array, from PyTorch's or JAX's on any device too."""
     if hasattr(values, "detach"):
-        values = values.detach().cpu()
-        return np.asarray(values.float() if "bfloat" in str(values.dtype) else values)
+        tensor = values.detach().cpu()
+        return np.asarray(tensor.float() if "bfloat" in str(tensor.dtype) else tensor)
     array = np.asarray(values)
     narrow = array.dtype.kind == "V" and array.dtype.name == "bfloat16"
     return array.astype(np.float32) if narrow else array

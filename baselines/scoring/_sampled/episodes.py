@@ -6,7 +6,6 @@ episodes as they end would be biased.
 
 import warnings
 from collections.abc import Iterator, Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,12 @@ from age_env import Problem
 from age_env._shared import Decision, Indices, Mask, Starts, whole_number
 from baselines._bellman.scaled import ScaledProblem
 from baselines.oracle import AccuracyWarning
+from baselines.scoring._agents import actor_in
+from baselines.scoring._fit import check_fit
 from baselines.scoring._inside import Bases
 from baselines.scoring._sampled.meter import Meter, Stacked, Steps, stacked
 from baselines.scoring._sampled.rare import ExtraStarts, RareRates
-from baselines.scoring._sampled.stepping import Move, actor_in, moves
+from baselines.scoring._sampled.stepping import Move, moves
 from baselines.scoring._sampled.work import Progress, project_work, require_few_problems
 
 _UNREAD_CALLS, _UNREAD_CALLS_OF_A_BATCH, _STEPS_UNREAD = 64, 16, 32_768
@@ -29,16 +30,6 @@ _EXTRA_STREAM = 2
 _TINY_AGE = 0.03  # three times the default min_age
 _CHANCE_REPEATS = 1e-4  # among very many episodes, two rates may agree by chance
 _FIX = "Pass fewer episodes or a larger batch, and check whether the agent is stuck at min_age."
-
-
-def warn_of_gamma(agent: object, stacklevel: int = 2) -> None:
-    gamma = getattr(agent, "gamma", 1)
-    if isinstance(gamma, Real) and gamma != 1:
-        warnings.warn(
-            f"the agent has gamma={gamma}, so it was trained for another objective: the "
-            "discount is already in the environment. Train with gamma=1.",
-            stacklevel=stacklevel,
-        )
 
 
 class Setup:
@@ -70,7 +61,7 @@ class Setup:
         tails = [0.0 if each.view.ends_at_random else each.tail for each in codecs]
         self.tails = np.repeat(tails, self.envs // len(tails))
         self.machines = self.codec.choices.machines
-        warn_of_gamma(agent, stacklevel + 2)
+        check_fit(agent, env, stacklevel + 1)
         if self.bases.has_untrained_statistics():
             self.warn(
                 "a NormalizeObservation or VecNormalize of this environment has never seen an "

@@ -8,15 +8,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from age_env._shared import Mask
-from baselines.scoring._agents import Actor
 
 # From a batch of observations, and which of them start an episode, to a batch of actions.
 Act = Callable[[Any, Mask], Any]
-
-
-def actor_in(env: Any, agent: Any, deterministic: bool) -> Actor:
-    batched = isinstance(env, gym.vector.VectorEnv)
-    return Actor(agent, env.single_action_space if batched else env.action_space, deterministic)
 
 
 class Move(NamedTuple):

@@ -61,7 +61,8 @@ def test_monitor_logs_each_episodes_regret(tmp_path):
 
 def test_a_real_network_is_exact_and_its_default_gamma_is_named():
     model = PPO("MlpPolicy", make(), seed=0, device="cpu")
-    exact = score_agent("", model, brief_batches(NORMALIZED))
+    with pytest.warns(UserWarning, match="gamma=0.99"):
+        exact = score_agent("", model, brief_batches(NORMALIZED))
     with pytest.warns(UserWarning, match="gamma=0.99"):
         run = play(model, gym.make_vec(NORMALIZED, 500, problem=BRIEF), 500)
     assert exact.method == "evaluate"
@@ -86,4 +87,5 @@ def test_recurrent_ppo_plays_in_a_batch_as_it_does_alone(mode):
     expected = np.array([[loss_alone(seed) for seed in (row, None, None)] for row in range(4)])
     env = gym.make_vec(MEMORY, 4, "sync", {"autoreset_mode": mode}, problem=BRIEF)
     assert play(model, env, 12).losses == pytest.approx(expected.T.ravel(), rel=1e-4)
-    assert score_agent("", model, brief_batches("AgeReplacement-v0"), 4).method == "play"
+    with pytest.warns(UserWarning, match="was not trained in it|view=memory"):
+        assert score_agent("", model, brief_batches("AgeReplacement-v0"), 4).method == "play"

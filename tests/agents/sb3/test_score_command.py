@@ -9,11 +9,13 @@ import pytest
 import sb3_contrib as contrib
 import stable_baselines3 as sb3
 import torch
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecNormalize
 
 from age_env import Problem
 from agents._cli.main import main
 from agents.sb3 import VecEnvAdapter
+from baselines.oracle import solve
 from baselines.scoring import as_policy, evaluate, play
 
 BRIEF = Problem(discount_rate=1.0)
@@ -23,10 +25,11 @@ pytestmark = pytest.mark.filterwarnings("always::UserWarning")
 
 
 def new_model(kind=sb3.PPO, env=None, **options):
-    policy = "MlpLstmPolicy" if kind is contrib.RecurrentPPO else "MlpPolicy"
+    lstm = {"lstm_hidden_size": 4} if kind is contrib.RecurrentPPO else {}
     options = ({} if kind is contrib.ARS else {"gamma": 1.0}) | options
+    options |= {"seed": 0, "device": "cpu", "policy_kwargs": {"net_arch": [4], **lstm}}
     env = gym.make(NORMALIZED, problem=BRIEF) if env is None else env
-    return kind(policy, env, seed=0, device="cpu", policy_kwargs={"net_arch": [4]}, **options)
+    return kind("MlpLstmPolicy" if lstm else "MlpPolicy", env, **options)
 
 
 def constant(model):
@@ -78,6 +81,28 @@ def test_every_algorithm_is_told_from_its_file_and_scored(kind, name, score):
     assert found["regret"] == pytest.approx(regret, abs=4 * found["error"] + 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(sb3.DQN, "dqn"), (contrib.QRDQN, "qrdqn"), (contrib.MaskablePPO, "maskable_ppo")],
+)
+def test_a_discrete_model_is_scored_against_the_optimum_of_its_menu(kind, name, score):
+    env = gym.make(NORMALIZED, problem=BRIEF, actions=4)
+    model = new_model(kind, env)
+    with torch.no_grad():
+        for key, weights in model.policy.named_parameters():
+            # Each quantile of a QR-DQN has a row of four values.
+            weights[:] = torch.arange(len(weights)) % 4 == 1 if key.endswith("bias") else 0
+    model.save("model")
+    found, said = score("--actions", "4")
+    assert (found["algo"], found["actions"], found["method"], said) == (name, 4, "evaluate", "")
+    # The second of four actions is the continuous action 0.
+    middle = as_policy(lambda x: 0 * x[:, :1], gym.make(NORMALIZED, problem=BRIEF))
+    best = solve(BRIEF, menu=env.menu).risk(BRIEF.prior_b, BRIEF.prior_c)
+    assert found["regret"] == pytest.approx(evaluate(BRIEF, middle).risk / best - 1, abs=1e-4)
+    assert "size of a menu" in score()[1]
+    assert "Discrete(32)" in score(env_id="AgeReplacementDiscrete-v0")[1]
+
+
 def test_statistics_are_applied_and_missed(score):
     def normalized(size):
         batch = gym.make_vec(NORMALIZED, size, problem=BRIEF, autoreset_mode="SameStep")
@@ -99,12 +124,24 @@ def test_statistics_are_applied_and_missed(score):
     assert "VecNormalize.save" in score("--vec-normalize", "model.zip")[1]
 
 
-def test_a_schedule_from_the_users_own_module_is_not_needed(score, monkeypatch):
+@pytest.mark.parametrize("regroup", [False, True])
+def test_another_optimizer_is_no_damage(regroup, score):
+    model = new_model()
+    regret, (first, *rest) = constant(model), model.policy.parameters()
+    groups = [{"params": [first]}, {"params": rest}] if regroup else rest
+    model.policy.optimizer = torch.optim.Adam(groups)
+    model.save("model")
+    assert score()[0]["regret"] == pytest.approx(regret)
+
+
+def test_what_only_training_needs_from_the_users_own_module_is_left_out(score, monkeypatch):
     module = ModuleType("my_schedules")
     exec("def falling(left): return 1e-3 * left", vars(module))
+    module.Buffer = type("Buffer", (RolloutBuffer,), {"__module__": module.__name__})
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, module.__name__, module)
-        new_model(learning_rate=module.falling, clip_range=module.falling, gamma=0.9).save("model")
+        own = {"learning_rate": module.falling, "clip_range": module.falling}
+        new_model(rollout_buffer_class=module.Buffer, gamma=0.9, **own).save("model")
     found, said = score()
     assert found["algo"] == "ppo"
     assert "gamma=0.9" in said
@@ -132,6 +169,7 @@ def test_other_ids_take_the_problem_and_the_dials(env_id, flags, options, score)
     [
         ([], "AgeReplacementMemory-v0", "was not trained in"),
         ([], "AgeReplacement-v0", "was not trained in"),
+        ([], "AgeReplacementDiscrete-v0", "size of a menu"),
         ([], "AgeReplacementFleet-v0", "not an id that has a regret"),
         ([], "CartPole-v1", "not an id that has a regret"),
         ([], "Nothing", "not an id that has a regret"),

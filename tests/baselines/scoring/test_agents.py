@@ -1,12 +1,14 @@
 """Every kind of agent gets the score of the same rule written in NumPy."""
 
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from baselines._shared import score_agent
 from baselines.scoring import as_policy, diagnose, evaluate, play
-from tests.baselines.scoring.support import BRIEF, NORMALIZED, RAW, brief_batches
+from tests.baselines.scoring.support import BRIEF, NORMALIZED, PLANT, RAW, always, brief_batches
 
 WEIGHTS, BIAS = np.array([[0.02], [-0.05]], np.float32), -0.35
 
@@ -127,3 +129,72 @@ def test_a_type_error_in_a_predict_that_takes_any_keyword_is_not_hidden():
 
     with pytest.raises(TypeError, match="the agent's own"):
         regret(Broken())
+
+
+def plants(mode, **options):
+    if mode == "single":
+        return gym.make(PLANT, problem=BRIEF, machines=3, **options)
+    return gym.make_vec(PLANT, 2, mode, problem=BRIEF, machines=3, **options)
+
+
+@pytest.mark.parametrize(
+    ("mode", "actions", "usual", "wrong", "words"),
+    [
+        ("single", None, 0.0, np.nan, "returned NaN"),
+        ("vector_entry_point", None, 0.0, np.nan, "returned NaN"),
+        ("async", None, 0.0, np.nan, "returned NaN"),
+        ("single", 8, 3, -1, "action -1, which is not on the menu"),
+        ("sync", 8, 3, np.nan, "returned NaN"),
+        ("vector_entry_point", 8, 3, 2.5, "action 2.5, which is not on the menu"),
+        ("async", 8, 3, 8, "action 8, which is not on the menu"),
+    ],
+)
+def test_any_action_will_do_for_a_machine_that_has_ended(mode, actions, usual, wrong, words):
+    def agent(if_running, if_ended):
+        return lambda seen: np.where(seen[:, 2::3] > 0, if_running, if_ended)
+
+    env = plants(mode, actions=actions)
+    with pytest.raises(ValueError, match=words):
+        play(agent([usual, wrong, usual], usual), env, 6)
+    # No worker has died of that.
+    assert play(agent(usual, wrong), env, 6).regret == play(agent(usual, usual), env, 6).regret
+    env.close()
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "async"])
+@pytest.mark.parametrize(("actions", "usual", "wrong"), [(None, 0.0, np.nan), (8, 3, 8)])
+def test_any_action_will_do_for_an_environment_that_only_resets(mode, actions, usual, wrong):
+    class ShowsEnds(gym.vector.VectorWrapper):
+        def reset(self, **options):
+            return np.zeros(2, bool), self.env.reset(**options)[1]
+
+        def step(self, actions):
+            _, *rest = self.env.step(actions)
+            return rest[1], *rest
+
+    env = ShowsEnds(gym.make_vec(NORMALIZED, 2, mode, problem=BRIEF, actions=actions))
+    with pytest.raises(ValueError, match="the agent returned"):
+        play(lambda ended: np.where(ended, usual, wrong), env, 6)
+    careless = play(lambda ended: np.where(ended, wrong, usual), env, 6)
+    assert careless.regret == play(always(usual), env, 6).regret
+    env.close()
+
+
+@pytest.mark.parametrize("make", [gym.make, partial(gym.make_vec, num_envs=8)])
+@pytest.mark.parametrize(("env_id", "dials"), [(NORMALIZED, {}), (PLANT, {"machines": 2})])
+def test_a_menu_takes_whole_numbers_in_any_form_but_no_q_values(make, env_id, dials):
+    torch = pytest.importorskip("torch")
+    env, machines = make(env_id, problem=BRIEF, actions=8, **dials), dials.get("machines", 1)
+
+    def q_values(seen):
+        return np.tile(np.eye(8)[2], (len(seen), machines, 1)).squeeze()
+
+    def losses(form):
+        return play(lambda seen: form(np.full((len(seen), machines), 2)), env, 8).losses
+
+    continuous = make(env_id, problem=BRIEF, **dials)
+    expected = play(lambda seen: np.full((len(seen), machines), -0.25), continuous, 8).losses
+    for form in (np.asarray, np.float32, np.uint8, np.squeeze, np.ndarray.tolist, torch.tensor):
+        assert losses(form) == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"Q value.*argmax"):
+        play(q_values, env, 8)
