@@ -2,7 +2,6 @@
 
 import json
 
-from agents._records.files import write_record
 from agents._tracks import TRACKS
 from agents.benchmark import Results, read_results
 from agents.benchmark._report import figures
@@ -13,6 +12,15 @@ from tests.agents.support import age_rl
 
 def new_record(kind, version=1, **content):
     return plain_data({"format": f"age-env {kind}", "format_version": version, **content})
+
+
+def put(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+
+
+def write_record(path, record):
+    put(path, json.dumps(record).encode())
 
 
 def runs_of(agent, first_seed=0, **regrets):

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import textwrap
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -34,6 +35,15 @@ from tests.agents.support import (
     strict_json,
     wait_for,
 )
+
+LEAVES_FILES = """
+import atexit, threading
+global LOG
+LOG = open(task.folder / "log", "w")
+LOG.write("left open")
+atexit.register((task.folder / "last").write_text, "at exit")
+"""
+LEFT = {"log": b"left open", "last": b"at exit"}
 
 
 def runs_in(jobs):
@@ -87,7 +97,13 @@ def test_quick_mode_runs_every_algorithm_from_an_empty_folder(in_process, tmp_pa
     assert contents(tmp_path) == before
 
 
-def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, capfd, request):
+def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(
+    tmp_path, capfd, request, monkeypatch
+):
+    """Processes are slow to start, so these also show how each one is set up and how it ends."""
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    monkeypatch.delenv("NPROC", raising=False)
+    monkeypatch.setenv("MKL_NUM_THREADS", "3")
     out, broken = started_folder(tmp_path / "out"), tmp_path / "broken"
     broken.touch()
     body = f"""
@@ -95,10 +111,12 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
         if os.path.exists({str(broken)!r}):
             print("chatter")
             assert "torch" not in sys.modules
+            names = "XLA_PYTHON_CLIENT_PREALLOCATE", "NPROC", "MKL_NUM_THREADS"
+            assert [os.environ[name] for name in names] == ["false", "1", "3"]
+{textwrap.indent(LEAVES_FILES, 12 * " ")}
             if task.seed == 0:
                 os._exit(9)
             if task.seed == 1:
-                (task.folder / "half.log").write_text("so far")
                 raise KeyError("my bug")
     """
     flags = ("--agent", agent_file(tmp_path / "mine.py", body), "--seeds", 0, 1, 2)
@@ -111,9 +129,11 @@ def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(tmp_path, c
     assert "Traceback" in (out / "default/mine-1.log").read_text()
     (run,) = printed["runs"]
     assert run["risk"] == pytest.approx(evaluate(Problem(), lambda b, c, t: 0.52).risk)
-    assert (out / "weights/default/mine-1/half.log").exists()
+    assert contents(out / "weights/default/mine-1") == LEFT
+    assert contents(out / "weights/default/mine-2") == LEFT
     broken.unlink()
     request.getfixturevalue("in_process")
+    request.getfixturevalue("unscored")
     assert len(strict_json(capfd, *flags)["runs"]) == 3
     assert not list(out.rglob("*.log"))
 
@@ -307,22 +327,16 @@ def test_a_run_that_hangs_times_out_and_leaves_nothing_behind(tmp_path, monkeypa
     assert list(scratch.iterdir()) == []
 
 
-@pytest.mark.parametrize("thread", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_runs_process_ends_as_a_script_would(thread, tmp_path, monkeypatch, capsys):
-    body = f"""
-        import atexit, threading, time
-        global LOG
-        LOG = open(task.folder / "log", "w")
-        LOG.write("left open")
-        atexit.register((task.folder / "last").write_text, "at exit")
-        threading.Thread(target=time.sleep, args=[{1000 * thread}]).start()
-    """
-    if thread:
-        monkeypatch.setattr(processes, "EXIT_SECONDS", 5.0)
+@pytest.mark.slow
+def test_a_thread_that_never_ends_costs_neither_the_run_nor_its_files(
+    tmp_path, monkeypatch, capsys
+):
+    body = LEAVES_FILES + "threading.Thread(target=threading.Event().wait).start()"
+    monkeypatch.setattr(processes, "EXIT_SECONDS", 5.0)
     out, agent = started_folder(tmp_path / "out"), agent_file(tmp_path / "mine.py", body)
     assert age_rl("benchmark", "--quick", "--agent", agent, "--seeds", 0, "--out", out) == 0
-    assert contents(out / "weights/default/mine-0") == {"log": b"left open", "last": b"at exit"}
-    assert ("so it is interrupted" in capsys.readouterr().err) == thread
+    assert contents(out / "weights/default/mine-0") == LEFT
+    assert "so it is interrupted" in capsys.readouterr().err
 
 
 @pytest.mark.slow

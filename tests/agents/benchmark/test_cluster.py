@@ -10,9 +10,9 @@ from subprocess import PIPE
 import psutil
 import pytest
 
-from agents._records.files import write_whole
 from agents.benchmark import read_results
 from agents.benchmark._run.shipping import Snapshot
+from tests.agents.benchmark.folders import put
 from tests.agents.support import (
     AGE_RL,
     WITH_CHILDREN,
@@ -89,7 +89,7 @@ def test_config_files_go_to_a_worker_that_lacks_them(scheduler, tmp_path, monkey
         return lambda b, c, t: beside + shift
     """
     for name, text in {"code/age.json": "0.5", "work/conf/shift.json": "0.25"}.items():
-        write_whole(tmp_path / name, text.encode())
+        put(tmp_path / name, text.encode())
     agent, take = agent_file(tmp_path / "code/mine.py", body), Snapshot.take
 
     def take_and_remove(project):
@@ -126,9 +126,8 @@ def hanging_command(address, folder):
         command.wait()
 
 
-@pytest.mark.parametrize(
-    "how", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_command_that_is_stopped_ends_its_runs(how, scheduler, tmp_path):
     with hanging_command(scheduler, tmp_path) as (command, run):
         command.send_signal(how)

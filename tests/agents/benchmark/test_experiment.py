@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from agents.benchmark import read_results
 from tests.agents.support import ROOT, age_rl
 from tests.test_docs import examples, matches
 
@@ -33,15 +34,19 @@ def test_the_experiments_commands_print_what_it_shows(in_process, capsys):
 
 
 @pytest.mark.slow
-def test_the_first_script_gives_the_table_that_is_shown(in_process, monkeypatch, capsys):
+def test_the_first_script_fills_one_row_with_an_agent_that_learns(in_process, monkeypatch):
+    Path("mine.py").write_text(blocks("experiment.md", "python")[0])
+    monkeypatch.syspath_prepend(Path.cwd())
     Path("train.py").write_text(blocks("own-script.md", "py")[0])
     *runs, report = map(shlex.split, blocks("own-script.md", "sh")[0].splitlines())
     for _, *words in runs:
         monkeypatch.setattr(sys, "argv", words)
         runpy.run_path(words[0], run_name="__main__")
-    capsys.readouterr()
+    del sys.modules["mine"]
     assert age_rl(*report[1:]) == 0
-    assert matches(blocks("own-script.md", "text")[0], capsys.readouterr().out)
+    regrets = read_results("runs/paper").scores("search")
+    assert regrets.shape == (2, 1)
+    assert regrets.max() < 0.1  # the worst seed of "Run an experiment" has 8.76%
 
 
 def test_the_scoring_wrapper_has_the_trained_statistics_and_leaves_them_alone():

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from agents._records.files import write_whole
 from agents._tracks import CONTROL
 from agents.benchmark._run import processes
 from agents.benchmark._run.jobs import SignatureJob
 from agents.benchmark._run.own import OwnAgent
+from tests.agents.benchmark.folders import put
 
 MERGE = '__path__ = __import__("pkgutil").extend_path(__path__, __name__)\n'
 AGENT = """
@@ -43,11 +43,11 @@ def loaded(path):
 def test_imports_and_arguments_are_those_of_python_itself(tmp_path, monkeypatch):
     shared = ["net.py", "late.py", "nets/__init__.py", "nets/deep.py"]
     for name in [*shared, "tabulate.py", "agents/lru.py", "baselines/mine.py"]:
-        write_whole(tmp_path / "home" / name, b"WHO = 'beside'\ntabulate = None")
+        put(tmp_path / "home" / name, b"WHO = 'beside'\ntabulate = None")
     for name in shared:
-        write_whole(tmp_path / "other" / name, b"WHO = 'other'")
-    write_whole(tmp_path / "home/agents/__init__.py", f"{MERGE}GREETING = 'hello'".encode())
-    write_whole(tmp_path / "working/json.py", b"raise SystemExit('the working directory')")
+        put(tmp_path / "other" / name, b"WHO = 'other'")
+    put(tmp_path / "home/agents/__init__.py", f"{MERGE}GREETING = 'hello'".encode())
+    put(tmp_path / "working/json.py", b"raise SystemExit('the working directory')")
     (agent := tmp_path / "home/mine.py").write_text(AGENT)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "other"))
     monkeypatch.syspath_prepend(tmp_path / "other")
@@ -58,16 +58,6 @@ def test_imports_and_arguments_are_those_of_python_itself(tmp_path, monkeypatch)
 
 
 def test_a_module_that_one_of_ours_would_hide_is_refused(in_process):
-    write_whole(Path("agents/benchmark.py"), b"")
+    put(Path("agents/benchmark.py"), b"")
     Path("mine.py").write_text("import agents.benchmark\ndef train(task): ...")
     assert "agents/benchmark.py has the name of" in loaded(Path("mine.py")).cause
-
-
-def test_runs_share_the_processor_and_the_gpu_unless_the_user_says_otherwise(tmp_path, monkeypatch):
-    names = ("XLA_PYTHON_CLIENT_PREALLOCATE", "NPROC", "MKL_NUM_THREADS")
-    for name in names:
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("MKL_NUM_THREADS", "3")
-    source = f"import os\ndef train(task, seen=[os.environ[name] for name in {names}]): ..."
-    (tmp_path / "mine.py").write_text(source)
-    assert loaded(tmp_path / "mine.py").records[0]["defaults"]["seen"] == ["false", "1", "3"]

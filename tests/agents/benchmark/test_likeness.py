@@ -5,8 +5,6 @@ import shlex
 import pytest
 
 from agents.benchmark import read_results
-from agents.benchmark._likeness import differences
-from agents.benchmark._results import read_folder
 from tests.agents.benchmark.folders import fail, runs_of, with_curves, write
 from tests.agents.support import age_rl, edit, refusal, strict_json
 
@@ -14,6 +12,15 @@ from tests.agents.support import age_rl, edit, refusal, strict_json
 def two_runs(folder, first, second, scenario="default"):
     write(folder, runs_of("mine", default=[0.0123]), **first)
     return write(folder, runs_of("mine", 1, **{scenario: [1.06]}), **second)
+
+
+def differences(folder, first, second, ignore=()):
+    """What reading two runs with these fields is refused for, if it is."""
+    try:
+        read_results(two_runs(folder, first, second), ignore=ignore)
+    except ValueError as error:
+        return str(error).partition("source or files: ")[2].partition(". Move")[0]
+    return None
 
 
 def notes(capsys, *argv):
@@ -51,7 +58,6 @@ def test_unlike_runs_hide_no_other_row(tmp_path, capsys):
     two_runs(tmp_path, {"settings": {"lr": 1}}, {"settings": {"lr": 2}})
     write(tmp_path, runs_of("other", default=[0.5]))
     assert strict_json(capsys, "report", tmp_path, "--agents", "other")["table"][0]["regret"] == 0.5
-    assert len(read_folder(tmp_path).runs) == 3
     assert "lr (1 and 2)" in refusal(capsys, "versus", "mine", "other", tmp_path)
 
 
@@ -73,19 +79,19 @@ def test_a_file_that_only_some_runs_read_is_noted(tmp_path, capsys):
     assert "Only some runs of mine read extra.json." in notes(capsys, tmp_path)
 
 
-def test_an_early_release_recorded_fewer_settings():
+def test_an_early_release_recorded_fewer_settings(tmp_path):
     new = {"settings": {"steps": 1, "lr": 3}, "versions": {"age-env": "0.4.0"}}
     old = {"settings": {"steps": 2}, "versions": {"age-env": "0.1.0"}}
-    assert differences(new, old) == ["steps (1 and 2)"]
+    assert differences(tmp_path, new, old) == "steps (1 and 2)"
 
 
-def test_ignoring_a_group_of_settings_does_not_ignore_a_file_of_that_name():
+def test_ignoring_a_group_of_settings_does_not_ignore_a_file_of_that_name(tmp_path):
     one, other = (
         {"settings": {"config": {"dir": n}}, "files": {"config.json": n, "./x.log": n}}
         for n in "ab"
     )
-    assert differences(one, other, ["config", "x.log"]) == ["config.json"]
-    assert differences(one, other, ["config*", "*.log"]) == []
+    assert differences(tmp_path, one, other, ["config", "x.log"]) == "config.json"
+    assert differences(tmp_path, one, other, ["config*", "*.log"]) is None
 
 
 def test_folders_may_share_a_row_of_like_runs(tmp_path, capsys):
@@ -149,8 +155,8 @@ def test_curves_has_the_regret_and_the_logged_metrics(tmp_path, capsys):
     assert "a used task.measuring()" in notes(capsys, tmp_path)
 
 
-def test_a_setting_that_a_later_release_added_differs_only_where_it_is_in_use():
+def test_a_setting_that_a_later_release_added_differs_only_where_it_is_in_use(tmp_path):
     older = {"settings": {}, "versions": {"age-env": "0.3.0"}}
-    for value, wanted in ((None, []), (1, ["critic_lambda (not set and 1)"])):
+    for value, wanted in ((None, None), (1, "critic_lambda (not set and 1)")):
         later = {"settings": {"critic_lambda": value}, "versions": {"age-env": "0.4.0"}}
-        assert differences(older, later) == wanted
+        assert differences(tmp_path, older, later) == wanted

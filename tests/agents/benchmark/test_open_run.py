@@ -24,12 +24,12 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from age_env import Problem
-from agents._records.files import write_whole
 from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
 from agents.benchmark._run import jobs, opening
 from baselines.oracle import solve
 from baselines.scoring import evaluate
+from tests.agents.benchmark.folders import put
 from tests.agents.support import age_rl, contents, wait_for
 
 pytestmark = [
@@ -332,7 +332,7 @@ class TestLikeRuns:
         inputs = ["conf/benchmark.json", "data.npy"]
         others = ["env/pyvenv.cfg", "env/lib/x.json", ".cache/x", "x/site-packages/y", "all.json"]
         for name in inputs + others:
-            write_whole(Path(name), b"{}")
+            put(Path(name), b"{}")
         run("earlier")
         Path("all.json").write_text(Path("all.json").read_text())
 
@@ -418,7 +418,7 @@ def start_script(seed):
 def script():
     Path("scratch").mkdir()
     for name, text in {"code/train.py": SCRIPT, "code/child.json": "", "config.json": "1"}.items():
-        write_whole(Path(name), text.encode())
+        put(Path(name), text.encode())
 
 
 @pytest.mark.slow
@@ -511,9 +511,9 @@ def test_an_edit_to_one_option_of_a_hydra_multirun_refuses_that_option_alone():
         command = [sys.executable, "train.py", "-m", "opt=a,b", f"seed={seed}"]
         return subprocess.run(command, capture_output=True, text=True).stderr
 
-    write_whole(Path("conf/config.yaml"), b"defaults: [opt: a, _self_]\nseed: 0\nunused: ???")
+    put(Path("conf/config.yaml"), b"defaults: [opt: a, _self_]\nseed: 0\nunused: ???")
     for name in "ab":
-        write_whole(Path(f"conf/opt/{name}.yaml"), f"name: {name}".encode())
+        put(Path(f"conf/opt/{name}.yaml"), f"name: {name}".encode())
     Path("train.py").write_text(HYDRA)
     multirun(0)
     Path("conf/opt/b.yaml").write_text("name: b\nlr: 1")

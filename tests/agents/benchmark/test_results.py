@@ -3,6 +3,7 @@ import json
 import pickle
 import shutil
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from scipy.stats import trim_mean
 
+from agents._records.formats import Run
+from agents._tracks import TRACKS
 from agents.benchmark import read_results
 from agents.benchmark._report.statistics import interquartile_mean, summarize
 from tests.agents.benchmark.folders import in_memory, runs_of
@@ -80,6 +83,30 @@ def test_a_damaged_or_newer_run_is_named(changes, words, folder, capsys):
     message = refusal(capsys, "report", folder)
     assert words in message
     assert "ppo-1.json" in message
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({}, 1),
+        ({"details": {}, "no_source": True}, 1),
+        ({"files": {"a": "1"}}, 2),
+        ({"track": "memory"}, 2),
+        ({"agent": "a[x=1]", "declared": True}, 3),
+        ({"scenario": "default[shape=3]"}, 4),
+        ({"measuring": True}, 4),
+        ({"scenario": "default[actions=32,shape=3]"}, 5),
+    ],
+)
+def test_a_run_gets_the_least_version_that_can_hold_it(changes, version):
+    run = msgspec.convert(read_results(EXAMPLE).runs[0] | changes, Run)
+    assert run.record()["format_version"] == version
+
+
+def test_published_runs_of_every_track_are_written_again_as_they_are():
+    for track in TRACKS:
+        for run in read_results("published", track).runs[:3]:
+            assert msgspec.convert(run, Run).record() == run
 
 
 @pytest.mark.parametrize("name", ["benchmark.json", "default/baselines.json", "default/ppo-0.json"])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from agents._records.files import write_whole
 from agents.benchmark._run import shipping
 from agents.benchmark._run.project import Project
 from agents.benchmark._run.shipping import Snapshot, pack_folder, unpack_folder
+from tests.agents.benchmark.folders import put
 from tests.agents.support import contents
 
 SENT = {"code/mine.py": b"1", "code/conf/net.yaml": b"2", "work/config.json": b"3"}
@@ -25,7 +25,7 @@ KEPT = {
 @pytest.fixture
 def snapshot(tmp_path):
     for name, content in (SENT | KEPT).items():
-        write_whole(tmp_path / "here" / name, content)
+        put(tmp_path / "here" / name, content)
     return Snapshot.take(Project(tmp_path / "here/code", tmp_path / "here/work", ("private.*",)))
 
 
@@ -53,8 +53,8 @@ def test_a_project_with_too_many_files_is_warned_of(snapshot, monkeypatch):
 
 def test_links_in_a_runs_folder_lead_to_the_same_content_afterwards(tmp_path):
     there, here = tmp_path / "there", tmp_path / "here"
-    write_whole(there / "step_9/model", b"inside")
-    write_whole(tmp_path / "logs/deep/events", b"outside")
+    put(there / "step_9/model", b"inside")
+    put(tmp_path / "logs/deep/events", b"outside")
     (there / "latest").symlink_to(there / "step_9")
     (there / "logs").symlink_to(tmp_path / "logs")
     (tmp_path / "logs/deep/circle").symlink_to(tmp_path / "logs")
@@ -71,7 +71,7 @@ def test_links_in_a_runs_folder_lead_to_the_same_content_afterwards(tmp_path):
 def test_a_folder_too_large_to_send_stays_on_its_worker(tmp_path, monkeypatch):
     monkeypatch.setattr(shipping, "MOST_BYTES_BACK", 3)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    write_whole(tmp_path / "run/weights", b"1234")
+    put(tmp_path / "run/weights", b"1234")
     files = pack_folder(tmp_path / "run")
     (kept,) = Path(tmp_path).glob("age-rl-kept-*/run/weights")
     assert str(kept.parent) in files["TOO_LARGE.txt"].decode()

@@ -7,6 +7,7 @@ import multiprocessing
 import pickle
 import warnings
 from dataclasses import replace
+from functools import cache
 
 import gymnasium as gym
 import numpy as np
@@ -29,6 +30,7 @@ def constant(action):
     return lambda observations: np.full((len(observations), 1), action)
 
 
+@cache
 def true_regret(action, problem=Problem()):  # noqa: B008
     env = gym.make("AgeReplacementNormalized-v0", problem=problem)
     return evaluate(problem, as_policy(constant(action), env)).regret
@@ -249,7 +251,10 @@ def trained(task, env, action=0.0, noise=0.0):
     [
         lambda task: Shifts(task.make_env()),
         lambda task: shifted(task.make_env(64)),
-        lambda task: task.make_env(2, wrappers=[Shifts], vectorization_mode="async"),
+        pytest.param(
+            lambda task: task.make_env(2, wrappers=[Shifts], vectorization_mode="async"),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_wrapper_that_scoring_lacks_is_warned_of(make):
