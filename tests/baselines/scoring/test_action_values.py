@@ -61,7 +61,8 @@ def test_regret_is_raw_returns_over_the_menus_optimum(env_id):
     least = solve(BRIEF, menu=envs.menu).risk(0.25, 0.25)
     run = diagnose(always(1), envs, 20_000)
     error = standard_error(run.losses) / least + run.stderr
-    assert abs(run.losses.mean() / least - 1 - run.regret) < 4 * error < 0.2 * run.regret
+    cost_of_the_menu = least / solve(BRIEF).risk(0.25, 0.25) - 1
+    assert abs(run.losses.mean() / least - 1 - run.regret) < 4 * error < cost_of_the_menu / 2
     assert run.too_late > 0.9 * run.regret
 
 
