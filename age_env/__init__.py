@@ -53,7 +53,7 @@ from age_env._views import MEMORY_VIEW as _MEMORY
 from age_env._views import NORMALIZED_VIEW as _NORMALIZED
 from age_env._views import RAW_VIEW as _RAW
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["FAMILY_PROBLEMS", "SCENARIOS", "Problem"]
 
 _ids.register(_ids.RAW, _Row(_RAW))

@@ -23,7 +23,7 @@ from age_env import _core as core
 from age_env._checks import require_within
 from age_env._core import Params
 from age_env._ops import ARRAYS, Floats, Ops, V, Values
-from age_env._problem import PROBLEM_FIELDS, Problem
+from age_env._problem import Problem
 from age_env._views import View
 
 # In the order in which they are drawn and shown.
@@ -37,6 +37,9 @@ FAMILY_MIN_AGE = 0.01
 
 # Python floats, since JAX would keep an array in the precision in which it first met it.
 _LOG_RANGES = np.log(list(FAMILY_RANGES.values())).tolist()
+_SCALING = [
+    (math.sqrt(low * high), 2 / math.log(high / low)) for low, high in FAMILY_RANGES.values()
+]
 
 # Those with the shortest and the longest episodes: arguments that suit both suit every draw.
 EXTREMES = tuple(
@@ -47,12 +50,10 @@ EXTREMES = tuple(
 
 def drawn_fields(uniforms: Values, ops: Ops) -> dict[str, Values]:
     """The fields of a `Problem`, from four uniform numbers or from each row of four."""
-    shape, failure_cost, discount_rate, prior = (
-        ops.exp(low + (high - low) * uniform)
-        for (low, high), uniform in zip(_LOG_RANGES, uniforms.T, strict=True)
-    )
-    fields = shape, 1.0, failure_cost, discount_rate, prior, prior, FAMILY_MIN_AGE
-    return dict(zip(PROBLEM_FIELDS, fields, strict=True))
+    pairs = zip(_LOG_RANGES, uniforms.T, strict=True)
+    shape, cost, rate, prior = [ops.exp(low + (high - low) * x) for (low, high), x in pairs]
+    drawn = {"shape": shape, "failure_cost": cost, "discount_rate": rate, "prior_c": prior}
+    return {**drawn, "planned_cost": 1.0, "prior_b": prior, "min_age": FAMILY_MIN_AGE}
 
 
 def drawn_params(view: View, uniforms: Floats, tail: float) -> Params:
@@ -69,10 +70,7 @@ def with_features(view: View, params: Params[V], ops: Ops[V]) -> Params[V]:
     values = [params.shape, stakes, params.discount_rate * params.typical_life]
     if not view.shows_belief:
         values.append(params.prior_c)
-    shown = [
-        ops.log(value / math.sqrt(low * high)) * (2 / math.log(high / low))
-        for value, (low, high) in zip(values, FAMILY_RANGES.values(), strict=False)
-    ]
+    shown = [ops.log(x / mid) * scale for x, (mid, scale) in zip(values, _SCALING, strict=False)]
     return Params._make((*params[:-1], tuple(shown)))
 
 

@@ -69,18 +69,8 @@ class AdaptingEnv(EpisodeEnv, kind="age_env:AgeReplacementAdapting-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            tail=tail,
-            true_rate=true_rate,
-            true_shape=true_shape,
-            adapting_cost=adapting_cost,
-            max_stages=max_stages,
-        )
+        shared = problem, scenario, fields, true_rate, true_shape, render_mode, uniform_info
+        self._set_up(*shared, tail=tail, adapting_cost=adapting_cost, max_stages=max_stages)
 
     def _configure(self) -> tuple[Box, Space]:
         observations, _ = super()._configure()

@@ -95,17 +95,8 @@ class FleetEnv(EpisodeEnv, kind="age_env:AgeReplacementFleet-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            tail=tail,
-            true_rate=true_rate,
-            true_shape=true_shape,
-            items=items,
-        )
+        shared = problem, scenario, fields, true_rate, true_shape, render_mode, uniform_info
+        self._set_up(*shared, tail=tail, items=items)
 
     def _configure(self) -> tuple[Box, Space]:
         items = self._arguments["items"] = whole_number("items", self.items, most=MAX_ITEMS)

@@ -84,19 +84,9 @@ class HorizonEnv(EpisodeEnv, kind="age_env:AgeReplacementHorizon-v0"):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            true_rate=true_rate,
-            true_shape=true_shape,
-            horizon=horizon,
-            spares=spares,
-            downtime_cost=downtime_cost,
-            terminal_loss=terminal_loss,
-        )
+        shared = problem, scenario, fields, true_rate, true_shape, render_mode, uniform_info
+        loss = {"downtime_cost": downtime_cost, "terminal_loss": terminal_loss}
+        self._set_up(*shared, horizon=horizon, spares=spares, **loss)
 
     def _configure(self) -> tuple[Box, Space]:
         loss = TerminalLoss(self.problem, self.horizon, self.downtime_cost, self.terminal_loss)

@@ -99,11 +99,13 @@ class BaseEnv(ReportsSteps, ByValue):
         problem: Problem | None,
         scenario: str | None,
         fields: Mapping[str, float | None],
+        true_rate: float | None,
+        true_shape: float | None,
         render_mode: str | None,
         uniform_info: bool,
         **arguments: object,
     ) -> None:
-        """Take a constructor's arguments. `_configure` checks those that are passed by name."""
+        """Take a constructor's arguments. `_configure` checks the id's own, passed by name."""
         self.metadata = dict(self.metadata)  # Gymnasium's batches write into it
         self.render_mode = check_render_mode(render_mode)
         self._uniform_info = flag("uniform_info", uniform_info)
@@ -113,6 +115,7 @@ class BaseEnv(ReportsSteps, ByValue):
         given = any(value is not None for value in (problem, scenario, *fields.values()))
         self._draws_problems = self._row.family and not given
         self._arguments = {**arguments, "problem": self._problem, "uniform_info": uniform_info}
+        self._arguments |= {"true_rate": true_rate, "true_shape": true_shape}
         self._spaces = self._configure()
         self._params = self._with_true_shape(self._codec.params)
         self._stand_idle()
@@ -165,7 +168,7 @@ class BaseEnv(ReportsSteps, ByValue):
             if _limits_of(actions) != _limits_of(acted) or np.any(observations.high > held.high):
                 raise ValueError(
                     f"this {name} needs other spaces, and agents and wrappers have read the old "
-                    "ones. Make a new environment. The normalized, memory and family ids take any "
+                    "ones. Make a new environment. The ids that are shaped for networks take any "
                     "problem."
                 )
         except BaseException:

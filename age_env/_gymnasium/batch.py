@@ -8,12 +8,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from age_env import _core as core
 from age_env._checks import whole_number
 from age_env._core import Params, State
 from age_env._family import drawn_params
+from age_env._gymnasium import picture
 from age_env._gymnasium.base import (
     BLANK_INFO,
     Fixed,
@@ -23,12 +24,10 @@ from age_env._gymnasium.base import (
     plain_seed,
     refuse_options,
 )
-from age_env._gymnasium.picture import RENDER_METADATA, Replacement, draw_frame
 from age_env._gymnasium.scored import ScoredEnv
 from age_env._limits import DEFAULT_TAIL, MAX_BATCH_ENTRIES, MAX_COUNT, MAX_ENVS, MAX_RENDERED_ENVS
 from age_env._ops import ARRAYS, Floats, Indices, Mask, put_rows, spread, stack, take_rows
 from age_env._plant import settle
-from age_env._plant.picture import draw_plant, note_replacements
 from age_env._plant.running import RunningPlant
 from age_env._problem import PROBLEM_FIELDS, Problem, Problems
 from age_env._watch import notice
@@ -46,7 +45,7 @@ class BatchEnv(ScoredEnv, VectorEnv):
     With num_envs=1 that is the episode which the single environment plays.
     """
 
-    metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata = picture.RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     max_episode_steps = Fixed()
     _state: State[Floats]  # a plant's arrays have a second axis, of machines
     _outdated: Mask | None = None  # the environments whose episodes began before an assignment
@@ -78,18 +77,9 @@ class BatchEnv(ScoredEnv, VectorEnv):
         self._step_limit = None
         if max_episode_steps not in (None, -1):  # -1 is how gym.make says "no limit"
             self._step_limit = whole_number("max_episode_steps", max_episode_steps, most=MAX_COUNT)
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            actions=actions,
-            tail=tail,
-            true_rate=true_rate,
-            true_shape=true_shape,
-            **self._dial_arguments(machines, distractors, pay_every),
-        )
+        shared = problem, scenario, fields, true_rate, true_shape, render_mode, uniform_info
+        own = self._dial_arguments(machines, distractors, pay_every)
+        self._set_up(*shared, actions=actions, tail=tail, **own)
 
     def _stand_idle(self) -> None:
         size, blank, dials = self.num_envs, self._spaces[0].low, self._codec.choices.dials
@@ -101,7 +91,7 @@ class BatchEnv(ScoredEnv, VectorEnv):
         self._state = spread(core.reset(self._view, self._params, 0.0, ARRAYS), shape)
         self._rate, self._scale, self._steps = np.zeros(shape), np.zeros(shape), np.zeros(size)
         self._episodes, self._ended = np.zeros(size, np.intp), np.zeros(size, bool)
-        self._histories: list[list[Replacement]] = []
+        self._histories: list[list[picture.Replacement]] = []
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -171,7 +161,7 @@ class BatchEnv(ScoredEnv, VectorEnv):
             plant.ledger, paid, over = settle(plant.dials, ledger, outcome, limit, ARRAYS)
             plant.look(self._view.observe(params, self._state, ARRAYS) + params.shown)
             if self._histories:
-                note_replacements(self._histories, running, self._state.t, outcome)
+                picture.note_replacements(self._histories, running, self._state.t, outcome)
             return paid, over & active, {}
 
         rewards, terminated, _, failed, duration, cost, discount = outcome
@@ -182,14 +172,15 @@ class BatchEnv(ScoredEnv, VectorEnv):
         duration, dropped = duration.copy(), self._ended.nonzero()[0]  # the view may keep it
         if dropped.size:
             rewards[dropped] = duration[dropped] = cost[dropped] = discount[dropped] = 0.0
-        facts = {"failed": failed & active, "duration": duration, "cost": cost}
-        return rewards, terminated & active, facts | {"discount": discount}
+        terminated, failed = terminated & active, failed & active
+        facts = {"failed": failed, "duration": duration, "cost": cost, "discount": discount}
+        return rewards, terminated, facts
 
     def _blank_info(self) -> Info:
         blank = {"rate": 0.0} if self._plant else BLANK_INFO
         return {key: np.full(self._rate.shape, value) for key, value in blank.items()}
 
-    def render(self) -> tuple[NDArray[np.uint8], ...] | None:
+    def render(self) -> tuple[picture.Frame, ...] | None:
         if self.render_mode is None:
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to make_vec.')
             return None
@@ -197,9 +188,9 @@ class BatchEnv(ScoredEnv, VectorEnv):
         notice("render")
         shown = self._each_row(self._problems_in_force()), self._histories
         if self._plant is None:
-            return tuple(map(draw_frame, *shown, self._state.b, self._state.c))
+            return tuple(map(picture.draw_frame, *shown, self._state.b, self._state.c))
         states = (take_rows(self._state, row) for row in range(self.num_envs))
-        return tuple(map(draw_plant, *shown, states, self._plant.ledger.running))
+        return tuple(map(picture.draw_plant, *shown, states, self._plant.ledger.running))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The attribute for each environment, as the sync form gives it."""

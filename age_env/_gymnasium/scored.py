@@ -67,10 +67,11 @@ class ScoredEnv(Taped, BaseEnv):
 
     def _read_actions(self, actions: ArrayLike, running: Mask) -> Floats:
         """The continuous actions, in the shape of `running`. Where that is false, anything goes."""
-        if self._plant:
-            actions = for_each_machine(actions, running)
         read = self._menu.read if self._menu else numbers
-        return read(actions, running.size, ~running.ravel()).reshape(running.shape)
+        if self._plant is None:
+            return read(actions, len(running), ~running)
+        flat = for_each_machine(actions, running)
+        return read(flat, running.size, ~running.ravel()).reshape(running.shape)
 
     def _write_tapes(
         self,

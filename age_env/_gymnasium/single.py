@@ -6,12 +6,13 @@ from typing import ClassVar, TypeAlias
 import gymnasium as gym
 import numpy as np
 from numpy import array  # found sooner than np.array, which counts in a step of 3 µs
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from age_env import _core as core
 from age_env._checks import one_number
 from age_env._core import Outcome, Params
 from age_env._family import drawn_fields
+from age_env._gymnasium import picture
 from age_env._gymnasium.base import (
     BLANK_INFO,
     BaseEnv,
@@ -21,12 +22,10 @@ from age_env._gymnasium.base import (
     plain_seed,
     refuse_options,
 )
-from age_env._gymnasium.picture import RENDER_METADATA, Replacement, draw_frame
 from age_env._gymnasium.scored import ScoredEnv
 from age_env._limits import DEFAULT_TAIL
 from age_env._ops import ARRAYS, FLOATS, Ops, Values, spread
 from age_env._plant import Ledger, settle
-from age_env._plant.picture import draw_plant, note_replacements
 from age_env._plant.running import RunningPlant
 from age_env._problem import Problem
 from age_env._watch import notice
@@ -39,7 +38,7 @@ _ONE = np.float64(1)  # `_ONE * x` is np.float64(x), but quicker
 class EpisodeEnv(BaseEnv, gym.Env[Observation, ArrayLike]):
     """All of a single environment but its decisions, which are in `step` and `_observe`."""
 
-    metadata = RENDER_METADATA
+    metadata = picture.RENDER_METADATA
     _BLANK_INFO: ClassVar[Info] = BLANK_INFO
     _shape: Shape = None  # an episode runs on floats, unless it has several machines
     _episode = 0
@@ -51,7 +50,7 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, ArrayLike]):
         self.observation_space, self.action_space = self._spaces
         self._state = core.reset(self._view, self._params, 0.0, FLOATS)
         self._running = False
-        self._history: list[Replacement] = []
+        self._history: list[picture.Replacement] = []
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -63,15 +62,15 @@ class EpisodeEnv(BaseEnv, gym.Env[Observation, ArrayLike]):
         self._history = []
         return self._observe(), self._blank_info() if self._uniform_info else {}
 
-    def render(self) -> NDArray[np.uint8] | None:
+    def render(self) -> picture.Frame | None:
         if self.render_mode is None:
             gym.logger.warn('render() draws nothing. Pass render_mode="rgb_array" to gym.make.')
             return None
         notice("render")
         return self._draw()
 
-    def _draw(self) -> NDArray[np.uint8]:
-        return draw_frame(self._problem, self._history, self._state.b, self._state.c)
+    def _draw(self) -> picture.Frame:
+        return picture.draw_frame(self._problem, self._history, self._state.b, self._state.c)
 
     def _begin(self) -> None:
         """Put the settings in force, draw an episode, and set up whatever else it needs."""
@@ -186,18 +185,9 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
         uniform_info: bool = False,
         **fields: float | None,
     ) -> None:
-        self._set_up(
-            problem,
-            scenario,
-            fields,
-            render_mode,
-            uniform_info,
-            actions=actions,
-            tail=tail,
-            true_rate=true_rate,
-            true_shape=true_shape,
-            **self._dial_arguments(machines, distractors, pay_every),
-        )
+        shared = problem, scenario, fields, true_rate, true_shape, render_mode, uniform_info
+        own = self._dial_arguments(machines, distractors, pay_every)
+        self._set_up(*shared, actions=actions, tail=tail, **own)
         dials = self._codec.choices.dials
         self._plant = RunningPlant(dials, (), self._spaces[0].low) if dials else None
         self._shape = (dials.machines,) if dials and dials.machines > 1 else None
@@ -230,7 +220,7 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
         plant.ledger, paid, over = settle(plant.dials, plant.ledger, outcome, math.inf, ops)
         plant.look(self._view.observe(params, self._state, ops) + params.shown)
         if self.render_mode is not None:
-            note_replacements([self._history], running, self._state.t, outcome)
+            picture.note_replacements([self._history], running, self._state.t, outcome)
         self._report_steps(1)
         if over:
             self._running = False
@@ -241,7 +231,7 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
     def _begin(self) -> None:
         if self._draws_problems:
             fields = drawn_fields(self._starts.problems(self.np_random, 1)[0], ARRAYS)
-            self._arguments["problem"] = problem = Problem(*map(float, fields.values()))
+            self._arguments["problem"] = problem = Problem(**fields)
             self._use(self._codec.on(problem))
         super()._begin()
         if (plant := self._plant) is None:
@@ -269,7 +259,9 @@ class SingleEnv(ScoredEnv, EpisodeEnv):
             return super()._final_answer()
         return self._observe(), paid, True, False, {"rate": array(self._rate, ndmin=1)}
 
-    def _draw(self) -> NDArray[np.uint8]:
+    def _draw(self) -> picture.Frame:
         if self._plant is None:
             return super()._draw()
-        return draw_plant(self._problem, self._history, self._state, self._plant.ledger.running)
+        return picture.draw_plant(
+            self._problem, self._history, self._state, self._plant.ledger.running
+        )

@@ -5,14 +5,3 @@ from age_env._views.menu import MAX_ACTIONS, Menu, checked_menu
 from age_env._views.normalized import NORMALIZED_VIEW
 from age_env._views.raw import RAW_VIEW
 from age_env._views.view import FEATURE_BOUND, View
-
-__all__ = [
-    "FEATURE_BOUND",
-    "MAX_ACTIONS",
-    "MEMORY_VIEW",
-    "NORMALIZED_VIEW",
-    "RAW_VIEW",
-    "Menu",
-    "View",
-    "checked_menu",
-]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from age_env import _core as core
@@ -17,6 +18,7 @@ from age_env._problem import Problem
 from age_env._views.view import View
 
 MAX_ACTIONS = 1024
+_INTEGERS = (np.int64, int, np.int32)
 _ROUNDING = 1e-4  # what float32 may do to an age. Two actions lie at least 40 times further apart
 
 
@@ -52,9 +54,10 @@ class Menu(ByValue, kind="age_env:Menu"):
         return 1 - 2 * (size - 1 - action) / size
 
     def read_one(self, action: ArrayLike) -> float:
-        number = action.item() if isinstance(action, _NUMPY) and action.size == 1 else action
-        if type(number) is int and 0 <= number < self.size:
-            return self._each[number]
+        """`read`, but far sooner for the usual kinds of action."""
+        number: Values = action.item() if type(action) is ndarray and action.size == 1 else action
+        if type(number) in _INTEGERS and 0 <= (index := int(number)) < self.size:
+            return self._each[index]
         return self.read(action, 1).item()
 
     def read(
@@ -124,9 +127,6 @@ class Menu(ByValue, kind="age_env:Menu"):
 
     def _data(self) -> dict[str, View | float]:
         return {"view": self.view, "size": self.size, "tail": self.tail}
-
-
-_NUMPY = (np.integer, np.ndarray)
 
 
 def checked_menu(menu: object) -> Menu | None:

@@ -82,9 +82,6 @@ class Advantages:
     def exact(self, b: Floats, c: Floats, ages: Floats) -> Floats:
         return self.oracle._advantage(b, c, ages) / self.optimum
 
-    def best_ages(self, b: Floats, c: Floats) -> Floats:
-        return self.oracle.age(b, c)
-
     def action_risks(self, b: Floats, c: Floats) -> Floats:
         """Q in the problem's units, with a row for each belief and a column for each action."""
         if self.menu is None:

@@ -81,10 +81,8 @@ def plain(thing):
 
 def note_frames(monkeypatch, drawing="draw_frame"):
     """Have `render` return what it would draw, which takes no time."""
-    for module in ("single", "batch"):
-        monkeypatch.setattr(
-            f"age_env._gymnasium.{module}.{drawing}", lambda *shown: copy.deepcopy(shown)
-        )
+    drawing = f"age_env._gymnasium.picture.{drawing}"
+    monkeypatch.setattr(drawing, lambda *shown: copy.deepcopy(shown))
 
 
 def standard_error(samples):

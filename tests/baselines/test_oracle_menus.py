@@ -67,7 +67,7 @@ def test_the_best_action_has_the_least_risk_and_no_regret(size, memory):
     risks = oracle.action_risk(b[:, None], c[:, None], ages)
     assert advantages.action_risks(b, c) == pytest.approx(risks, rel=2e-5)
     assert oracle.risk(b, c) == pytest.approx(risks.min(axis=1), rel=1e-7)
-    best = advantages.best_ages(b, c)
+    best = advantages.oracle.age(b, c)
     assert (best[:, None] == ages).any(axis=1).all()
     assert not advantages(b, c, best).any()
     gaps = (risks[:, 1] - risks.min(axis=1)) / oracle.risk(0.25, 0.25)
