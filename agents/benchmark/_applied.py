@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from age_env import Problem
-from age_env._shared import Decision, Floats, Taped
+from age_env._shared import Decision, Floats, Menu, Taped
 from baselines._shared import Score, percent
 from baselines.scoring import step_regret
 
@@ -83,7 +83,7 @@ class AppliedAges:
                 part.write_bytes(pickle.dumps(list(self._bursts)))
                 part.replace(part.with_suffix(".ages"))
 
-    def late_regret(self, steps: int) -> tuple[float, float] | None:
+    def late_regret(self, steps: int, menu: Menu | None = None) -> tuple[float, float] | None:
         """The regret of the ages applied in the last quarter of `steps`, and its error."""
         bursts = list(self._bursts)
         for path in sorted(self._folder.glob("*.ages")):
@@ -99,7 +99,7 @@ class AppliedAges:
         found = [np.zeros((4, 0))]
         for problem in list(by_problem)[:_MOST_PROBLEMS]:
             b, c, age, weight, discount, *episode = np.hstack(by_problem[problem])
-            shares = weight * step_regret(problem, b, c, age)
+            shares = weight * step_regret(problem, b, c, age, menu=menu)
             found.append(np.array([shares, weight * (1 - discount), *episode]))
         shares, ends, *episode = np.hstack(found)
         episodes = np.unique(episode, return_inverse=True, axis=1)[1].ravel()
@@ -110,11 +110,11 @@ class AppliedAges:
         misses = np.bincount(episodes, shares - regret * ends)
         return float(regret), float(np.linalg.norm(misses) / ends.sum())
 
-    def doubt(self, scores: list[Score], steps: int) -> str | None:
+    def doubt(self, scores: list[Score], steps: int, menu: Menu | None) -> str | None:
         """A warning, if the final scores are far worse than the ages applied late in training."""
         # A few of many problems cannot stand for their mean, which the worst ones dominate.
         surely = median(each.regret - 3 * each.error for each in scores)
-        if surely <= _MARGIN or (applied := self.late_regret(steps)) is None:
+        if surely <= _MARGIN or (applied := self.late_regret(steps, menu)) is None:
             return None
         regret, error = applied
         if surely <= _FACTOR * (regret + 3 * error) + _MARGIN:

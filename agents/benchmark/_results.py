@@ -26,6 +26,7 @@ import numpy as np
 
 from age_env import Problem
 from age_env._shared import ByValue, Floats
+from agents._measure import Scorer
 from agents._records.files import damaged, problem_in, read_record
 from agents._records.formats import (
     FAILURES,
@@ -312,7 +313,8 @@ def _least_risk(track: Track, scenario: Scenario, scores: list[Record]) -> float
     for score in [*scores, *_published_heuristics(track.name, scenario.name).values()]:
         if score["method"] == "solve" and score["risk"] > 0:
             return float(score["risk"])
-    return fmean(map(optimum, scenario.problems))
+    menu = Scorer(track, scenario).menu
+    return fmean(optimum(problem, menu) for problem in scenario.problems)
 
 
 def _contradiction(score: Record, least_risk: float, problems: int) -> str | None:

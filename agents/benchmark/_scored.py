@@ -24,13 +24,13 @@ Notes = Callable[[Scenario, list[Score]], Record]
 def baselines_record(track: Track, name: str) -> Record:
     """The heuristics' scores on one scenario, and the optimal ages."""
     scenario = track.scenario(name)
-    problem = scenario.problem
+    problem, menu = scenario.problem, Scorer(track, scenario).menu
     return Baselines(
         track=track.name,
         scenario=scenario.name,
         problem=plain_data(problem),
         scores=msgspec.convert(plain_data(track.floors(scenario)), list[Heuristic]),
-        ages=None if problem is None else sample_ages(problem, shared_oracle(problem)),
+        ages=None if problem is None else sample_ages(problem, shared_oracle(problem, menu)),
         versions=package_versions(),
     ).record()
 

@@ -360,7 +360,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         if journal.notes("jax") == ["made"]:
             departures.add("undeclared_steps")
         if scenario.name == self._rules.scenarios[0] or scenario.problem is not None:
-            doubt = journal.applied.doubt(scores, journal.steps)
+            doubt = journal.applied.doubt(scores, journal.steps, journal.scorer.menu)
         return {
             "departures": departures,
             "warnings": [*journal.notes("warnings"), *([doubt] if doubt else [])],
@@ -408,8 +408,9 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         changes, (env_id, options) = [*truths, *self._changes_in(problem)], made
         self._journal.note("ids", env_id)
         self._journal.note("departures", *changes, *options)
-        # The ages applied in another problem say nothing about the score in this one.
-        self._checked, self._is_sampled = now, not changes
+        # The ages applied in another problem, or on another menu, say nothing about this score.
+        is_alike = not changes and getattr(base, "menu", None) == self._journal.scorer.menu
+        self._checked, self._is_sampled = now, is_alike
 
     def _changes_in(self, problem: Problem | None) -> list[str]:
         if problem is None or self.problem is None:

@@ -18,9 +18,10 @@ from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
 from agents._measure import Curve, Scorer
-from agents._tracks import CONTROL, TRACKS
+from agents._tracks import CONTROL, TRACKS, Scenario
 from agents.benchmark import Task
 from agents.sb3 import VecEnvAdapter
+from baselines.oracle import solve
 from baselines.scoring import as_policy, evaluate
 
 SCORER = Scorer(CONTROL, CONTROL.scenario("default"))
@@ -90,6 +91,29 @@ def test_regret_is_for_tuning_seeds_alone():
     assert Task(Problem(), 100, 1).regret(constant(0)) == pytest.approx(true_regret(0))
     with pytest.raises(ValueError, match="for tuning seeds"):
         Task(Problem(), 99, 1).regret(constant(0))
+
+
+def test_on_a_menu_a_policy_and_an_agent_are_held_to_the_same_optimum(monkeypatch):
+    problem = Problem(discount_rate=1)
+    column = Scenario("few", problem, options={"actions": 4})
+    monkeypatch.setitem(TRACKS, "control", replace(CONTROL, columns=(column,)))
+    env = gym.make("AgeReplacementNormalized-v0", problem=problem, actions=4)
+    best = solve(problem, menu=env.unwrapped.menu).risk(problem.prior_b, problem.prior_c)
+    for agent in (first_action, as_policy(first_action, env)):
+        record = Task(problem, 0, 1).submit(agent)
+        assert record["risk"] / (1 + record["regret"]) == pytest.approx(best, rel=1e-4)
+
+
+def test_an_agent_that_took_an_id_with_a_menu_is_held_to_the_tracks_optimum():
+    task = Task(problem := Problem(discount_rate=1), 0, 1)
+    task.make_env(env_id="AgeReplacementDiscrete-v0")
+    record, best = task.submit(first_action), solve(problem).risk(problem.prior_b, problem.prior_c)
+    assert record["departures"] == ["env_id"]
+    assert record["risk"] / (1 + record["regret"]) == pytest.approx(best, rel=1e-6)
+
+
+def first_action(observations):
+    return np.zeros(len(observations), int)
 
 
 # Metrics
