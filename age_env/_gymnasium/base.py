@@ -103,6 +103,7 @@ class BaseEnv(ReportsSteps, ByValue):
         true_shape: float | None,
         render_mode: str | None,
         uniform_info: bool,
+        /,
         **arguments: object,
     ) -> None:
         """Take a constructor's arguments. `_configure` checks the id's own, passed by name."""

@@ -125,6 +125,6 @@ def _draw_lives(axes: "Axes", problem: Problem, lives: Floats, running: Mask, si
 
 
 def _legend_above(axes: "Axes", size: float) -> None:
-    spacing = {"handletextpad": 0.3, "columnspacing": 1, "borderaxespad": 0}
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
-    axes.legend(ncols=2, frameon=False, markerscale=5 / size, **place, **spacing)
+    spacing: dict[str, Any] = {"handletextpad": 0.3, "columnspacing": 1, "borderaxespad": 0}
+    spacing |= {"bbox_to_anchor": (0.5, 1), "markerscale": 5 / size}
+    axes.legend(loc="lower center", ncols=2, frameon=False, **spacing)
