@@ -16,12 +16,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from age_env._shared import Floats, Indices
+from age_env._shared import Floats, Indices, Mask
 from baselines._bellman.axis import Axis
 from baselines._bellman.curves import Constant, Curves
 from baselines._bellman.noisy_stage import noisy_outcomes
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.stage import (
+    LOG_AGE_DISCOUNTED_TO_ZERO,
     Outcomes,
     between,
     cut_at_nodes,
@@ -100,6 +101,12 @@ class Backup:
         two = (above > 0) & (log_age < np.inf)
         rows, actions = np.concatenate([rows, rows[two]]), np.concatenate([above, above[two] - 1])
         return rows, self.scaled.menu_log_ages(menu, self.z[rows], actions)
+
+    def rises(self, log_age: Floats) -> Mask:
+        """Whether Q rises with the age."""
+        log_age = np.minimum(log_age, LOG_AGE_DISCOUNTED_TO_ZERO)
+        w = self.scaled.shape * log_age - self.z - np.log(self.c)
+        return self._slope(w, np.arange(len(w))) > 0
 
     def _local_minima(self) -> tuple[Indices, Floats]:
         k, least = self.scaled.shape, self.scaled.log_min_age

@@ -7,13 +7,13 @@ the risk that flows through it, and add those as independent errors.
 
 import math
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from age_env._shared import Floats, Indices, Menu
-from baselines._bellman.backup import Backup, best_of
+from baselines._bellman.backup import Backup
 from baselines._bellman.c_layers import CLayers
 from baselines._bellman.flow import FirstStages, grid_error
 from baselines._bellman.grid import Grid, shrunk_grid
@@ -21,19 +21,19 @@ from baselines._bellman.refine import Errors
 from baselines._bellman.refined_table import RefinedTable, Solve
 from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem
-from baselines._bellman.stage import ragged_range
 from baselines._bellman.table import Table
 
 _LEAST_SHRINK, _MOST_SHRINK = 1.5, 5.0
 _MOST_GRIDS = 8
-_MOST_COMPARED = 6  # actions
+_NARROW = 0.05  # the share of a menu within which Q has one dip
 _SAME_AGE = 1e-6
 _AIM = 0.5  # the share of the tolerance that the next grid may lose in z
 
 
 class MenuTable(Table):
     """Finds the best action from those at the nodes around a belief, and searches only where
-    they are far apart. That is ten times quicker, and scoring needs it at every step."""
+    they are far apart. That is ten times quicker, and scoring needs it at every step. An
+    action that is best only inside one cell is missed, and gains about the table's error."""
 
     @property
     def _menu(self) -> Menu:
@@ -49,7 +49,7 @@ class MenuTable(Table):
         corners = self._actions[layers[:, None], [cell, cell + 1]]
         least, most = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         best = self.scaled.menu_log_ages(self._menu, z, least)
-        far = most - least >= _MOST_COMPARED
+        far = most - least > max(_NARROW * self._menu.size, 1)
         if (near := (most > least) & ~far).any():
             best[near] = self.map(self._best_between, z[near], c[near], least[near], most[near])
         if far.any():
@@ -57,9 +57,13 @@ class MenuTable(Table):
         return best
 
     def _best_between(self, backup: Backup, least: Indices, most: Indices) -> Floats:
-        rows, steps = ragged_range(most - least + 1)
-        log_ages = self.scaled.menu_log_ages(self._menu, backup.z[rows], least[rows] + steps)
-        return best_of(rows, log_ages, backup.advantage)
+        log_ages = partial(self.scaled.menu_log_ages, self._menu, backup.z)
+        while (wide := most - least > 1).any():
+            middle = (least + most) // 2
+            rising = backup.rises(log_ages(middle))
+            most, least = np.where(wide & rising, middle, most), np.where(rising, least, middle)
+        shorter, longer = log_ages(least), log_ages(most)
+        return np.where(backup.advantage(shorter) < backup.advantage(longer), shorter, longer)
 
     def risk(self, z: Floats, c: Floats) -> Floats:
         return self.map(Backup.risk, z, c, self.best_log_age(z, c))

@@ -14,10 +14,10 @@ import numpy as np
 from age_env import Problem
 from age_env._shared import BatchEnv, Menu
 from baselines._policies import NeedsPlay, NeedsSimulate, Policy, optimum
-from baselines.oracle import AccuracyWarning
 from baselines.scoring._agents import Actor
 from baselines.scoring._as_policy import as_policy
-from baselines.scoring._exact.evaluation import evaluate
+from baselines.scoring._exact.evaluation import AtPrior, evaluate
+from baselines.scoring._exact.policy_table import AIM_ON_A_MENU
 from baselines.scoring._fit import check_fit
 from baselines.scoring._inside import Bases
 from baselines.scoring._sampled.meter import Steps
@@ -31,7 +31,7 @@ MakeBatch = Callable[[int], gym.vector.VectorEnv]
 _LEAST_ENVS, _MOST_ENVS, _MOST_NUMBERS = 16, 4096, 24_576
 _FIRST_EPISODES, _MOST_EPISODES = 4000, 100_000
 _WANTED_ERROR, _SMALL_ERROR = 0.03, 1e-5  # as a share of the regret, and of the risk
-_SMALL_ERROR_ON_A_MENU = 1.5e-4  # what `evaluate` aims at there, and the solver's own error
+_ROUGH_AIM = 0.02  # two grids nearly always do, and then the error is far less
 _GROWTH_IF_ROUGH = 5.0
 # An agent stuck at min_age makes a plant's episodes a hundred times longer, so a few trial episodes
 # say how many we can afford. Work is steps times machines, and no step is cheaper than 8 machines.
@@ -61,7 +61,8 @@ def score(
     """Score a `policy(b, c, t)`. One with a memory is refused, and needs `score_agent`.
 
     A sampled score takes the episodes for an error of about 3% of the regret, up to 100,000.
-    Given `episodes`, it is a rough one from that many, and gives no warning of its error bar.
+    Given `episodes`, it is a rough one from that many, or on a menu from a coarse grid,
+    and gives no warning of its error bar.
     """
     try:
         return _exact(name, problem, policy, episodes, menu)
@@ -142,13 +143,10 @@ def _exact(
 ) -> Score:
     if menu is None:
         exact = evaluate(problem, policy)
-    elif episodes:
-        raise NeedsSimulate("a policy on a menu jumps, so a rough sample is quicker than a grid.")
     else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # it is held to a sample's error
-            exact = evaluate(problem, policy, menu=menu)
-        if exact.error > max(_WANTED_ERROR * exact.regret, _SMALL_ERROR_ON_A_MENU):
+        # A policy on a menu jumps. It needs no warning if the grid does as well as a sample would.
+        exact = AtPrior(problem, policy, 0.0, menu, _ROUGH_AIM if episodes else None).evaluation()
+        if not episodes and exact.error > max(_WANTED_ERROR * exact.regret, 2 * AIM_ON_A_MENU):
             raise NeedsSimulate("the policy jumps so much that a sample is more accurate.")
     return Score(name, exact.risk, exact.regret, exact.error, "evaluate")
 

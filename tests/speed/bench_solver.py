@@ -10,7 +10,8 @@ import numpy as np
 from age_env import Problem
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import solve
-from baselines.scoring import evaluate, simulate
+from baselines.scoring import evaluate, simulate, step_regret
+from tests.reference import menu_of
 from tests.speed.bench_environments import SINGLE_STEPS, single_job
 from tests.speed.timing import Row, best_times
 
@@ -57,6 +58,19 @@ def measure():
     for name, seconds in (("risk", risks), ("action_risk", action_risks)):
         rate = f"{QUERIES * step / seconds:.1f}× CartPole's rate ({QUERIES / seconds / 1e3:.0f}k/s)"
         yield Row(f"`oracle.{name}` queries", rate)
+
+    for kind, memory in (("normalized", False), ("memory", True)):
+        small, large = best_times(
+            *(partial(solve, problem, menu=menu_of(n, memory)) for n in (32, 1024)), repeats=3
+        )
+        work, most = f"`solve` on the {kind} id's menu of 32", 330_000
+        yield Row(work, in_steps(small), f"{most:,} steps", small < most * step)
+        yield Row("The same on 1,024", f"{large / small:.1f}× its time", "4×", large < 4 * small)
+    menu = menu_of(32, memory=True)
+    ages = menu.round(problem, b, c, 0.45 * (b / c) ** 0.25)
+    (seconds,) = best_times(partial(step_regret, problem, b, c, ages, menu=menu), repeats=3)
+    rate = QUERIES * step / seconds
+    yield Row("`step_regret` on that of 32", f"{rate:.1f}× CartPole's rate", "0.3×", rate > 0.3)
 
     few, many = best_times(
         *(partial(simulate, problem, policy, n) for n in (10**4, 10**5)), repeats=1

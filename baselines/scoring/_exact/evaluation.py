@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from age_env._shared import ByValue, Menu
 from baselines._bellman.flow import FirstStages, grid_error
 from baselines._bellman.scaled import ScaledProblem
 from baselines._bellman.table import Table
-from baselines._policies import Ask, Policy, asking, optimum, shared_oracle
+from baselines._policies import Ask, Policy, optimum, shared_oracle
 from baselines.scoring._exact.policy_table import (
     TOLERANCE,
     USELESS_ERROR,
@@ -63,28 +62,38 @@ def evaluate(
     With a `menu`, the regret is against the best policy on it, and a policy that sets any other
     age is refused. A policy on a menu jumps wherever its action changes, so the aim is 1e-4.
     """
-    at_prior, oracle = AtPrior(problem, policy, noise, menu), shared_oracle(problem, menu)
-    risk = at_prior.scaled.money * at_prior.first.risk(at_prior.solved)
-    ratio = risk / optimum(problem, menu)
-    error = (at_prior.error + oracle.error) * max(ratio, 1)
-    warn_past_tolerance(error)
-    return Evaluation(risk, ratio - 1, error)
+    evaluation = AtPrior(problem, policy, noise, menu).evaluation()
+    warn_past_tolerance(evaluation.error)
+    return evaluation
 
 
 class AtPrior(PolicyTable):
     """Weighs each error by how much of the risk at the prior flows through it."""
 
-    def __init__(self, problem: Problem, policy: Policy, noise: float, menu: Menu | None) -> None:
-        self._follow = partial(_first_stages, problem, asking(problem, policy, menu))
-        super().__init__(problem, policy, noise, menu)
+    def __init__(
+        self,
+        problem: Problem,
+        policy: Policy,
+        noise: float,
+        menu: Menu | None,
+        aim: float | None = None,
+    ) -> None:
+        self._problem, self._menu = problem, menu
+        super().__init__(problem, policy, noise, menu, aim)
         self.require_error_below(USELESS_ERROR)
+
+    def evaluation(self) -> Evaluation:
+        risk = self.scaled.money * self.first.risk(self.solved)
+        ratio = risk / optimum(self._problem, self._menu)
+        error = self.error + shared_oracle(self._problem, self._menu).error
+        return Evaluation(risk, ratio - 1, error * max(ratio, 1))
 
     def unresolved(self, coarse: Table | None) -> Unresolved:
         if self.grids == 1:
-            self.first = self._follow(1)
+            self.first = _first_stages(self._problem, self.probe.ask, 1)
         # A smooth policy needs two grids, and is spared the long chain. A noisy one has no chain.
         elif self.grids == 3 and not self.scaled.noise:
-            self.first = self._follow(_MOST_FIRST_STAGES)
+            self.first = _first_stages(self._problem, self.probe.ask, _MOST_FIRST_STAGES)
         risk = self.first.risk(self.table)
         change = math.inf if coarse is None else abs(self.first.risk(coarse) / risk - 1)
         in_z, in_c, *flow = grid_error(self.table, self.first)

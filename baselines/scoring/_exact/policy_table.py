@@ -20,7 +20,7 @@ from baselines.scoring._memory_check import require_memoryless
 
 TOLERANCE = 1e-3  # past this there is a warning
 AIM = 1e-5
-_AIM_ON_A_MENU = 1e-4  # where every policy jumps
+AIM_ON_A_MENU = 1e-4  # where every policy jumps
 USELESS_ERROR = 0.3
 
 _MOST_NOISE = 2.0
@@ -42,7 +42,14 @@ class Unresolved:
 class PolicyTable(Refinement):
     """`solved` is the finest usable table. A subclass says where its `error` counts."""
 
-    def __init__(self, problem: Problem, policy: Policy, noise: float, menu: Menu | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        policy: Policy,
+        noise: float,
+        menu: Menu | None,
+        aim: float | None = None,
+    ) -> None:
         noise = non_negative_number("noise", noise)
         require_within("noise", noise, (0, _MOST_NOISE), "For more, use simulate.")
         if noise and menu:
@@ -50,7 +57,7 @@ class PolicyTable(Refinement):
         self.scaled = replace(ScaledProblem.of(problem), noise=noise)
         require_memoryless(problem, policy)
         self.probe = Probe(self.scaled, asking(problem, policy, menu))
-        self._aim = _AIM_ON_A_MENU if menu else AIM
+        self._aim = aim or (AIM_ON_A_MENU if menu else AIM)
         self.grids, self._usable, self.error = 0, False, math.inf
         self.refine(self.probe.first_grid(), self._solve)
 

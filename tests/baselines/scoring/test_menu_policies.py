@@ -10,7 +10,7 @@ import pytest
 from baselines._ranking import baseline_scores
 from baselines._shared import optimum, score, score_agent, shared_oracle
 from baselines.heuristics import HEURISTICS
-from baselines.scoring import evaluate, policy_values, simulate, step_regret
+from baselines.scoring import evaluate, play, policy_values, simulate, step_regret
 from tests.baselines.scoring.support import BRIEF, NORMALIZED
 from tests.reference import menu_of
 from tests.tiers import quick_every
@@ -115,17 +115,20 @@ def test_baselines_are_ranked_against_the_menus_optimum():
         assert each.regret > -each.error
 
 
-def test_a_rough_score_on_a_menu_is_sampled():
-    policy = always(1, menu := menu_of(4))
-    exact, rough = (score("", BRIEF, policy, episodes, menu) for episodes in (None, 200))
-    assert (exact.method, rough.method) == ("evaluate", "simulate")
-    assert rough.risk == pytest.approx(exact.risk, rel=4 * rough.error)
+def test_a_random_policy_is_sampled_against_the_menus_optimum():
+    policies = [HEURISTICS["thompson"](BRIEF, menu=menu_of(4)) for _ in range(2)]
+    rough = score("", BRIEF, policies[0], 200, menu_of(4))
+    run = simulate(BRIEF, policies[1], 1000)
+    assert rough.method == "simulate"
+    assert rough.risk == pytest.approx(optimum(BRIEF) * (1 + run.regret), rel=5 * rough.error)
 
 
 @pytest.mark.parametrize("actions", quick_every(2, [32, 512]))
 def test_a_greedy_agent_gets_one_score_either_way(actions):
     batches = partial(gym.make_vec, NORMALIZED, problem=BRIEF, actions=actions)
-    exact, rough = (score_agent("", network(actions), batches, n) for n in (None, 4000))
-    assert (exact.method, rough.method) == ("evaluate", "play")
+    exact, rough = (score_agent("", network(actions), batches, n) for n in (None, 200))
+    run = play(network(actions), batches(1000), 3000)
+    assert exact.method == "evaluate"
     assert exact.error < 0.03 * exact.regret
-    assert rough.regret == pytest.approx(exact.regret, abs=3.5 * rough.error + exact.error)
+    assert rough.regret == pytest.approx(exact.regret, abs=rough.error + exact.error)
+    assert run.regret == pytest.approx(exact.regret, abs=3.5 * run.stderr + exact.error)
