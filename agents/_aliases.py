@@ -11,3 +11,7 @@ alias("agents._training.saved", {"SavedAgent": "agents._records.saved:SavedAgent
 alias("agents._training.vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
 alias("agents.sb3._vec_env", {"VecEnvAdapter": "agents.sb3:VecEnvAdapter"})
 alias("agents.sb3._learn", {"_Recurrent": "agents._learners.library:_Recurrent"})
+alias(
+    "agents._learners.views",
+    {f"{kind}View": f"agents._learners.shaping:{kind}Shaping" for kind in ("", "Raw", "Family")},
+)

@@ -33,8 +33,12 @@ def protocol_faults(results: Results) -> Iterator[str]:
     for agent in sorted({run["agent"] for run in results.runs + results.failed}):
         if not is_name(agent):
             yield f"{agent} has settings in its name. Make those its defaults, and run it again."
-        wanted = {(scenario, seed) for scenario in track.usual_scenarios(agent) for seed in SEEDS}
         found = {(run["scenario"], run["seed"]) for run in results.runs if run["agent"] == agent}
+        # A column from --env may be added to a built-in agent's, whose usual ones are published.
+        added = {name for name, _ in found if agent in track.agents and name not in track.scenarios}
+        only_added = added and added == {name for name, _ in found}
+        names = added if only_added else added.union(track.usual_scenarios(agent))
+        wanted = {(name, seed) for name in names for seed in SEEDS}
         if missing := wanted - found:
             yield f"{agent} lacks {_listed(missing)} of the {track.name} track. Run those too."
         if extra := found - wanted:

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from age_env import Problem
-from age_env._shared import choose_problem
+from age_env._shared import Menu, choose_problem
 from agents._measure import Scorer
 from agents._records.saved import SavedAgent, load_agent, origin_of
-from agents._tracks import CONTROL, TRACKS, Scenario, mean_score
+from agents._tracks import TRACKS, mean_score
 from agents._tracks.track import VeiledTrack
 from agents.benchmark._report.plots import draw_policies
 from agents.benchmark._results import sample_ages
 from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
 from baselines._shared import (
     Score,
+    baseline_scores,
     draw_regrets,
     label,
     new_figure,
@@ -46,7 +47,8 @@ def register(commands: Any) -> None:
     parser.epilog = (
         "Without --scenario, the problem starts from the one that the agents share. Agents of the "
         "family track also take --scenario test, their default, and --scenario beyond. An agent "
-        "of the scale track is always scored in the plant that it was trained in."
+        "always keeps the menu of actions and the plant's dials that it was trained with, and all "
+        "the agents must have the same menu."
     )
 
 
@@ -54,6 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     agents = {folder: load_agent(folder) for folder in arguments.folders}
     group = _group(arguments, agents)
     problems = _FAMILY.scenario(group).problems if group else (_problem(arguments, agents),)
+    menu = _menu(agents)
     policies, rows, trained = {}, [], []
     for folder, saved in agents.items():
         about = saved.description
@@ -69,9 +72,9 @@ def run(arguments: argparse.Namespace) -> None:
         if not group and not isinstance(track, VeiledTrack):
             policies[name] = scorer.policy(saved.agent)
     if group:
-        floors = _FAMILY.floors(_FAMILY.scenario(group))
+        floors = track.floors(replace(scenario, group=problems))
     else:
-        floors = _floors(list(agents.values()), problems[0])
+        floors = _floors(list(agents.values()), problems[0], menu)
     scores = floors[:2] + sorted(floors[2:] + rows, key=lambda row: row.regret)
     if arguments.json:
         scored_on = {"problem": None, "scenario": group} if group else {"problem": problems[0]}
@@ -81,16 +84,31 @@ def run(arguments: argparse.Namespace) -> None:
         for each in trained:
             origin = "{name} is {learner}, from the {track} track.".format_map(each)
             dials = ", ".join(f"{key} {value:g}" for key, value in each.get("options", {}).items())
-            print(printable(f"{origin} Its plant has {dials}." if dials else origin))
+            where = "Its plant" if "machines" in each.get("options", {}) else "Its environment"
+            print(printable(f"{origin} {where} has {dials}." if dials else origin))
+        if menu:
+            print(f"Every policy chooses from the menu of {menu.size:,} actions, the oracle too.")
         if group:
             print(f"Each number is a mean over the {len(problems)} {group} problems.")
     if arguments.plot:
-        _plot(problems[0], policies, scores[2:], rows, arguments.plot)
+        _plot(problems[0], menu, policies, scores[2:], rows, arguments.plot)
 
 
-def _floors(agents: list[SavedAgent], problem: Problem) -> list[Score]:
+def _menu(agents: dict[Path, SavedAgent]) -> Menu | None:
+    """The one that all the agents choose from, since each menu has an optimum of its own."""
+    origins = (origin_of(saved.description, saved.problem) for saved in agents.values())
+    menu, *others = {track.menu(scenario) for track, scenario, _ in origins}
+    if others:
+        raise ValueError(
+            "the agents do not choose from the same actions, so their regrets are measured against "
+            "different optima. Compare them apart."
+        )
+    return menu
+
+
+def _floors(agents: list[SavedAgent], problem: Problem, menu: Menu | None) -> list[Score]:
     """The heuristics, and the floors of the agents' own tracks."""
-    floors, homes = CONTROL.floors(Scenario("", problem)), {}
+    floors, homes = baseline_scores(problem, None, menu), {}
     for saved in agents:
         track, scenario, _ = origin_of(saved.description, problem)
         # A dataset's floors say nothing about another problem than its own.
@@ -137,6 +155,7 @@ def _problem(arguments: argparse.Namespace, agents: dict[Path, SavedAgent]) -> P
 
 def _plot(
     problem: Problem,
+    menu: Menu | None,
     policies: dict[str, Policy],
     scores: list[Score],
     agents: list[Score],
@@ -145,7 +164,7 @@ def _plot(
     count = len(policies) + 1
     columns = 2 if count == 4 else min(count, 3)
     figure, panels = new_figure(-(-count // columns), columns, (5.6, 3.9))
-    optimal = sample_ages(problem, shared_oracle(problem))
+    optimal = sample_ages(problem, shared_oracle(problem, menu))
     for axes, (name, policy) in zip(panels, policies.items(), strict=False):
         draw_policies(axes, problem, optimal, [sample_ages(problem, policy)])
         axes.set_title(label(name))

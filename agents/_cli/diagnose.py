@@ -30,8 +30,8 @@ def register(commands: Any) -> None:
     add_problem_flags(parser)
     parser.epilog = (
         "Without --scenario, the problem starts from the one that the agent was trained on, or "
-        "from default for an agent of the family track. An agent of the scale track keeps the "
-        "dials that it was trained with."
+        "from default for an agent of the family track. An agent keeps the menu of actions and the "
+        "plant's dials that it was trained with."
     )
 
 
@@ -50,7 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
         facts["summary"] = summary(found)
         if dials:
             facts["options"] = dials
-        critic = {"critic": findings.critic, "no_critic": findings.no_critic}
+        critic: dict[str, object] = {"critic": findings.critic, "no_critic": findings.no_critic}
+        if findings.values:
+            critic["values"] = findings.values
         print_json(facts | critic | {k: v for k, v in vars(found).items() if not k.startswith("_")})
     else:
         numbers = vars(problem) | dials

@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from tqdm import tqdm
@@ -17,7 +16,7 @@ from agents._records.files import require_tensorboard, require_writable, visible
 from agents._records.saved import DESCRIPTION, PackedAgent, pack
 from agents._tracks import CONTROL, TRACKS, Scenario, learner_named, mean_score, track_named
 from baselines._cli.arguments import add_command, add_problem_flags, given_fields
-from baselines._shared import optimum, percent, print_json, printable
+from baselines._shared import percent, print_json, printable
 
 _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 
@@ -44,10 +43,11 @@ def register(commands: Any) -> None:
     )
     add_problem_flags(parser)
     parser.epilog = (
-        "Without --scenario, the problem starts from the track's first scenario. On the scale "
-        "track --scenario names a rung, such as machines_4. On the offline track it names a "
-        "dataset, and --steps is its size. ppo is stable-baselines3's PPO on the control and scale "
-        "tracks, and age-env's short PPO on the others."
+        "Without --scenario, the problem starts from the track's first scenario. On the scale and "
+        "discrete tracks --scenario names a rung, such as machines_4 or actions_128. On the "
+        "offline track it names a dataset, and --steps is its size. For a menu of actions on "
+        "another track, write it as in 'vague[actions=32]'. ppo is stable-baselines3's PPO on the "
+        "control and scale tracks, and age-env's short PPO on the others."
     )
 
 
@@ -62,7 +62,8 @@ def run(arguments: argparse.Namespace) -> None:
     if _taken(out) and not arguments.overwrite:
         raise ValueError(f"{out} is not empty. Pass another folder as --out, or add --overwrite.")
     # Whatever would stop us from scoring or saving should show before the training.
-    least = fmean(map(optimum, problems))
+    track.require_fit(scenario, learner)
+    least = track.optimum(scenario)
     track.make_env(scenario, env_id=learner.env_id)
     with _board(arguments.tensorboard) as log:
         require_writable(out, "--out")
@@ -71,11 +72,12 @@ def run(arguments: argparse.Namespace) -> None:
         pause = 0.2 if sys.stderr.isatty() else 5
         with tqdm(total=learner.steps, unit=" steps", unit_scale=True, mininterval=pause) as bar:
 
-            def offer(steps: int, agent: Any) -> None:
+            def offer(steps: int, agent: object) -> None:
                 bar.update(steps - bar.n)
                 curve.offer(steps, agent)
 
-            model = learner.train(track.training(scenario, learner, seed, offer=offer, log=log))
+            watching = log if arguments.tensorboard else None
+            model = learner.train(track.training(scenario, learner, seed, offer, watching))
             bar.update(learner.steps - bar.n)
         _save(pack(model, algo, learner, seed, track, scenario), out, arguments.overwrite)
         agent, steps = learner.agent_of(model), model.num_timesteps

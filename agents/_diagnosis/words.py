@@ -3,6 +3,7 @@
 import textwrap
 
 from agents._diagnosis import Findings
+from agents._tracks.true_values import ValueErrors
 from baselines._shared import percent, table
 from baselines.scoring import Diagnosis
 
@@ -20,7 +21,8 @@ def report(findings: Findings) -> str:
         parts.append((_when(found, count).capitalize(), *part))
     rows = [(name, percent(regret), percent(stderr)) for name, regret, stderr in parts]
     blocks = table(("Steps", "Regret", "Standard error"), rows), _fill(summary(found))
-    return "\n\n".join([*blocks, _critic(findings)])
+    truth = _critic(findings) if findings.values is None else _values(findings.values)
+    return "\n\n".join([*blocks, truth])
 
 
 def summary(found: Diagnosis) -> str:
@@ -65,6 +67,19 @@ def _critic(findings: Findings) -> str:
     )
     headers = "Mean over the agent's visits", "Cost", "Share"
     return f"{_fill(told)}\n\n{table(headers, rows)}"
+
+
+def _values(found: ValueErrors) -> str:
+    rows = [
+        ("The optimal values", f"{found.q_start_optimal:#.4g}", percent(found.q_error_optimal)),
+        ("Its own true values", f"{found.q_start_own:#.4g}", percent(found.q_error_own)),
+    ]
+    told = (
+        f"The agent values the start at {found.q_start:#.4g}. Each error below is the mean size of "
+        "the gap at the actions that it takes, as a share of the true value. Its own true values "
+        "are sampled, and their noise adds to that error."
+    )
+    return f"{_fill(told)}\n\n{table(('Compared with', 'At the start', 'Error'), rows)}"
 
 
 def _fill(text: str) -> str:

@@ -1,11 +1,11 @@
 """What we add to a run of stable-baselines3."""
 
 from collections.abc import Callable
-from typing import Any
 
-import stable_baselines3
 import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents._learners.network import WeightAverage
 from agents._learners.vec_env import VecEnvAdapter
@@ -47,14 +47,12 @@ class ExpectedStop(BaseCallback):
     The normalized id goes on with probability `discount`, so the two have the same mean.
     """
 
-    model: Any
-
     def __init__(self, env: VecEnvAdapter) -> None:
         super().__init__()
         self._env = env
 
     def _on_step(self) -> bool:
-        if isinstance(self.model, stable_baselines3.PPO):
+        if isinstance(self.model, PPO):
             info = self._env.last_info
             reached = torch.as_tensor(info.get("final_obs", self.locals["new_obs"]))
             with torch.no_grad():
@@ -64,7 +62,8 @@ class ExpectedStop(BaseCallback):
         return True
 
     def _on_rollout_end(self) -> None:
-        if not isinstance(self.model, stable_baselines3.PPO):
-            # A rollout of SAC or TD3 is one step of the batch.
+        if isinstance(self.model, OffPolicyAlgorithm):
+            # A rollout of SAC, TD3 or DQN is one step of the batch.
             replay = self.model.replay_buffer
+            assert replay is not None
             replay.dones[replay.pos - 1] = 1 - self._env.last_info["discount"]

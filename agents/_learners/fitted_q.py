@@ -9,7 +9,7 @@ import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -66,7 +66,12 @@ class FittedQ(ByValue, kind="agents.sb3:FittedQ"):
 
 
 def fit(
-    dataset: Mapping[str, NDArray[Any]], *, degree: int, reach: float, ridge: float, rounds: int
+    dataset: Mapping[str, NDArray[np.number]],
+    *,
+    degree: int,
+    reach: float,
+    ridge: float,
+    rounds: int,
 ) -> FittedQ:
     """Learn from the rows of `baselines.offline.dataset`. Nothing is drawn at random.
 

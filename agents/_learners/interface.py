@@ -7,16 +7,20 @@ from importlib.util import find_spec
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from age_env import Problem
-from age_env._shared import ids, whole_number
+from age_env._shared import Codec, Indices, ScoredEnv, ids, whole_number
 
 # From a setting's name and a user's value to the value to use. It raises ValueError on a bad one.
 Check = Callable[[str, Any], object]
 # Observations or actions, in float32 or float64 as the id has them.
 Numbers = NDArray[np.floating]
+Actions = Numbers | Indices  # whole numbers on a menu
+# From observations to the value of every action on the menu, in the environment's own rewards.
+QValues = Callable[[Numbers], Numbers]
 Description = Mapping[str, Any]  # the content of agent.json
 
 
@@ -39,14 +43,16 @@ class Training:
         make_env: From a size to a batch, which resets in the step that ends an episode.
         dataset: The logged steps, on a track that offers no environment.
         offer: Takes the steps so far and the current agent, for the learning curve.
+        offer_values: Takes the steps so far and a Q-learner's values, to compare with the truth.
         log: Takes the steps so far, and the run's own numbers by name.
     """
 
     problem: Problem | None
     seed: int
     make_env: Callable[[int], VectorEnv]
-    dataset: Mapping[str, NDArray[Any]] | None = None
+    dataset: Mapping[str, NDArray[np.number]] | None = None
     offer: Callable[[int, object], object] = lambda steps, agent: None
+    offer_values: Callable[[int, QValues], object] = lambda steps, q_values: None
     log: Callable[..., object] = lambda steps, **metrics: None
 
 
@@ -61,7 +67,7 @@ class Learner(ABC, Generic[M]):
         options: Further arguments, which are passed on by name.
         model_file: The name of the saved model, beside agent.json.
         checks: The fields and options that `--set` may change, each with its check.
-        stored_layout: The stored settings that `load` reads, as `require_layout` takes them.
+        stored_layout: The stored settings that `load` reads, which must pass their checks.
     """
 
     algorithm: str
@@ -71,7 +77,7 @@ class Learner(ABC, Generic[M]):
 
     model_file: ClassVar[str]
     checks: ClassVar[Mapping[str, Check]] = {}
-    stored_layout: ClassVar[Mapping[str, object]] = {}
+    stored_layout: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def train(self, training: Training) -> M: ...
@@ -96,6 +102,11 @@ class Learner(ABC, Generic[M]):
     def needs(self) -> tuple[str, ...]:
         """The modules that it needs beyond the base install."""
         return ()
+
+    @property
+    def takes_menu(self) -> bool:
+        """Whether it can choose from a menu of actions."""
+        return False
 
     def require_installed(self) -> None:
         for module in self.needs:
@@ -122,6 +133,12 @@ class Learner(ABC, Generic[M]):
             else:
                 raise ValueError(f"there is no setting {name!r}. Choose from {', '.join(offered)}.")
         return replace(self, **fields)
+
+
+def codec_of(env: Env | VectorEnv) -> Codec:
+    """An environment's own account of its view, its menu and its spaces."""
+    assert isinstance(env.unwrapped, ScoredEnv)
+    return env.unwrapped._describe().codec
 
 
 def checked_steps(steps: object) -> int:

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,8 @@ from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNo
 
 from age_env._shared import ByValue, Mask
 from agents._learners.callbacks import AverageWeights, BeforeRollout, ExpectedStop
-from agents._learners.interface import Numbers, Training
+from agents._learners.interface import Actions, Numbers, Training, codec_of
+from agents._learners.network import start_level
 from agents._learners.settings import LibrarySettings, risk_unit
 from agents._learners.vec_env import VecEnvAdapter
 
@@ -29,6 +31,8 @@ def train(settings: LibrarySettings, training: Training, **arguments: object) ->
     # The networks are too small to gain from threads, whose number would change the rounding.
     torch.set_num_threads(1)
     batch = training.make_env(settings.num_envs)
+    if codec_of(batch).menu is not None:
+        settings = replace(settings, noise=None, last_noise=None)
     env = VecEnvAdapter(batch, settings.reward_scale * risk_unit(training.problem))
     model = class_named(settings.algorithm)(
         "MlpLstmPolicy" if settings.algorithm == "RecurrentPPO" else "MlpPolicy",
@@ -52,10 +56,26 @@ def train(settings: LibrarySettings, training: Training, **arguments: object) ->
     if settings.averaged_share is not None:
         since = (1 - settings.averaged_share) * settings.steps
         callbacks.append(AverageWeights(model.policy, since))
-    return model.learn(settings.steps, callbacks, log_interval=None)
+    if settings.algorithm != "DQN":
+        return model.learn(settings.steps, callbacks, log_interval=None)
+
+    for network in (model.q_net, model.q_net_target):
+        start_level(network.q_net[-1])
+
+    def offer_values() -> None:
+        training.offer_values(model.num_timesteps, partial(q_values, model, env.reward_scale))
+
+    model.learn(settings.steps, [*callbacks, BeforeRollout(offer_values)], log_interval=None)
+    offer_values()
+    return model
 
 
-def class_named(algorithm: str) -> Any:
+@torch.no_grad()
+def q_values(model: stable_baselines3.DQN, reward_unit: float, observations: Numbers) -> Numbers:
+    return reward_unit * model.q_net(torch.tensor(observations, dtype=torch.float32)).numpy()
+
+
+def class_named(algorithm: str) -> Any:  # the classes share no signature
     if algorithm == "RecurrentPPO":
         from sb3_contrib import RecurrentPPO
 
@@ -97,7 +117,7 @@ class _Agent(ByValue):
 
 
 class _Reactive(_Agent, kind="agents.sb3:LibraryAgent"):
-    def __call__(self, observations: Numbers) -> Numbers:
+    def __call__(self, observations: Numbers) -> Actions:
         return self._model.predict(observations, deterministic=True)[0]
 
 
@@ -108,17 +128,15 @@ class _Recurrent(_Agent, kind="agents.sb3:RecurrentLibraryAgent"):
         state: tuple[Numbers, ...] | None = None,
         episode_start: Mask | None = None,
         deterministic: bool = True,
-    ) -> tuple[Numbers, tuple[Numbers, ...] | None]:
+    ) -> tuple[Actions, tuple[Numbers, ...] | None]:
         return self._model.predict(observation, state, episode_start, deterministic)
 
 
 def _arguments(settings: LibrarySettings) -> dict[str, Any]:
     on_policy = settings.algorithm.endswith("PPO")
-    networks: dict[str, Any] = {
-        "net_arch": {
-            "pi": list(settings.actor),
-            "vf" if on_policy else "qf": list(settings.critic),
-        },
+    layers = {"pi": list(settings.actor), "vf" if on_policy else "qf": list(settings.critic)}
+    networks: dict[str, object] = {
+        "net_arch": layers["qf"] if settings.algorithm == "DQN" else layers,
         "activation_fn": getattr(torch.nn, settings.activation),
         "optimizer_kwargs": {"fused": True, "eps": 1e-5 if on_policy else 1e-8},
     }
@@ -152,10 +170,10 @@ def _falling(first: float, share_left: float) -> float:
     return first * max(share_left, 0.0)
 
 
-def _set_ppo_noise(model: Any, settings: LibrarySettings) -> None:
+def _set_ppo_noise(model: BaseAlgorithm, settings: LibrarySettings) -> None:
     """Left to learn its own noise, PPO shrinks it until the gradient drowns in the failures."""
     first, last = settings.noise, settings.last_noise
     assert first is not None
     assert last is not None
     log_std = math.log(first) + math.log(last / first) * model.num_timesteps / settings.steps
-    model.policy.log_std.requires_grad_(False).fill_(log_std)
+    model.policy.get_parameter("log_std").requires_grad_(False).fill_(log_std)

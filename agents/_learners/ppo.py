@@ -1,7 +1,7 @@
 """PPO, with or without a memory, from top to bottom. gamma is 1, and the oracle takes no part.
 
 At these sizes stable-baselines3 spends most of its time on bookkeeping for each environment.
-An action here is the log of an age, which the network's `view` turns into the environment's action.
+The network's policy is Gaussian in the log of the age, or categorical on a menu of actions.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from gymnasium.vector import VectorEnv
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 
-from agents._learners.interface import Numbers, Training
-from agents._learners.network import Network, WeightAverage
+from agents._learners.interface import Numbers, Training, codec_of
+from agents._learners.network import Network, WeightAverage, network_for
 from agents._learners.settings import ShortPPOSettings
 
 CLIP_RANGE = 0.2
@@ -24,8 +24,8 @@ class Rollout(NamedTuple):
     """Each field is indexed by step, then by environment."""
 
     memories: Tensor  # what the actor and the critic read: the observation, and any memory
-    action_means: Tensor
-    actions: Tensor
+    choices: Tensor
+    before: Tensor  # the policy that made them: its mean, or on a menu their log probability
     next_features: Tensor  # after the step, before any reset
     rewards: Tensor
     discounts: Tensor  # the chance that the episode goes on
@@ -38,13 +38,13 @@ def train(settings: ShortPPOSettings, training: Training) -> Network:
     torch.set_num_threads(1)
     torch.manual_seed(training.seed)
     sizes = settings.actor, settings.critic, settings.stacked, settings.recurrent
-    network = Network(training.problem, settings.env_id, *sizes)
+    envs = training.make_env(settings.num_envs)
+    network = network_for(codec_of(envs), training.problem, *sizes)
     optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
     average = WeightAverage(network)
     assert settings.last_noise is not None
     network.noise = settings.last_noise
 
-    envs = training.make_env(settings.num_envs)
     observations, _ = envs.reset(seed=training.seed)
     memory = torch.zeros(settings.num_envs, network.width)
 
@@ -78,15 +78,15 @@ def collect(
     steps: int,
 ) -> tuple[Rollout, Numbers]:
     """Take `steps` steps in every environment. Return them, and the observations that follow."""
-    view, tensors, arrays = network.view, [], []
-    for shifts in noise * torch.randn(steps, envs.num_envs):
-        memory = network.remember(memory, view.features(observations))
-        means = network.output(memory)
-        actions = means + shifts * view.spread(memory)
-        faded = view.discount_so_far(observations)
-        observations, rewards, done, _, info = envs.step(view.actions(actions, observations))
-        tensors.append((memory, means, actions, view.features(info.get("final_obs", observations))))
-        arrays.append((rewards / faded / view.reward_unit, info["discount"], ~done, faded**0.5))
+    shaping, tensors, arrays = network.shaping, [], []
+    for drawn in network.draw(steps, envs.num_envs):
+        memory = network.remember(memory, shaping.features(observations))
+        choices, before = network.sample(memory, noise, drawn)
+        faded = shaping.discount_so_far(observations)
+        observations, rewards, done, _, info = envs.step(network.actions(choices, observations))
+        reached = shaping.features(info.get("final_obs", observations))
+        tensors.append((memory, choices, before, reached))
+        arrays.append((rewards / faded / shaping.reward_unit, info["discount"], ~done, faded**0.5))
     stacked = [torch.stack(column) for column in zip(*tensors, strict=True)]
     return Rollout(*stacked, *torch.tensor(np.array(arrays, np.float32)).unbind(1)), observations
 
@@ -118,14 +118,13 @@ def update(
         returns = values + gae(network, rollout, settings.critic_lambda)[0]
     advantages = advantages * rollout.weights / (-values) ** settings.risk_power
     advantages /= advantages.std() + 1e-12
-    variances = (noise * network.view.spread(rollout.memories)) ** 2
 
     for _ in range(settings.epochs):
         # A minibatch holds whole environments, so that a memory can be made again step by step.
         for envs in torch.randperm(settings.num_envs).chunk(settings.minibatches):
             memories = network.recall(first_memory[envs], rollout.memories[:, envs])
-            actions, old_means = rollout.actions[:, envs], rollout.action_means[:, envs]
-            ratio = ratio_of(actions, old_means, network.output(memories), variances[:, envs])
+            choices, before = rollout.choices[:, envs], rollout.before[:, envs]
+            ratio, bonus = network.judge(memories, noise, choices, before)
             policy_loss = clipped_loss(ratio, advantages[:, envs])
 
             # This is least at the mean return, as a square is, but counts relative errors.
@@ -134,17 +133,12 @@ def update(
             value_weight = settings.critic_weight * rollout.weights[:, envs]
 
             optimizer.zero_grad()
-            (policy_loss + value_loss * value_weight).mean().backward()
+            (policy_loss - bonus + value_loss * value_weight).mean().backward()
             clip_grad_norm_(network.parameters(), MAX_GRAD_NORM, foreach=True)
             optimizer.step()
 
     relative_errors = (log_risk.exp() + returns[:, envs]) / values[:, envs]
     return losses_of(policy_loss, relative_errors**2, ratio)
-
-
-def ratio_of(actions: Tensor, old_means: Tensor, means: Tensor, variances: Tensor) -> Tensor:
-    """An action's Gaussian density under the new policy, over that under the old one."""
-    return (((actions - old_means) ** 2 - (actions - means) ** 2) / (2 * variances)).exp()
 
 
 def clipped_loss(ratio: Tensor, advantages: Tensor) -> Tensor:

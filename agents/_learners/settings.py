@@ -17,7 +17,6 @@ from agents._learners.interface import Check, Learner, M
 
 _MOST_WIDTH = 1024  # or a damaged file could ask for all the memory there is
 _MOST_LAYERS = 8
-_WIDTHS = set(range(_MOST_WIDTH + 1))
 
 
 def _widths(name: str, value: object) -> tuple[int, ...]:
@@ -30,6 +29,10 @@ def _share(name: str, value: object) -> float:
     if not 0 <= (share := finite_number(name, value)) <= 1:
         raise ValueError(f"{name} must be between 0 and 1, got {share:g}.")
     return share
+
+
+def _positive_share(name: str, value: object) -> float:
+    return positive_number(name, _share(name, value))
 
 
 def _one_of(choices: tuple[object, ...], name: str, value: object) -> object:
@@ -103,7 +106,8 @@ class LibrarySettings(NeuralSettings[M]):
         "reward_scale": positive_number,
         "target_entropy": finite_number,
         "target_policy_noise": non_negative_number,
-        "tau": _share,
+        **dict.fromkeys(("tau", "exploration_final_eps"), _share),
+        "exploration_fraction": _positive_share,
     }
 
     @property
@@ -116,16 +120,25 @@ class LibrarySettings(NeuralSettings[M]):
             return "stable_baselines3", "sb3_contrib"
         return ("stable_baselines3",)
 
+    @property
+    def takes_menu(self) -> bool:
+        """On a menu the library's PPO learns its own spread, and `noise` is not used."""
+        has_menu = ids.ROWS[self.env_id].view.has_odds
+        return has_menu and self.algorithm in ("PPO", "RecurrentPPO", "DQN")
+
     def tunable(self) -> dict[str, Any]:
         offered = super().tunable()
-        if self.env_id != ids.NORMALIZED:
+        if self.algorithm == "DQN":
+            del offered["actor"]
+        row = ids.ROWS[self.env_id]
+        if row.dials or not (row.view.shows_belief and row.view.ends_at_random):
             del offered["expected_stop"]
         return offered
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShortPPOSettings(NeuralSettings[M]):
-    """Our own PPO. The actor's output, and so its noise, is a log age.
+    """Our own PPO. `noise` is that of the log age, and on a menu it sets the bonus for entropy.
 
     Attributes:
         rollout: The steps that each environment takes between updates.
@@ -161,17 +174,15 @@ class ShortPPOSettings(NeuralSettings[M]):
         "stacked": partial(whole_number, most=_MOST_WIDTH),
         "recurrent": partial(whole_number, least=0, most=_MOST_WIDTH),
     }
-    stored_layout: ClassVar[Mapping[str, object]] = {
-        "actor": [_WIDTHS],
-        "critic": [_WIDTHS],
-        "stacked": _WIDTHS,
-        "recurrent": _WIDTHS,
-        "last_noise": float,
-    }
+    stored_layout = ("actor", "critic", "stacked", "recurrent", "last_noise")
 
     @property
     def title(self) -> str:
         return "age-env's short PPO"
+
+    @property
+    def takes_menu(self) -> bool:
+        return True
 
     def tunable(self) -> dict[str, Any]:
         # An agent has one kind of memory, or none.
@@ -204,11 +215,62 @@ class SharedPPOSettings(NeuralSettings[M]):
         **dict.fromkeys(("rollout", "epochs", "minibatches"), _count),
         "crowd_power": _share,
     }
-    stored_layout: ClassVar[Mapping[str, object]] = {"actor": [_WIDTHS], "critic": [_WIDTHS]}
+    stored_layout = ("actor", "critic", "last_noise")
 
     @property
     def title(self) -> str:
         return "age-env's PPO with one network for all machines"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PQNSettings(Learner[M]):
+    """Our PQN, which needs a menu of actions.
+
+    Attributes:
+        num_envs, learning_rate, critic, averaged_share: As in `NeuralSettings`.
+        rollout, epochs: As in `ShortPPOSettings`.
+        minibatches: The groups of steps into which an epoch is split.
+        last_epsilon: The chance of a random action falls linearly from 1 to this.
+        exploring_share: The share of the run over which it falls.
+        bumps: The actions' advantages are a sum of this many Gaussian bumps, which is added to the
+            state's value. With 0, each action has an output of its own.
+    """
+
+    algorithm: str = "PQN"
+    env_id: str = ids.DISCRETE
+    num_envs: int
+    learning_rate: float
+    critic: tuple[int, ...]
+    rollout: int
+    epochs: int
+    minibatches: int
+    last_epsilon: float
+    exploring_share: float
+    bumps: int = 0
+    averaged_share: float = 0.0
+
+    model_file = "weights.pt"
+    checks: ClassVar[Mapping[str, Check]] = {
+        **dict.fromkeys(("num_envs", "rollout", "epochs", "minibatches"), _count),
+        **dict.fromkeys(("last_epsilon", "averaged_share"), _share),
+        "learning_rate": positive_number,
+        "critic": _widths,
+        "exploring_share": _positive_share,
+        "bumps": partial(whole_number, least=0, most=_MOST_WIDTH),
+    }
+    stored_layout = ("critic", "bumps")
+
+    @property
+    def title(self) -> str:
+        return "age-env's PQN"
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("stable_baselines3",)
+
+    @property
+    def takes_menu(self) -> bool:
+        return True
 
 
 def risk_unit(problem: Problem) -> float:

@@ -5,7 +5,6 @@ plant's value is then a sum over its machines, and so is the critic's estimate o
 of a step is the plant's, so each machine is also credited with the luck of all the others.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 
-from age_env._shared import ByValue, ids
-from agents._learners.interface import Numbers, Training
-from agents._learners.network import Network, WeightAverage
-from agents._learners.ppo import MAX_GRAD_NORM, clipped_loss, losses_of, ratio_of
+from age_env._shared import ByValue
+from agents._learners.interface import Numbers, Training, codec_of
+from agents._learners.network import Network, WeightAverage, network_for
+from agents._learners.ppo import MAX_GRAD_NORM, clipped_loss, losses_of
 from agents._learners.settings import SharedPPOSettings
 
 
@@ -49,17 +48,17 @@ class Rollout(NamedTuple):
 def train(settings: SharedPPOSettings, training: Training) -> Network:
     torch.set_num_threads(1)
     torch.manual_seed(training.seed)
-    network = Network(training.problem, ids.NORMALIZED, settings.actor, settings.critic, 1, 0)
-    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
-    average = WeightAverage(network)
-
     envs = training.make_env(settings.num_envs)
-    observations, _ = envs.reset(seed=training.seed)
-    if observations.shape[1] != 3 * math.prod(envs.single_action_space.shape or ()):
+    codec = codec_of(envs)
+    if codec.choices.dials and codec.choices.dials.distractors:
         raise ValueError(
             "ppo_shared reads each machine's own numbers, and distractors mix those up. "
             "Choose a scenario without distractors."
         )
+    network = network_for(codec, training.problem, settings.actor, settings.critic)
+    optimizer = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
+    average = WeightAverage(network)
+    observations, _ = envs.reset(seed=training.seed)
 
     while (progress := network.num_timesteps / settings.steps) < 1:
         training.offer(network.num_timesteps, SharedAgent(network))
@@ -82,17 +81,17 @@ def train(settings: SharedPPOSettings, training: Training) -> Network:
 def collect(
     network: Network, envs: VectorEnv, observations: Numbers, noise: float, steps: int
 ) -> tuple[Rollout, Numbers]:
-    view, taken = network.view, []
+    shaping, taken = network.shaping, []
     now = _Running.of(network, observations)
     for _ in range(steps):
         means = network.output(now.features)
-        actions = means + noise * view.spread(now.features) * torch.randn_like(means)
+        actions = means + noise * shaping.spread(now.features) * torch.randn_like(means)
         applied = np.zeros(now.mask.shape, np.float32)
-        applied[now.mask] = view.actions(actions, now.features.numpy())[:, 0]
+        applied[now.mask] = shaping.actions(actions, now.features.numpy())[:, 0]
         observations, rewards, done, _, _ = envs.step(applied)
         after = _Running.of(network, observations)
         # The reward is a mean over the machines, and the values are sums.
-        total_rewards = rewards * now.mask.shape[1] / view.reward_unit
+        total_rewards = rewards * now.mask.shape[1] / shaping.reward_unit
         advantages = total_rewards + ~done * after.total_values - now.total_values
         shared = torch.tensor(np.array([advantages, now.mask.sum(axis=1)], np.float32))
         taken.append((now.features, means, actions, now.values, *shared[:, now.plants]))
@@ -113,13 +112,11 @@ def update(
     advantages = rollout.advantages * weights
     advantages /= advantages.std() + 1e-12
     returns = rollout.values + rollout.advantages
-    variances = (noise * network.view.spread(rollout.features)) ** 2
 
     for _ in range(settings.epochs):
         for batch in torch.randperm(len(returns)).chunk(settings.minibatches):
             features, actions = rollout.features[batch], rollout.actions[batch]
-            means = network.output(features)
-            ratio = ratio_of(actions, rollout.action_means[batch], means, variances[batch])
+            ratio, _ = network.judge(features, noise, actions, rollout.action_means[batch])
             policy_loss = clipped_loss(ratio, advantages[batch])
             value_loss = (network.value(features) - returns[batch]) ** 2
 
@@ -142,7 +139,7 @@ class _Running(NamedTuple):
     @classmethod
     def of(cls, network: Network, observations: Numbers) -> "_Running":
         every, mask = _machines_of(observations)
-        plants, features = mask.nonzero()[0], network.view.features(every[mask])
+        plants, features = mask.nonzero()[0], network.shaping.features(every[mask])
         values = network.value(features)
         totals = np.bincount(plants, values.numpy(), len(mask)).astype(float)
         return cls(mask, plants, features, values, totals)

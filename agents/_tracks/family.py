@@ -1,13 +1,13 @@
 """The `family` track: one agent trains on drawn problems, and is scored on ones it never saw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from age_env import FAMILY_PROBLEMS
 from age_env._shared import ids
 from agents._learners import ShortPPO
 from agents._tracks.scenario import Scenario
-from agents._tracks.track import FixedTrack, mean_score
+from agents._tracks.track import FixedTrack, Track, mean_score
 from baselines._shared import Score, baseline_scores
 
 STEPS = 10_000_000
@@ -30,13 +30,22 @@ class FamilyTrack(FixedTrack):
     def why_no_policy(self) -> str | None:
         return "has many problems"
 
+    def sweep(self, origin: str, changes: Mapping[str, float | str]) -> Scenario:
+        """A menu leaves the problems as they are."""
+        rules = Track if changes.keys() == {"actions"} else FixedTrack
+        return rules.sweep(self, origin, changes)
+
     def trainings(self, names: Sequence[str]) -> list[tuple[str, ...]]:
-        return [tuple(names)]
+        by_menu: dict[float | None, list[str]] = {}
+        for name in names:
+            by_menu.setdefault(self.scenario(name).options.get("actions"), []).append(name)
+        return [tuple(group) for group in by_menu.values()]
 
     def floors(self, scenario: Scenario) -> list[Score]:
         by_name: dict[str, list[Score]] = {}
+        menu = self.menu(scenario)
         for problem in scenario.problems:
-            for each in baseline_scores(problem, HEURISTICS):
+            for each in baseline_scores(problem, HEURISTICS, menu):
                 by_name.setdefault(each.name, []).append(each)
         bound, oracle, *others = (
             GroupScore(**vars(mean_score(scores)), regrets=[each.regret for each in scores])

@@ -15,7 +15,8 @@ STEPS = 4_000_000
 class MemoryTrack(VeiledTrack):
     def own_floors(self, scenario: Scenario) -> list[Score]:
         (problem,) = scenario.problems
-        return [score_agent(self.floor, fit_memoryless(problem), partial(self.make_env, scenario))]
+        rule = fit_memoryless(problem, self.menu(scenario))
+        return [score_agent(self.floor, rule, partial(self.make_env, scenario))]
 
 
 GRU = ShortPPO(

@@ -1,9 +1,7 @@
 """The `scale` track: one problem in the plant, with a ladder for each of its three dials."""
 
-from collections.abc import Mapping, Sequence
-
 from age_env import SCENARIOS
-from age_env._shared import choose_problem, ids
+from age_env._shared import ids
 from agents._learners import Library, SharedPPO
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import VeiledTrack
@@ -24,19 +22,6 @@ class ScaleTrack(VeiledTrack):
     @property
     def why_no_policy(self) -> str | None:
         return "tests finding the belief in the plant's observation"
-
-    def custom(self, name: str, fields: Mapping[str, float]) -> Scenario:
-        scenario = self.scenario(name)
-        return scenario.on(choose_problem(scenario.problem, None, **fields))
-
-    def ladders(self, names: Sequence[str]) -> list[Ladder]:
-        ours = [
-            Ladder(dial, {BASE.options[dial]: BASE.name} | {n: f"{dial}_{n}" for n in values})
-            for dial, values in ids.RUNGS.items()
-        ]
-        if set(names).isdisjoint(self.scenarios):
-            ours = []
-        return ours + super().ladders(names)
 
 
 PPO = Library(
@@ -78,6 +63,10 @@ TRACK = ScaleTrack(
     agents={"ppo": PPO, "ppo_shared": SHARED},
     variants={"ppo_shared": ("base", *(f"machines_{n}" for n in ids.RUNGS["machines"]))},
     floor="myopic",
+    own_ladders=tuple(
+        Ladder(dial, {BASE.options[dial]: BASE.name} | {n: f"{dial}_{n}" for n in values})
+        for dial, values in ids.RUNGS.items()
+    ),
     notes=(
         "A heuristic is told each machine's belief and does not learn, so the dials do not change "
         "its regret.",

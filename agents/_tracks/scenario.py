@@ -15,10 +15,10 @@ class Scenario:
     Attributes:
         problem: The one that it trains on. None if every episode draws its own.
         group: The problems that it is scored on, if those are not just `problem`.
-        options: The environment's further arguments, such as the plant's dials.
+        options: The environment's further arguments, such as the plant's dials and `actions`.
         dataset: The name of the logged steps, where those replace the environment.
         origin: If a user made this scenario with `--env`, the name of the one that they changed.
-        changes: The fields and dials that they set.
+        changes: The fields and options that they set.
     """
 
     name: str
@@ -46,13 +46,17 @@ class Scenario:
         return replace(self, problem=problem, group=())
 
     def changed(self, changes: Mapping[str, float]) -> "Scenario":
-        """A new column, whose name says which fields and dials were set."""
+        """A new column, whose name says which fields and options were set."""
         changes = {name: plain_number(changes[name]) for name in sorted(changes)}
         fields = {name: value for name, value in changes.items() if name in PROBLEM_FIELDS}
-        return Scenario(
-            _name_with(self.name, changes),
-            choose_problem(self.problem, None, **fields),
-            options={name: changes.get(name, value) for name, value in self.options.items()},
+        return replace(
+            self,
+            name=_name_with(self.name, changes),
+            problem=self.problem and choose_problem(self.problem, None, **fields),
+            options={
+                **self.options,
+                **{name: changes[name] for name in changes if name not in fields},
+            },
             origin=self.name,
             changes=changes,
         )
@@ -63,7 +67,7 @@ class Ladder:
     """Scenarios that differ in one number.
 
     Attributes:
-        dial: The name of that number: a dial of the plant, or a field of the problem.
+        dial: The name of that number: a dial of the plant, `actions`, or a field of the problem.
         rungs: From each of its values, in rising order, to the name of the scenario.
         within: For a user's ladder, the scenario that it varies, with their other changes.
     """
@@ -78,7 +82,7 @@ def named(*names: str) -> tuple[Scenario, ...]:
     return tuple(Scenario(name, SCENARIOS[name]) for name in names)
 
 
-def own_ladders(scenarios: Iterable[Scenario]) -> list[Ladder]:
+def swept_ladders(scenarios: Iterable[Scenario]) -> list[Ladder]:
     """The ladders that a user's scenarios form. A grid over two numbers has one for each line."""
     lines: dict[tuple[str, str], dict[float, str]] = {}
     for each in scenarios:

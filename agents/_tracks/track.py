@@ -1,19 +1,21 @@
 """What a track is. One that differs from the usual overrides these methods, in its own file."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
 from typing import Any, ClassVar
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
-from age_env._shared import PROBLEM_FIELDS, choose_problem, finite_number
-from agents._learners import Learner, Training, checked_steps
-from agents._tracks.scenario import Ladder, Scenario, own_ladders
+from age_env._shared import PROBLEM_FIELDS, Menu, choose_problem, finite_number
+from agents._learners import Learner, Training, checked_steps, codec_of
+from agents._tracks.scenario import Ladder, Scenario, swept_ladders
+from agents._tracks.true_values import ValueLog
 from baselines._shared import Score, baseline_scores, optimum
 
 _CHANGED = re.compile(r"(\w+)\[(.{1,200})\]")
@@ -29,6 +31,7 @@ class Track:
         steps: The budget of a user's agent, and on all but `control` that of every agent.
         agents: The built-in agents, the best first.
         floor: The heuristic that an agent should beat.
+        own_ladders: Those that its scenarios form.
         variants: Agents that run on some scenarios only, unless others are asked for.
         notes: Sentences for below its table. A name stands between backticks.
         format_version: The least version of a stored file that knows this track.
@@ -43,6 +46,7 @@ class Track:
     steps: int
     agents: Mapping[str, Learner]
     floor: str = "best_fixed_ratio"
+    own_ladders: tuple[Ladder, ...] = ()
     variants: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     format_version: int = 2
@@ -70,9 +74,9 @@ class Track:
         return self.sweep(parts[1], {key.strip(): text for key, _, text in changes})
 
     def sweep(self, origin: str, changes: Mapping[str, float | str]) -> Scenario:
-        """The scenario `origin` with other values, or their texts, for some fields and dials."""
+        """The scenario `origin` with other values, or their texts, for some fields and options."""
         scenario = self.scenario(origin)
-        offered = [*scenario.options, *PROBLEM_FIELDS]
+        offered = dict.fromkeys([*scenario.options, "actions", *PROBLEM_FIELDS])
         numbers = dict(scenario.changes)
         for name, value in changes.items():
             if name not in offered:
@@ -85,17 +89,29 @@ class Track:
 
     def custom(self, name: str, fields: Mapping[str, float]) -> Scenario:
         """What `age-rl train` means by its --scenario and the flags of a problem."""
-        return Scenario(name, choose_problem(None, name, **fields))
+        if not (self.columns[0].options or _CHANGED.fullmatch(name)):
+            return Scenario(name, choose_problem(None, name, **fields))
+        scenario = self.scenario(name)
+        return scenario.on(choose_problem(scenario.problem, None, **fields))
 
     def require_usable(self, scenario: Scenario) -> None:
         """Refuse, before any training, a scenario that could not be made or scored."""
         for problem in scenario.problems:
             self.make_env(scenario.on(problem))
-            optimum(problem)
+        self.optimum(scenario)
+
+    def menu(self, scenario: Scenario) -> Menu | None:
+        return codec_of(self.make_env(scenario)).menu
+
+    def optimum(self, scenario: Scenario) -> float:
+        """The least risk with the scenario's actions, as a mean over its problems."""
+        menu = self.menu(scenario)
+        return fmean(optimum(problem, menu) for problem in scenario.problems)
 
     def ladders(self, names: Sequence[str]) -> list[Ladder]:
         """The ladders that these scenarios form."""
-        return own_ladders(map(self.scenario, names))
+        ours = () if set(names).isdisjoint(self.scenarios) else self.own_ladders
+        return [*ours, *swept_ladders(map(self.scenario, names))]
 
     def trainings(self, names: Sequence[str]) -> list[tuple[str, ...]]:
         """These scenarios in groups. One trained agent is scored on all of a group."""
@@ -120,18 +136,38 @@ class Track:
             return gym.make(name, **arguments)
         return gym.make_vec(name, num_envs, **arguments)
 
-    def dataset(self, scenario: Scenario, seed: int, steps: int) -> dict[str, NDArray[Any]] | None:
+    def dataset(
+        self, scenario: Scenario, seed: int, steps: int
+    ) -> dict[str, NDArray[np.number]] | None:
         return None
 
+    def require_fit(self, scenario: Scenario, learner: Learner) -> None:
+        """Refuse a built-in learner that cannot act in this scenario."""
+        if self.menu(scenario) is not None and not learner.takes_menu:
+            able = [name for name, each in self.agents.items() if each.takes_menu]
+            raise ValueError(
+                f"{learner.title} cannot choose from a menu of actions in {learner.env_id}. "
+                f"Leave `actions` out, or choose {' or '.join(able)}."
+            )
+
     def training(
-        self, scenario: Scenario, learner: Learner, seed: int, **watchers: Any
+        self,
+        scenario: Scenario,
+        learner: Learner,
+        seed: int,
+        offer: Callable[[int, object], object] = lambda steps, agent: None,
+        log: Callable[..., object] | None = None,
     ) -> Training:
-        """What a built-in learner gets. `watchers` are the `offer` and `log` of `Training`."""
+        """What a built-in learner gets. Without a `log`, its values are not measured either."""
+        self.require_fit(scenario, learner)
         make_env: partial[VectorEnv] = partial(
             self.make_env, scenario, env_id=learner.env_id, autoreset_mode=AutoresetMode.SAME_STEP
         )
         dataset = self.dataset(scenario, seed, learner.steps)
-        return Training(scenario.problem, seed, make_env, dataset, **watchers)
+        training = Training(scenario.problem, seed, make_env, dataset, offer)
+        if log is None:
+            return training
+        return replace(training, log=log, offer_values=ValueLog(make_env, learner.steps, log))
 
     # The rules for a user's agent
 
@@ -156,7 +192,8 @@ class Track:
     def floors(self, scenario: Scenario) -> list[Score]:
         """The clairvoyant bound, the oracle, and then the heuristics from the best to the worst."""
         (problem,) = scenario.problems
-        bound, oracle, *others = *baseline_scores(problem, None), *self.own_floors(scenario)
+        bound, oracle, *others = baseline_scores(problem, None, self.menu(scenario))
+        others += self.own_floors(scenario)
         return [bound, oracle, *sorted(others, key=lambda each: each.regret)]
 
     def own_floors(self, scenario: Scenario) -> list[Score]:
@@ -194,7 +231,7 @@ class FixedTrack(Track):
         )
 
     def custom(self, name: str, fields: Mapping[str, float]) -> Scenario:
-        if fields or name not in self.scenarios:
+        if fields or name.partition("[")[0] not in self.scenarios:
             raise ValueError(
                 f"the {self.name} track {self.fixed_because}, and its --scenario is "
                 f"{' or '.join(self.scenarios)}. To score the agent on another problem, train "

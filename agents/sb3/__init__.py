@@ -5,7 +5,7 @@ from agents._records.saved import SavedAgent, load_agent
 
 try:
     # These define what the pickle of a saved agent holds.
-    from agents._learners import library, network, shared_ppo  # noqa: F401
+    from agents._learners import library, network, pqn, shared_ppo  # noqa: F401
     from agents._learners.vec_env import VecEnvAdapter
     from agents.sb3._callback import RegretCallback
 except ModuleNotFoundError as error:

@@ -44,7 +44,7 @@ def set_critic(saved, risk):
     model, settings = saved.model, saved.description["settings"]
     value = -risk / UNIT / settings["reward_scale"]
     if settings["algorithm"] == "ShortPPO":
-        unit = UNIT if saved.problem else model.view.reward_unit * BRIEF.planned_cost
+        unit = UNIT if saved.problem else model.shaping.reward_unit * BRIEF.planned_cost
         set_output(model.critic, math.log(risk / unit))
     elif settings["algorithm"] == "PPO":
         set_output(model.policy.value_net, value)

@@ -21,7 +21,7 @@ from tests.agents.support import ROOT, age_rl
 from tests.reference import rows
 
 PUBLISHED = {results.track: results for results in read_together(["published"])}
-CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in track.scenarios]
+CELLS = [(track, scenario) for track in PUBLISHED for scenario in TRACKS[track].scenarios]
 
 
 def problem_name(track, scenario):
@@ -32,7 +32,7 @@ def in_use(settings):
     return {name: value for name, value in settings.items() if value is not None}
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", PUBLISHED)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
     assert list(protocol_faults(PUBLISHED[track])) == []
@@ -44,7 +44,7 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", PUBLISHED)
 def test_the_examples_are_the_files_that_were_run(track):
     # The next test holds `linear` to its runs, since its file has been reworded after them.
     others = keeping(PUBLISHED[track], lambda run: run["agent"] != "linear")

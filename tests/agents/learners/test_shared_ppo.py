@@ -7,9 +7,9 @@ import torch
 from age_env import Problem
 from age_env._shared import ids
 from agents._learners import shared_ppo
-from agents._learners.network import Network
 from agents._tracks import TRACKS
 from baselines.scoring import as_policy, evaluate
+from tests.agents.learners.support import network_in
 
 SCALE = TRACKS["scale"]
 BRISK = Problem(discount_rate=1.0)
@@ -20,7 +20,7 @@ def training(learner, scenario="machines_4"):
 
 
 def test_a_machine_acts_on_its_own_belief_alone():
-    agent = shared_ppo.SharedAgent(Network(BRISK, ids.NORMALIZED, (8,), (8,), 1, 0))
+    agent = shared_ppo.SharedAgent(network_in(ids.NORMALIZED, BRISK))
     plant = np.array([[0.3, -0.5, 1, 0, 0, 0, -0.2, 0.7, 1]], np.float32)
     alone = agent(plant.reshape(3, 3))[:, 0]
     assert agent(plant)[0] == pytest.approx(alone)
@@ -34,7 +34,7 @@ def test_it_learns_from_the_plants_reward_and_its_critic_finds_one_machines_risk
     env = TRACKS["control"].make_env(TRACKS["control"].scenario("default").on(BRISK))
     score = evaluate(BRISK, as_policy(network.agent(), env))
     assert score.regret < 0.1  # it starts at about 80%
-    value = network.value(torch.tensor(env.reset(seed=0)[0])).item() * network.view.reward_unit
+    value = network.value(torch.tensor(env.reset(seed=0)[0])).item() * network.shaping.reward_unit
     assert -value == pytest.approx(score.risk, rel=0.25)
 
 

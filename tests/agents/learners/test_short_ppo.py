@@ -11,11 +11,9 @@ from hypothesis import strategies as st
 from age_env import Problem
 from age_env._shared import ids
 from agents._learners import ppo
-from agents._learners.network import Network
-from agents._learners.views import view_of
 from agents._tracks import TRACKS, learner_named
 from baselines.scoring import as_policy, evaluate, play
-from tests.agents.learners.support import train
+from tests.agents.learners.support import network_in, train
 
 BRISK = Problem(discount_rate=0.5)
 MEMORIES = {"stacked": (8, 0), "recurrent": (1, 8)}
@@ -23,7 +21,7 @@ MEMORIES = {"stacked": (8, 0), "recurrent": (1, 8)}
 
 def network_with(memory):
     torch.manual_seed(100)
-    return Network(BRISK, ids.MEMORY, (8,), (8,), *MEMORIES[memory])
+    return network_in(ids.MEMORY, BRISK, *MEMORIES[memory])
 
 
 def rollout_of(network, env_id, steps=16, rows=64):
@@ -59,9 +57,9 @@ def test_the_critic_learns_the_risk_in_the_problems_units():
     chosen = replace(learner_named("ppo", 150_000, "explore"), num_envs=128, noise=0.05)
     model = train(BRISK, replace(chosen, last_noise=0.05), 100)
     env = gym.make(ids.NORMALIZED, problem=BRISK)
-    first = model.view.features(env.reset(seed=100)[0][None])
+    first = model.shaping.features(env.reset(seed=100)[0][None])
     risk = evaluate(BRISK, as_policy(chosen.agent_of(model), env)).risk
-    assert -model.value(first).item() * model.view.reward_unit == pytest.approx(risk, rel=0.1)
+    assert -model.value(first).item() * model.shaping.reward_unit == pytest.approx(risk, rel=0.1)
 
 
 @pytest.mark.filterwarnings("ignore:the error bar")
@@ -112,17 +110,17 @@ def test_the_expected_stop_keeps_the_mean_of_the_targets():
 
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(b=st.floats(0.25, 50), c=st.floats(0.25, 50), t=st.floats(0, 10), output=st.floats(-2, 1))
-def test_the_raw_view_is_the_normalized_id_without_a_clock(b, c, t, output):
-    raw, state = view_of(ids.RAW, BRISK), np.array([[b, c, t]])
+def test_the_raw_shaping_is_the_normalized_id_without_a_clock(b, c, t, output):
+    raw, state = network_in(ids.RAW, BRISK).shaping, np.array([[b, c, t]])
     codec = gym.make(ids.NORMALIZED, problem=BRISK).unwrapped._codec
     np.testing.assert_allclose(raw.features(state), codec.observe(b, c, 0), atol=1e-6)
     outputs = torch.tensor([output])
-    age = codec.ages(view_of(ids.NORMALIZED, BRISK).actions(outputs, None), b, c)
+    age = codec.ages(network_in(ids.NORMALIZED, BRISK).actions(outputs, None), b, c)
     assert raw.actions(outputs, state)[0] + BRISK.effective_min_age == pytest.approx(age, rel=1e-5)
 
 
-def test_the_raw_view_takes_the_earlier_discount_out_of_the_reward():
-    network = Network(BRISK, ids.RAW, (8,), (8,), 1, 0)
+def test_the_raw_shaping_takes_the_earlier_discount_out_of_the_reward():
+    network = network_in(ids.RAW, BRISK)
     _, rollout = rollout_of(network, ids.RAW)
-    costs = -rollout.rewards * network.view.reward_unit / rollout.discounts
+    costs = -rollout.rewards * network.shaping.reward_unit / rollout.discounts
     assert set(np.round(costs.numpy(), 3).ravel()) == {1, 10}

@@ -35,7 +35,7 @@ from tests.released.snapshot import actions
 pytestmark = [pytest.mark.xdist_group("tracks_saved"), pytest.mark.usefixtures("one_heuristic")]
 
 BRISK = Problem(discount_rate=2)
-VERSIONS = {"control": 1, "long": 3, "offline": 3, "scale": 4}
+VERSIONS = {"control": 1, "long": 3, "offline": 3, "scale": 4, "discrete": 5}
 
 
 @cache
@@ -119,7 +119,11 @@ def test_a_loaded_agent_pickles_by_value_and_no_load_moves_a_generator(track, al
     assert type(again.model) is type(copied.model) is type(saved.model)
     assert copied.model is not saved.model
     for each in (again, copied, replace(saved, agent=agent)):
-        assert actions(each, steps=3) == actions(saved, steps=3)
+        if track == "discrete":
+            seen = np.random.default_rng(0).normal(size=(50, 2))
+            assert each.agent(seen).tolist() == saved.agent(seen).tolist()
+        else:
+            assert actions(each, steps=3) == actions(saved, steps=3)
     if saved.policy is not None:
         assert policy(2.0, 3.0, 0.0) == again.policy(2.0, 3.0, 0.0) == saved.policy(2.0, 3.0, 0.0)
 

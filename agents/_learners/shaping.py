@@ -1,24 +1,25 @@
-"""How our PPO sees each id: the networks' input, the meaning of their output, and the reward."""
+"""How our PPO meets an id: the networks' input, the meaning of their output, and the reward."""
+
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from age_env import Problem
-from age_env._shared import FAMILY_RANGES, ByValue, ids
+from age_env._shared import FAMILY_RANGES, ByValue, Codec
 from agents._learners.interface import Numbers
 from agents._learners.settings import risk_unit
 
-_WIDTHS = {ids.NORMALIZED: 2, ids.RAW: 2, ids.MEMORY: 3, ids.FAMILY: 5}
 _FAMILY_UNIT = 20.0  # about the risk of a problem in the middle of the family
 
 
-class View(ByValue, kind="agents.sb3:View"):
-    """An id that is shaped for networks. An output is the log of an age, in the id's unit."""
+class Shaping(ByValue, kind="agents.sb3:View"):
+    """For an id that suits networks as it is. An output is the log of an age, in the id's unit."""
 
-    def __init__(self, env_id: str, problem: Problem | None) -> None:
-        self.width = _WIDTHS[env_id]
-        self._hides_belief = env_id == ids.MEMORY
+    def __init__(self, codec: Codec, problem: Problem | None) -> None:
+        (self.width,) = codec.spaces()[0].shape
+        self._hides_belief = not codec.view.shows_belief
         self.reward_unit = _FAMILY_UNIT if problem is None else risk_unit(problem)
 
     def features(self, observations: Numbers) -> Tensor:
@@ -43,12 +44,13 @@ class View(ByValue, kind="agents.sb3:View"):
         return np.ones(len(observations))
 
 
-class RawView(View, kind="agents.sb3:RawView"):
+class RawShaping(Shaping, kind="agents.sb3:RawView"):
     """Logarithms in, an age in typical lives out, and no clock: the best age ignores t."""
 
-    def __init__(self, env_id: str, problem: Problem) -> None:
-        super().__init__(env_id, problem)
-        self._shape, self._discount_rate = problem.shape, problem.discount_rate
+    def __init__(self, codec: Codec, problem: Problem | None) -> None:
+        super().__init__(codec, problem)
+        self.width = 2
+        self._shape, self._discount_rate = codec.problem.shape, codec.problem.discount_rate
 
     def features(self, observations: Numbers) -> Tensor:
         pace = self._discount_rate * self._typical_life(observations)
@@ -64,14 +66,17 @@ class RawView(View, kind="agents.sb3:RawView"):
         return (observations[:, 0] / observations[:, 1]) ** (1 / self._shape)
 
 
-class FamilyView(View, kind="agents.sb3:FamilyView"):
+class FamilyShaping(Shaping, kind="agents.sb3:FamilyView"):
     def spread(self, features: Tensor) -> Tensor:
         """Less wide, and in proportion to 1/shape: the hazard grows as age**shape."""
         least, most = FAMILY_RANGES["shape"]
         return super().spread(features).sqrt() * (least / most) ** (features[..., 2] / 2)
 
 
-def view_of(env_id: str, problem: Problem | None) -> View:
-    if env_id == ids.FAMILY:
-        return FamilyView(env_id, problem)
-    return RawView(env_id, problem) if env_id == ids.RAW and problem else View(env_id, problem)
+def shaping_of(codec: Codec, problem: Problem | None) -> Shaping:
+    """`problem` is None where each episode draws its own. In a plant, this serves one machine."""
+    codec = Codec(codec.problem, codec.tail, replace(codec.choices, dials=None))
+    if not codec.view.has_odds:
+        return RawShaping(codec, problem)
+    shows_both = codec.choices.family and codec.view.shows_belief
+    return (FamilyShaping if shows_both else Shaping)(codec, problem)

@@ -1,0 +1,82 @@
+"""The `discrete` track: one problem, with a ladder of ever larger menus of actions."""
+
+from dataclasses import replace
+
+from age_env import SCENARIOS
+from age_env._shared import ids
+from agents._learners import PQN, Library, ShortPPO
+from agents._tracks.scenario import Ladder, Scenario
+from agents._tracks.track import Track
+
+STEPS = 2_000_000
+# A smaller menu makes no rung: with 8 actions, one constant action is nearly optimal.
+RUNGS: dict[float, str] = {size: f"actions_{size}" for size in (32, 128, 512)}
+
+
+class DiscreteTrack(Track):
+    pools_scenarios = False
+
+
+PLAIN_PQN = PQN(
+    steps=STEPS,
+    num_envs=1024,
+    learning_rate=5e-3,
+    critic=(64, 64),
+    rollout=4,
+    epochs=1,
+    minibatches=8,
+    last_epsilon=0.3,
+    exploring_share=0.3,
+)
+SMOOTH_PQN = replace(PLAIN_PQN, learning_rate=3e-3, bumps=16, averaged_share=0.3)
+PPO = ShortPPO(
+    steps=STEPS,
+    num_envs=512,
+    learning_rate=1e-2,
+    actor=(16, 16),
+    critic=(32, 32),
+    env_id=ids.DISCRETE,
+    noise=0.1,
+    last_noise=0.1,
+    risk_power=0.3,
+)
+DQN = Library(
+    algorithm="DQN",
+    steps=STEPS,
+    num_envs=1024,
+    learning_rate=2e-3,
+    actor=(),
+    critic=(64, 64),
+    activation="ReLU",
+    env_id=ids.DISCRETE,
+    reward_scale=3.0,
+    options={
+        "batch_size": 256,
+        "train_freq": 1,
+        "gradient_steps": 4,
+        "learning_starts": 8192,
+        "target_update_interval": 1024,
+        "tau": 0.3,
+        "exploration_fraction": 0.3,
+        "exploration_final_eps": 0.1,
+    },
+)
+
+TRACK = DiscreteTrack(
+    name="discrete",
+    tests="Choosing from a large menu of actions",
+    env_id=ids.DISCRETE,
+    columns=tuple(
+        Scenario(name, SCENARIOS["vague"], options={"actions": size})
+        for size, name in RUNGS.items()
+    ),
+    steps=STEPS,
+    agents={"ppo": PPO, "pqn_smooth": SMOOTH_PQN, "pqn": PLAIN_PQN, "dqn": DQN},
+    floor="myopic",
+    own_ladders=(Ladder("actions", RUNGS),),
+    notes=(
+        "Regret is measured against the best policy on each menu. A heuristic takes the action "
+        "that is nearest to its own, and `best_fixed_ratio` is the best constant action.",
+    ),
+    format_version=5,
+)
