@@ -11,13 +11,12 @@ point, and the oracle's sweep finds it. Grids are refined until two agree, as fo
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats, Retired, non_negative_number, whole_number
+from age_env._shared import Floats, Mask, Retired, non_negative_number, whole_number
 from baselines._bellman.fixed_age import FixedAges
 from baselines._bellman.grid import Grid
 from baselines._bellman.growing_table import GrowingTable
@@ -93,15 +92,15 @@ class AdaptingSolution(SolvedAgain, kind="baselines.adapting:AdaptingSolution"):
         self.error = max(self._solution.error, FixedAges.ERROR)
         self.converged = self._solution.converged
 
-    def risk(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Floats:
         """The least expected total loss, fees included."""
         return self.problem.planned_cost * self._ask(0, b, c, stages)
 
-    def age(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+    def age(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Floats:
         """The age to set: for ever where `freezes`, and otherwise for one stage."""
         return self._ask(1, b, c, stages)
 
-    def freezes(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Any:
+    def freezes(self, b: ArrayLike, c: ArrayLike, stages: ArrayLike = 0) -> Mask:
         """Whether to stop adapting now."""
         return self._ask(2, b, c, stages) > 0
 
@@ -121,7 +120,7 @@ class AdaptingSolution(SolvedAgain, kind="baselines.adapting:AdaptingSolution"):
             actions[free] = np.column_stack([self.age(b, c, stages), switch])
         return actions
 
-    def _ask(self, part: int, b: ArrayLike, c: ArrayLike, stages: ArrayLike) -> Any:
+    def _ask(self, part: int, b: ArrayLike, c: ArrayLike, stages: ArrayLike) -> Floats:
         def answer(plan: _Plan, z: Floats, c: Floats, used: Floats) -> Floats:
             valid = np.isfinite(used) & (used >= 0) & (used <= self._cap) & (used == used.round())
             if not valid.all():
@@ -149,9 +148,9 @@ def solve_adapting(
 
 
 def _solve_on(
-    fee: float, cap: float, tolerance: float, scaled: ScaledProblem, grid: Grid, start: Any
+    fee: float, cap: float, tolerance: float, scaled: ScaledProblem, grid: Grid, start: Table | None
 ) -> _Plan:
-    fixed = FixedAges(scaled, grid.axis.nodes[0]) if start is None else start.fixed
+    fixed = start.fixed if isinstance(start, _Plan) else FixedAges(scaled, grid.axis.nodes[0])
     z, c = grid.beliefs
     frozen = fixed.best(z.ravel(), c.ravel())[1].reshape(z.shape)
     if cap == np.inf:

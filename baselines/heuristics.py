@@ -7,7 +7,6 @@ With `menu=env.unwrapped.menu`, it takes the action that is nearest in u to its 
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,7 +52,7 @@ def _act(
     b: ArrayLike,
     c: ArrayLike,
     t: ArrayLike = 0.0,
-) -> Any:
+) -> Floats:
     shape, (flat_b, flat_c, _) = flat_beliefs(b, c, t)
     log_ages = log_age(scaled, scaled.z(flat_b, flat_c), flat_c)
     with np.errstate(over="ignore"):
@@ -98,12 +97,18 @@ class _Rule(Memoryless, ByValue, kind="baselines.heuristics:Rule"):
 
     _menu: Menu | None = None
 
-    def __init__(self, problem: Problem, menu: Menu | None, formula: str, *parameters: Any) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        menu: Menu | None,
+        formula: str,
+        *parameters: float | np.random.Generator,
+    ) -> None:
         ScaledProblem.of(problem, menu)  # refuses a problem past the limits
         self._problem, self._formula, self._parameters = problem, formula, parameters
         self._menu = menu
 
-    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         log_age = partial(_LOG_AGES[self._formula], *self._parameters)
         ages = _act(ScaledProblem.of(self._problem), log_age, b, c, t)
         return self._menu.round(self._problem, b, c, ages)[()] if self._menu else ages

@@ -11,12 +11,11 @@ risk at the prior depends on them, and `tolerance` holds at the prior.
 """
 
 from functools import partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Menu, Retired, notice
+from age_env._shared import Floats, Menu, Retired, notice
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.newton import Rules
 from baselines._bellman.refine import AccuracyWarning, checked_tolerance
@@ -71,20 +70,20 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
         notice("oracle")
         return self._solution
 
-    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         ages = self._consulted.ages(b, c, t)
         # The solver works in logarithms, so its ages are a rounding error off the menu's.
         return self.menu.round(self.problem, b, c, ages)[()] if self.menu else ages
 
-    def age(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def age(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """The best age. It is `inf` where that is best, or within about 1e-11 of the best."""
         return self(b, c)
 
-    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """R(b, c): the least expected total loss."""
         return self._consulted.risk(b, c)
 
-    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         """Q(b, c, age): the risk of setting this age once and acting optimally afterwards.
 
         An age below `min_age` is raised to it, as in the environments. The age need not be on
@@ -92,7 +91,7 @@ class Oracle(SolvedAgain, kind="baselines.oracle:Oracle"):
         """
         return self._consulted.action_risk(b, c, age)
 
-    def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def _advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         return self._consulted.advantage(b, c, age)
 
 

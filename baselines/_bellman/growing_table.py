@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,27 +38,32 @@ class GrowingTable:
         self.error, self.converged = self.first.error, self.first.converged
         self._results = [self.first]
 
-    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         return self.ask(lambda table, z, c, _: table.age(z, c), b, c, t, margin=POLICY_MARGIN)
 
-    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Floats:
         return self.scaled.money * self.ask(lambda table, z, c: table.risk(z, c), b, c)
 
-    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
             return table.map(Backup.risk, z, c, self.scaled.log_age(ages))
 
         return self.scaled.money * self.ask(answer, b, c, age)
 
-    def advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def advantage(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         def answer(table: Table, z: Floats, c: Floats, ages: Floats) -> Floats:
             return table.advantage(z, c, self.scaled.log_age(ages))
 
         return self.scaled.money * self.ask(answer, b, c, age)
 
     def ask(
-        self, job: Callable[..., Floats], b: ArrayLike, c: ArrayLike, *more: Any, margin: float = 0
-    ) -> Any:
+        self,
+        job: Callable[..., Floats],
+        b: ArrayLike,
+        c: ArrayLike,
+        *more: ArrayLike,
+        margin: float = 0,
+    ) -> Floats:
         """Run `job(table, z, c, *more)` on each belief's table. Scalars give a scalar.
 
         Within a `margin` around its region a table is good for ages, though less so for risks.

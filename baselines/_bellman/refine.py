@@ -5,30 +5,33 @@ import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar
 
 from age_env._shared import notice, positive_number, require_within
 
 # For each thing that a solver watches: its estimated error, and the error allowed.
 Errors = dict[str, tuple[float, float]]
+_Grid = TypeVar("_Grid")
+_Table = TypeVar("_Table")
 
 
 class AccuracyWarning(UserWarning):
     """A solver stopped at one of its limits before it reached the tolerance."""
 
 
-class Refinement(ABC):
+class Refinement(ABC, Generic[_Grid, _Table]):
     """A subclass says how wrong a table is, and which grid to try next."""
 
-    table: Any = None
+    table: _Table
     errors: Errors
 
-    def refine(self, grid: Any, solve: Callable[[Any, Any], Any]) -> None:
+    def refine(self, grid: _Grid | None, solve: Callable[[_Grid, _Table | None], _Table]) -> None:
         """Set `table` to `solve(grid, coarser table)` until it is good enough, or grids run out."""
         notice("oracle")  # every exact value of a policy, the best one included, comes from here
+        coarse = None
         while grid is not None:
-            coarse, self.table = self.table, solve(grid, self.table)
-            self.errors = self.estimate(coarse)
+            self.table = solve(grid, coarse)
+            self.errors, coarse = self.estimate(coarse), self.table
             grid = None if self.converged else self.finer()
 
     @property
@@ -36,10 +39,10 @@ class Refinement(ABC):
         return all(error <= allowed for error, allowed in self.errors.values())
 
     @abstractmethod
-    def estimate(self, coarse: Any) -> Errors: ...
+    def estimate(self, coarse: _Table | None) -> Errors: ...
 
     @abstractmethod
-    def finer(self) -> Any: ...
+    def finer(self) -> _Grid | None: ...
 
 
 def warn_of_misses(errors: Errors, fix: str) -> None:

@@ -24,7 +24,7 @@ _NEAR_PRIOR = np.array([(0, 0), (0.13, 0), (0.29, 0), (0, 0.5), (0.17, 1), (0, 3
 _MOST_AGE_ROUNDS = 3
 
 
-class RefinedTable(Refinement):
+class RefinedTable(Refinement[Grid, Table]):
     """`error` is the relative error of the risk at the prior."""
 
     def __init__(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,10 @@ def sum_by(groups: Indices, terms: Floats, count: int) -> Floats:
 
 
 def in_batches(
-    job: Callable[..., Any], arrays: Sequence[Floats], size: int, answers: int = 1
+    job: Callable[..., Floats | tuple[Floats, ...]],
+    arrays: Sequence[Floats],
+    size: int,
+    answers: int = 1,
 ) -> Floats:
     """`job(*arrays)` as (answers, rows), run on `size` rows at a time to bound the memory."""
     result = np.empty((answers, len(arrays[0])))

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -83,7 +82,11 @@ class Table:
         return in_batches(risks, (z, c), _BATCH // (4 * menu.size + 400), menu.size).T
 
     def sequence(
-        self, count: float, negligible: float, fee: float = 0.0, log_stop_risk: Any = np.inf
+        self,
+        count: float,
+        negligible: float,
+        fee: float = 0.0,
+        log_stop_risk: Floats | float = np.inf,
     ) -> Iterator["Table"]:
         """`count` tables from this one on, each a backup of the last. Fewer if they settle."""
         (z, c), table, change = self.grid.beliefs, self, np.inf

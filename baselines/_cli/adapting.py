@@ -1,18 +1,17 @@
 """`age-dp adapting`: when to stop paying for adaptation."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
 from age_env import Problem
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.policies import LIVES, belief_mesh, plot_adapting, policy_table
 from baselines._output.text import print_json
 from baselines.adapting import solve_adapting
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Solve the problem in which each adaptive stage has a fee, and an age can be frozen."
     plot = "the age over the belief, and where to freeze it"
     parser = add_problem_command(commands, "adapting", summary, run, plot)

@@ -4,9 +4,8 @@ import argparse
 import re
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-from baselines._cli.arguments import add_command, add_plot_flag
+from baselines._cli.arguments import Commands, add_command, add_plot_flag
 from baselines._output.text import print_json
 
 _REQUIRED = {
@@ -30,7 +29,7 @@ _COLUMNS = {
 }
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = add_command(
         commands, "advise", "Advise the next replacement age from a failure log.", run
     )

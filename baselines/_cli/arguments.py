@@ -10,12 +10,13 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from age_env import SCENARIOS, Problem, __version__
 from age_env._shared import PROBLEM_FIELDS, choose_problem
 from baselines._output.text import suit_the_console
 
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 _FIELD_HELP = {
     "shape": "Weibull shape of the lifetimes, above 1",
@@ -38,17 +39,17 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_command(
-    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
 ) -> argparse.ArgumentParser:
     """Add a subcommand that has --json. `run` may return an exit status."""
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser = commands.add_parser(name, help=summary, description=summary)
     parser.add_argument("--json", action="store_true", help="print one JSON document instead")
     parser.set_defaults(run=run)
     return parser
 
 
 def add_problem_command(
-    commands: Any, name: str, summary: str, run: Callable[..., None], plot: str | None
+    commands: Commands, name: str, summary: str, run: Callable[..., None], plot: str | None
 ) -> argparse.ArgumentParser:
     """Add a subcommand that takes a problem, and calls `run(problem, arguments)`."""
     parser = add_command(commands, name, summary, lambda given: run(problem_from(given), given))
@@ -66,7 +67,9 @@ def add_problem_flags(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=float, metavar="X", help=_FIELD_HELP[name])
 
 
-def add_number_flag(parser: Any, flag: str, default: float, meaning: str) -> None:
+def add_number_flag(
+    parser: argparse._ActionsContainer, flag: str, default: float, meaning: str
+) -> None:
     """A whole number if the default is one."""
     name, told = "N" if isinstance(default, int) else "X", f"{meaning} (default: {default:g})"
     parser.add_argument(flag, type=type(default), default=default, metavar=name, help=told)
@@ -106,7 +109,7 @@ def run_program(
         module.register(commands)
     arguments = parser.parse_args(argv)
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         print(f"{name}: warning: {_one_line(message)}", file=sys.stderr)
 
     try:

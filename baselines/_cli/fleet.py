@@ -1,16 +1,19 @@
 """`age-dp fleet`: what sharing data between items is worth."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
 from age_env import Problem
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
+
+if TYPE_CHECKING:
+    from baselines.fleet._sizes import Study
 
 _SIZES = [1, 2, 4, 8, 16, 32]
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Simulate Fox's heuristic for fleets that share one rate."
     plot = "the risk per item against the size of the fleet"
     parser = add_problem_command(commands, "fleet", summary, run, plot)
@@ -33,7 +36,7 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
         plot_sizes(study, arguments.plot)
 
 
-def _print(study: dict[str, Any]) -> None:
+def _print(study: "Study") -> None:
     clairvoyant, no_sharing = study["clairvoyant_risk_per_item"], study["no_sharing_risk_per_item"]
     rows = [
         (

@@ -1,15 +1,18 @@
 """`age-dp horizon`: the optimal policy with a deadline and a stock of spares."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
 from age_env import Problem
 from age_env._shared import DEFAULT_DOWNTIME_COST
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
 
+if TYPE_CHECKING:
+    from baselines.horizon._overview import Decision
 
-def register(commands: Any) -> None:
+
+def register(commands: Commands) -> None:
     summary = "Solve the problem with a deadline, a stock of spares and the option to stop."
     plot = "the risk and the first age against the start time"
     parser = add_problem_command(commands, "horizon", summary, run, plot)
@@ -35,7 +38,7 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
                 "problem": solution.problem,
                 "horizon": solution.horizon,
                 "downtime_cost": arguments.downtime_cost,
-                **{key: first[key] for key in ("spares", "risk", "age", "stop")},
+                **{key: value for key, value in first.items() if key != "t"},
                 "error": solution.error,
                 "policy": [cell for row in policy for cell in row],
             }
@@ -53,5 +56,5 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
         plot_start_times(solution, arguments.plot)
 
 
-def _choice(decision: dict[str, Any]) -> str:
+def _choice(decision: "Decision") -> str:
     return "stop" if decision["stop"] else f"{decision['age']:.3g}"

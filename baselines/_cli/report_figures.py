@@ -2,17 +2,16 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from age_env import Problem
 from age_env._shared import whole_number
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.text import print_json, printable, table
 
 _MOST_STAGES = 2000
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Draw Figures 1 and 2 of Fox's report, and how its method converges on a problem."
     parser = add_problem_command(commands, "report", summary, run, plot=None)
     parser.add_argument(

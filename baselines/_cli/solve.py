@@ -1,18 +1,18 @@
 """`age-dp solve`: the optimal risk and policy."""
 
 import argparse
-from typing import Any
 
 from age_env import Problem
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from age_env._shared import Floats
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.policies import LIVES, belief_mesh, plot_solution, policy_table
 from baselines._output.text import print_json
 from baselines._ranking import menu_costs, print_menu_costs
-from baselines.oracle import solve
-from baselines.stagewise import solve_stagewise
+from baselines.oracle import Oracle, solve
+from baselines.stagewise import StagewiseSolution, solve_stagewise
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     plot = "the policy over the belief, and the risk of each first age"
     parser = add_problem_command(commands, "solve", "Find the optimal risk and policy.", run, plot)
     method = parser.add_mutually_exclusive_group()
@@ -29,10 +29,10 @@ def run(problem: Problem, arguments: argparse.Namespace) -> None:
     stages = arguments.stages
     prior, (b, c) = (problem.prior_b, problem.prior_c), belief_mesh(problem, LIVES)
     menus = [] if arguments.actions is None else menu_costs(problem, arguments.actions)
-    solution: Any
+    solution: Oracle | StagewiseSolution
     if stages is None:
         solution = solve(problem, arguments.tolerance)
-        details = {"converged": solution.converged}
+        details: dict[str, Floats | int] = {"converged": solution.converged}
     else:
         solution = solve_stagewise(problem, stages=stages)
         details = {"stages": stages, "lower": solution.lower(*prior)}

@@ -1,10 +1,10 @@
 """`age-dp wrong-shape`: the extra loss from assuming the wrong Weibull shape."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from age_env import Problem
-from baselines._cli.arguments import add_number_flag, add_problem_command
+from baselines._cli.arguments import Commands, add_number_flag, add_problem_command
 from baselines._output.text import print_json, table
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ _PRIOR_RULE = (
 )
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Simulate the extra loss from assuming the wrong shape."
     plot = "the extra loss against the true shape"
     parser = add_problem_command(commands, "wrong-shape", summary, run, plot)

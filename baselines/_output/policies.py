@@ -1,17 +1,25 @@
 """Tables and pictures of the solutions that are policies of the belief."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import Floats
+from age_env._shared import Floats, Mask
 from baselines._bellman.region import Region
 from baselines._bellman.scaled import ScaledProblem
 from baselines._output.figures import new_figure, save_figure
 from baselines._output.text import table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from baselines.adapting import AdaptingSolution
+    from baselines.oracle import Oracle
+    from baselines.stagewise import StagewiseSolution
 
 FAILURES = np.array([0.0, 1, 2, 5, 20])
 LIVES = np.array([1.0, 1.5, 2, 4, 8])  # in typical lives of the prior
@@ -31,7 +39,7 @@ def policy_table(problem: Problem, ages: Floats, marks: ArrayLike = "") -> str:
     return table(headers, ([f"{n:g}", *row] for n, row in zip(FAILURES, cells, strict=True)))
 
 
-def plot_solution(solution: Any, title: str, path: Path) -> None:
+def plot_solution(solution: "Oracle | StagewiseSolution", title: str, path: Path) -> None:
     problem = solution.problem
     figure, (policy_axes, risk_axes) = new_figure(columns=2, panel=(5.6, 4.2))
     _draw_ages(policy_axes, solution, title)
@@ -49,7 +57,7 @@ def plot_solution(solution: Any, title: str, path: Path) -> None:
     save_figure(figure, path)
 
 
-def plot_adapting(solution: Any, path: Path) -> None:
+def plot_adapting(solution: "AdaptingSolution", path: Path) -> None:
     figure, (axes,) = new_figure(panel=(6.8, 4.4))
     cap = "no cap" if solution.max_stages is None else f"{solution.max_stages} left"
     title = f"Optimal age with a fee of {solution.adapting_cost:g} a stage, {cap} (thick: freeze)"
@@ -57,7 +65,12 @@ def plot_adapting(solution: Any, path: Path) -> None:
     save_figure(figure, path)
 
 
-def _draw_ages(axes: Any, solution: Any, title: str, thick: Any = lambda b, c: False) -> None:
+def _draw_ages(
+    axes: "Axes",
+    solution: "Oracle | StagewiseSolution | AdaptingSolution",
+    title: str,
+    thick: Callable[[Floats, Floats], Mask | bool] = lambda b, c: False,
+) -> None:
     """A curve for each number of failures. Dots, since a line would join ages across a jump."""
     problem = solution.problem
     scaled, life = ScaledProblem.of(problem), problem.typical_life

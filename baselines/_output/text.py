@@ -29,7 +29,7 @@ def suit_the_console() -> None:
             stream.reconfigure(errors="age_env.spell")
 
 
-def print_json(document: Mapping[str, Any]) -> None:
+def print_json(document: Mapping[str, object]) -> None:
     """Print strict JSON: an infinite age becomes null, and NaN is an error."""
     print(json.dumps(plain_data(document), indent=2, allow_nan=False))
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
 
@@ -15,6 +15,9 @@ from baselines._output.text import percent, table
 from baselines._policies import optimum, shared_oracle
 from baselines._ranking.choice import Score, score, simulated_score
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _THOMPSON_EPISODES = 4000
 # Keeps the simulation to seconds when episodes are long.
@@ -106,7 +109,7 @@ def plot_regrets(scores: Sequence[Score], path: Path) -> None:
     save_figure(figure, path)
 
 
-def draw_regrets(axes: Any, scores: Sequence[Score], coloured: Collection[Score]) -> None:
+def draw_regrets(axes: "Axes", scores: Sequence[Score], coloured: Collection[Score]) -> None:
     bars = axes.barh(
         range(len(scores)),
         [100 * score.regret for score in scores],

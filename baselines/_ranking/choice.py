@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -78,7 +77,9 @@ def simulated_score(
     return _score_of(name, optimum(problem, menu), run, "simulate")
 
 
-def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | None = None) -> Score:
+def score_agent(
+    name: str, agent: object, make_batch: MakeBatch, episodes: int | None = None
+) -> Score:
     """As `score`, for an agent that `play` takes, in the batch that `make_batch(num_envs)` gives.
 
     The batch may have wrappers, and must keep one problem.
@@ -108,7 +109,7 @@ def score_agent(name: str, agent: Any, make_batch: MakeBatch, episodes: int | No
         return _score_of(name, best, _sampled(partial(play, agent, batch), episodes, most), "play")
 
 
-def _trial(agent: Any, make_batch: MakeBatch, machines: int) -> tuple[Simulation, float]:
+def _trial(agent: object, make_batch: MakeBatch, machines: int) -> tuple[Simulation, float]:
     """A few episodes of a plant, and the mean work of one."""
     lengths = np.zeros((_TRIAL_EPISODES, machines))
 
@@ -121,15 +122,17 @@ def _trial(agent: Any, make_batch: MakeBatch, machines: int) -> tuple[Simulation
     return run, float(lengths.max(axis=1).mean()) * max(machines, _LEAST_MACHINES)
 
 
-def policy_of(agent: Any, batch: gym.vector.VectorEnv) -> Policy:
+def policy_of(agent: object, batch: gym.vector.VectorEnv) -> Policy:
     """`as_policy` for either kind of agent. It resets the batch."""
     actor = Actor(agent, batch.single_action_space)
-    if hasattr(agent, "predict"):
-        return as_policy(partial(_without_state, actor, batch.reset(seed=0)[0][0]), batch)
-    return as_policy(agent, batch)
+    if callable(agent) and not hasattr(agent, "predict"):
+        return as_policy(agent, batch)
+    return as_policy(partial(_without_state, actor, batch.reset(seed=0)[0][0]), batch)
 
 
-def _without_state(actor: Actor, first_observation: np.ndarray, observations: np.ndarray) -> Any:
+def _without_state(
+    actor: Actor, first_observation: np.ndarray, observations: np.ndarray
+) -> np.ndarray:
     # True starts, or an agent that keeps its memory to itself would wipe it and pass for exact.
     actions = actor.answer(observations, (observations == first_observation).all(axis=1))
     if actor.state is not None:

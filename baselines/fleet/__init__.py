@@ -7,7 +7,6 @@ The rule is a heuristic: the fleet's optimal policy is not known. Its optimal ri
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +53,7 @@ class FoxRule(ByValue, kind="baselines.fleet:FoxRule"):
         self.problem = require_problem(problem)
         self._oracle = shared_oracle(problem)
 
-    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         return self._oracle(b, c, t)
 
     def act(self, observation: ArrayLike) -> Floats:

@@ -1,7 +1,7 @@
 """What sharing data is worth: Fox's rule on fleets of several sizes."""
 
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from age_env import Problem
 from baselines._output.figures import new_figure, save_figure
@@ -10,9 +10,23 @@ from baselines.fleet import FoxRule, _checked_episodes
 _MOST_SIZES = 20
 
 
-def compare_sizes(
-    problem: Problem, sizes: list[int], episodes: int | None, seed: int
-) -> dict[str, Any]:
+class _Fleet(TypedDict):
+    items: int
+    episodes: int
+    risk_per_item: float
+    stderr_per_item: float
+
+
+class Study(TypedDict):
+    problem: Problem
+    policy: str
+    seed: int
+    clairvoyant_risk_per_item: float
+    no_sharing_risk_per_item: float
+    fleets: list[_Fleet]
+
+
+def compare_sizes(problem: Problem, sizes: list[int], episodes: int | None, seed: int) -> Study:
     sizes = sorted(set(sizes))
     if len(sizes) > _MOST_SIZES:
         raise ValueError(f"got {len(sizes)} sizes, past the limit of {_MOST_SIZES}. Pass fewer.")
@@ -20,7 +34,7 @@ def compare_sizes(
         _checked_episodes(problem, items, episodes, seed)
     rule = FoxRule(problem)
     clairvoyant, no_sharing = rule.bounds(1)
-    fleets = [
+    fleets: list[_Fleet] = [
         {
             "items": result.items,
             "episodes": result.episodes,
@@ -39,7 +53,7 @@ def compare_sizes(
     }
 
 
-def plot_sizes(study: dict[str, Any], path: Path) -> None:
+def plot_sizes(study: Study, path: Path) -> None:
     fleets = study["fleets"]
     figure, (axes,) = new_figure(panel=(6.4, 4.0))
     sizes = [fleet["items"] for fleet in fleets]

@@ -21,6 +21,7 @@ from age_env import Problem
 from age_env._shared import (
     ByValue,
     Floats,
+    Mask,
     TerminalLoss,
     require_problem,
     require_within,
@@ -108,19 +109,20 @@ class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
         refined = RefinedTables(self.problem, self._stopping(), self.spares, tolerance)
         self._tables, self.error, self.converged = refined.table, refined.error, refined.converged
 
-    def risk(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Floats | float:
         """V: the least expected loss from time t on, discounted to time 0."""
         running, stopping, _ = self._options(b, c, t, spares)
         return _unwrapped(np.minimum(running, stopping))
 
-    def age(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
+    def age(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Floats | float:
         """The best age if the next part runs. `inf` means no planned replacement."""
         return _unwrapped(self._options(b, c, t, spares)[2])
 
-    def stops(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Any:
+    def stops(self, b: ArrayLike, c: ArrayLike, t: ArrayLike, spares: ArrayLike) -> Mask | bool:
         """Whether stopping now is best. It is true once parts or time have run out."""
         running, stopping, _ = self._options(b, c, t, spares)
-        return _unwrapped(stopping <= running)
+        stops = stopping <= running
+        return stops if stops.ndim else bool(stops)
 
     def act(self, observation: ArrayLike) -> np.ndarray:
         """The optimal action in `AgeReplacementHorizon-v0`, for one observation or a batch."""
@@ -187,5 +189,5 @@ class HorizonSolution(ByValue, kind="baselines.horizon:HorizonSolution"):
         return np.clip(log_b, 0, most), failures.astype(int)
 
 
-def _unwrapped(values: np.ndarray) -> Any:
+def _unwrapped(values: Floats) -> Floats | float:
     return values if values.ndim else values.item()

@@ -1,7 +1,7 @@
 """A solution at the prior belief, by start time and stock: as a grid, and as a picture."""
 
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,7 +12,15 @@ _START_TIMES = np.array([0, 0.25, 0.5, 0.75])  # as shares of the horizon
 _MOST_STOCKS = 6
 
 
-def decisions(solution: HorizonSolution) -> list[list[dict[str, Any]]]:
+class Decision(TypedDict):
+    spares: int
+    t: float
+    risk: float
+    age: float
+    stop: bool
+
+
+def decisions(solution: HorizonSolution) -> list[list[Decision]]:
     """A row for each stock, the full one last, and a column for each start time."""
     times = (_START_TIMES * solution.horizon).tolist()
     return [[_decision(solution, t, stock) for t in times] for stock in _stocks(solution)]
@@ -22,10 +30,10 @@ def _stocks(solution: HorizonSolution) -> list[int]:
     return sorted({round(stock) for stock in np.linspace(1, solution.spares, _MOST_STOCKS)})
 
 
-def _decision(solution: HorizonSolution, t: float, spares: int) -> dict[str, Any]:
+def _decision(solution: HorizonSolution, t: float, spares: int) -> Decision:
     state = solution.problem.prior_b, solution.problem.prior_c, t, spares
     risk, age, stop = solution.risk(*state), solution.age(*state), solution.stops(*state)
-    return {"spares": spares, "t": t, "risk": risk, "age": age, "stop": stop}
+    return {"spares": spares, "t": t, "risk": float(risk), "age": float(age), "stop": bool(stop)}
 
 
 def plot_start_times(solution: HorizonSolution, path: Path) -> None:

@@ -20,7 +20,7 @@ _LATER_STATES = 600
 _PROBED_TIME_LEFT = np.array([1, 0.97, 0.93, 0.88, 0.8, 0.65, 0.5])
 
 
-class RefinedTables(Refinement):
+class RefinedTables(Refinement[Grid, Tables]):
     """The first tables whose estimated error is within the tolerance, or else the finest."""
 
     def __init__(self, problem: Problem, stopping: Stopping, spares: int, tolerance: float) -> None:

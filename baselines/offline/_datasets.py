@@ -6,17 +6,15 @@ them. A change needs a new name.
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
-from numpy.typing import NDArray
 
 from age_env._shared import whole_number
 from baselines.offline._policy import PROBLEM, NoisyPolicy
 
-Rows = dict[str, NDArray[Any]]
+Rows = dict[str, np.ndarray]
 
 BEHAVIOURS: Mapping[str, NoisyPolicy] = MappingProxyType(
     {

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -89,7 +88,7 @@ def _evaluation(policy: NoisyPolicy) -> Evaluation:
     return evaluate(PROBLEM, policy.median_age, noise=policy.noise)
 
 
-def _half_log_c(observations: Any) -> Floats:
+def _half_log_c(observations: ArrayLike) -> Floats:
     seen = np.asarray(observations, np.float64)
     if seen.shape[-1:] != (2,):
         raise ValueError(

@@ -6,13 +6,12 @@ is anything from 0 to `inf`. All but `cost_per_unit_time` have the limits of `or
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import ByValue, Floats, positive_number, require_problem, whole_number
+from age_env._shared import ByValue, Floats, Indices, positive_number, require_problem, whole_number
 from baselines._bellman.scaled import ScaledProblem, checked_ages, flat_beliefs
 from baselines._bellman.stage import softplus
 from baselines.report import _cases
@@ -47,10 +46,10 @@ class Characterization(ByValue, kind="baselines.report:Characterization"):
         longest_age: a_L, where Φ rises through Φ(inf). NaN in cases 3 to 5, where a_11 is `inf`.
     """
 
-    case: Any
-    threshold: Any
-    shortest_age: Any
-    longest_age: Any
+    case: Indices | int
+    threshold: Floats | float
+    shortest_age: Floats | float
+    longest_age: Floats | float
 
 
 @dataclass(frozen=True)
@@ -62,16 +61,16 @@ class Truncation(ByValue, kind="baselines.report:Truncation"):
         bound: Theorem 4's bound on what that adds to R_1N, in the problem's money.
     """
 
-    age: Any
+    age: Floats | float
     bound: float
 
 
-def stage_cost(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+def stage_cost(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
     """Φ, equation 11: the expected discounted cost of the next replacement."""
     return _stage(problem, b, c, age)[0] * problem.planned_cost
 
 
-def stage_discount(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+def stage_discount(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
     """δ, equation 16: the expected discount over the next stage."""
     return _stage(problem, b, c, age)[1]
 
@@ -115,7 +114,7 @@ def truncate(
     return Truncation(scaled.age(longest).reshape(shape)[()], bound)
 
 
-def cost_per_unit_time(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+def cost_per_unit_time(problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
     """Section 3.3: the limit of α Φ / (1 - δ) as α falls to 0. `discount_rate` plays no part.
 
     It is a stage's mean cost over its mean length. That is the long-run cost of keeping the age if

@@ -6,7 +6,6 @@ Ages are logarithms, since a shape near 1 puts them past the range of a float.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,7 +19,7 @@ _TANGENT = 1e-12  # b this near the threshold, relatively, is on it
 _FAR = math.log(1e5)
 
 
-def log_threshold(scaled: ScaledProblem, c: Any) -> Any:
+def log_threshold(scaled: ScaledProblem, c: Floats | float) -> Floats:
     """log ν1, equations 38 and 39."""
     k = scaled.shape
     return k * np.log(c * (scaled.failure_cost - 1)) + (k - 1) * math.log(k - 1)

@@ -1,7 +1,7 @@
 """The four figures of `age-dp report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from baselines._bellman.scaled import ScaledProblem
 from baselines._output.figures import new_figure, save_figure
 from baselines.report import characterize, stage_cost
 from baselines.report._convergence import Convergence, convergence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +54,7 @@ def _stage_costs() -> "Figure":
     """Figure 2. With a larger c or c2, the turns of Φ come too late to see after discounting."""
     problem, c = Problem(shape=8, failure_cost=2), 0.1
     figure, panels = new_figure(2, 3, panel=(3.6, 3.0))
-    values = 2000, 2, 70_000, 1e7, characterize(problem, 1, c).threshold
+    values = 2000, 2, 70_000, 1e7, float(characterize(problem, 1, c).threshold)
     for axes, b in zip(panels, values, strict=False):
         _draw_cost(axes, problem, b, c, longest=25)
         axes.set_title(f"Case {characterize(problem, b, c).case}: b = {b:,.0f}")
@@ -63,14 +66,14 @@ def _stage_costs() -> "Figure":
     return figure
 
 
-def _draw_cost(axes: Any, problem: Problem, b: float, c: float, longest: float) -> None:
+def _draw_cost(axes: "Axes", problem: Problem, b: float, c: float, longest: float) -> None:
     """Solid where the best age may be, as in the report."""
     found, ages = characterize(problem, b, c), np.linspace(0, longest, 1000)
     cost = stage_cost(problem, b, c, ages)
     possible = (ages >= found.shortest_age) & (ages <= found.longest_age)
     axes.plot(ages, cost, "C0--", linewidth=1, label="ruled out")
     axes.plot(ages, np.where(possible, cost, np.nan), "C0", linewidth=2.5, label="may be best")
-    never = stage_cost(problem, b, c, np.inf)
+    never = float(stage_cost(problem, b, c, np.inf))
     axes.axhline(never, color="grey", linewidth=1, label="no planned replacement")
     axes.set(xlabel="age a", xlim=(0, longest))
     marks = (found.shortest_age, "C1o", "$a_S$"), (found.longest_age, "C3s", "$a_L$")

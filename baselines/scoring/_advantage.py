@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +19,7 @@ _ROWS_IN_CACHE = 4096
 
 def step_regret(
     problem: Problem, b: ArrayLike, c: ArrayLike, age: ArrayLike, *, menu: Menu | None = None
-) -> Any:
+) -> Floats:
     """Each step's share of the regret: (Q(b, c, age) - R(b, c)) / the optimal risk at the prior.
 
     Args:

@@ -7,7 +7,8 @@ Chebyshev terms are too large, as at a kink of the risk, holds NaN, and so does 
 """
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,6 +19,8 @@ from baselines._bellman.backup import Backup
 from baselines._bellman.region import Region
 from baselines._bellman.stage import longest_age
 from baselines._bellman.table import Table
+
+V = TypeVar("V", float, Floats)
 
 _C_TERMS, _Z_TERMS, _U_TERMS = 9, 6, 8
 _C_POWERS, _Z_POWERS = np.arange(_C_TERMS)[::-1] * 1.0, np.arange(_Z_TERMS)[::-1] * 1.0
@@ -90,7 +93,7 @@ class Patches:
             shares[late] = _horner(_horner(terms, across[late]), up[late])
         return shares
 
-    def _along(self, c: Any) -> Any:
+    def _along(self, c: V) -> V:
         return (c ** (-1 / 3) - self._last_root) / self._root_width
 
     def _late_terms(self, patch: Indices, c: Floats) -> Floats:
@@ -137,10 +140,10 @@ def _polynomials(values: Floats, dimensions: int, tolerance: Floats) -> Floats:
     return np.pad(np.where(error < tolerance, powers, np.nan), edges, constant_values=np.nan)
 
 
-def _horner(terms: Any, x: Any) -> Any:
+def _horner(terms: Iterable[V], x: V) -> V:
     """Arrays of terms are overwritten."""
-    total = terms[0]
-    for term in terms[1:]:
+    total, *rest = terms
+    for term in rest:
         total *= x
         total += term
     return total

@@ -12,12 +12,11 @@ other beliefs. If the largest grid is not enough, there is a warning.
 """
 
 from functools import cached_property, partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from age_env import Problem
-from age_env._shared import positive_number, whole_number
+from age_env._shared import Floats, positive_number, whole_number
 from baselines._bellman.growing_table import GrowingTable
 from baselines._bellman.refine import warn_of_misses
 from baselines._bellman.refined_table import RefinedTable
@@ -57,18 +56,18 @@ class StagewiseSolution(SolvedAgain, kind="baselines.stagewise:StagewiseSolution
         self.problem, self.stages, self.gap, self._answers = problem, stages, gap, answers
         self.error, self.converged = answers.error, converged and answers.converged
 
-    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Any:
+    def __call__(self, b: ArrayLike, c: ArrayLike, t: ArrayLike = 0.0) -> Floats:
         return self._answers.ages(b, c, t)
 
-    def age(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def age(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """a_1N(b, c). It is `inf` where that is best, or within about 1e-11 of the best."""
         return self(b, c)
 
-    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """R_1N(b, c). For the true risk of this policy, use `baselines.scoring.evaluate`."""
         return self._answers.risk(b, c)
 
-    def lower(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def lower(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """W_1N(b, c): the least risk if everything ends after N stages, and a lower bound on R.
 
         The first call computes it, which takes about as long as the solve did.
@@ -80,7 +79,7 @@ class StagewiseSolution(SolvedAgain, kind="baselines.stagewise:StagewiseSolution
     def _lower(self) -> OneStage | GrowingTable:
         return _answers(self._answers.scaled, self.stages, last_stage=_sequences.terminate)
 
-    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         """What a_1N minimises: Φ + T[age, R_1(N-1)], or Φ / (1 - δ) if N is 1.
 
         An age below `min_age` is raised to it, as in the environments.

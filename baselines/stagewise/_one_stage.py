@@ -1,7 +1,6 @@
 """N = 1, which needs no grid: Φ and δ (equations 11 and 16) at any belief and age."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,15 +29,15 @@ class OneStage:
         # Against a finer quadrature rule, which shares the cut-off of the stage's far tail.
         self.error = float(abs(np.log(cost / discounting) - log_risk)[0]) + 1e-10
 
-    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> Any:
+    def ages(self, b: ArrayLike, c: ArrayLike, t: ArrayLike) -> Floats:
         shape, (z, c, _) = self._beliefs(b, c, t)
         return self.scaled.age(myopic(self.scaled, z, c)[0]).reshape(shape)[()]
 
-    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Floats:
         shape, (z, c) = self._beliefs(b, c)
         return (self.scaled.money * np.exp(self._last_stage(self.scaled, z, c))).reshape(shape)[()]
 
-    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         shape, (z, c, ages) = self._beliefs(b, c, age)
         cost, _, discounting = stage_totals(self.scaled, z, c, self.scaled.log_age(ages))
         return (self.scaled.money * cost / discounting).reshape(shape)[()]

@@ -39,7 +39,7 @@ class Unresolved:
     skipped: Floats  # through each of those counts and all later ones
 
 
-class PolicyTable(Refinement):
+class PolicyTable(Refinement[Grid, Table]):
     """`solved` is the finest usable table. A subclass says where its `error` counts."""
 
     def __init__(
@@ -79,7 +79,7 @@ class PolicyTable(Refinement):
         with np.errstate(all="ignore"):
             return sweep(self.scaled, grid, start, AIM, Rules(log_ages))
 
-    def estimate(self, coarse: Table) -> Errors:
+    def estimate(self, coarse: Table | None) -> Errors:
         with np.errstate(all="ignore"):
             self._left = left = self.unresolved(coarse if self._usable else None)
         own = float(left.in_z.sum() + left.in_c + left.skipped.max(initial=0))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -111,18 +110,18 @@ class PolicyValues(SolvedAgain, kind="baselines.scoring:PolicyValues"):
                 "again, or give it a copy of a model that goes on training."
             )
 
-    def risk(self, b: ArrayLike, c: ArrayLike) -> Any:
+    def risk(self, b: ArrayLike, c: ArrayLike) -> Floats:
         """V: the expected total loss of following the policy from this belief."""
         return self._risk(b, c)
 
-    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Any:
+    def action_risk(self, b: ArrayLike, c: ArrayLike, age: ArrayLike) -> Floats:
         """Q: the risk of setting exactly this age once, and following the policy afterwards.
 
         An age below `min_age` is raised to it, as in the environments.
         """
         return self._risk(b, c, age)
 
-    def _risk(self, b: ArrayLike, c: ArrayLike, *age: ArrayLike) -> Any:
+    def _risk(self, b: ArrayLike, c: ArrayLike, *age: ArrayLike) -> Floats:
         scaled, problem = self._visited.scaled, self.problem
         shape, (flat_b, flat_c, *ages) = flat_beliefs(b, c, *age)
         whole = problem.prior_c + np.maximum(np.rint(flat_c - problem.prior_c), 0)
