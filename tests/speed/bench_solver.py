@@ -67,7 +67,7 @@ def measure():
         yield Row(work, in_steps(small), f"{most:,} steps", small < most * step)
         yield Row("The same on 1,024", f"{large / small:.1f}× its time", "4×", large < 4 * small)
     menu = menu_of(32, memory=True)
-    ages = menu.round(problem, b, c, 0.45 * (b / c) ** 0.25)
+    ages = menu.round(problem, b, c, random.lognormal(-0.8, 0.5, QUERIES) * (b / c) ** 0.25)
     (seconds,) = best_times(partial(step_regret, problem, b, c, ages, menu=menu), repeats=3)
     rate = QUERIES * step / seconds
     yield Row("`step_regret` on that of 32", f"{rate:.1f}× CartPole's rate", "0.3×", rate > 0.3)
