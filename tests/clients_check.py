@@ -10,25 +10,39 @@ from torchrl.envs import GymEnv, GymWrapper, check_env_specs, default_info_dict_
 from age_env import Problem
 from baselines.offline import dataset
 from baselines.oracle import solve
-from tests.age_env.episodes import BATCHED_IDS, IDS, NORMALIZED, first_returns, standard_error
+from tests.age_env.episodes import (
+    BATCHED_IDS,
+    DISCRETE_IDS,
+    IDS,
+    NORMALIZED,
+    first_returns,
+    standard_error,
+)
 
-KEYS = ["failed", "duration", "cost", "discount"]
+FLOATS = ["duration", "cost", "discount"]
 
 
 def check_torchrl(env_id):
     check_env_specs(GymEnv(env_id))
     for env in (
-        GymEnv(env_id).auto_register_info_dict(),
-        GymEnv(env_id).set_info_dict_reader(default_info_dict_reader(KEYS)),
         GymEnv(env_id, uniform_info=True).auto_register_info_dict(),
+        GymEnv(env_id, uniform_info=True).set_info_dict_reader(
+            default_info_dict_reader(["failed", *FLOATS])
+        ),
     ):
         steps = env.rollout(30, break_when_any_done=False)["next"]
         assert steps["cost"].sum() > 0
         assert not steps["failed"][steps["cost"] == 0].any()
+    env = GymEnv(env_id).set_info_dict_reader(default_info_dict_reader(FLOATS))
+    assert env.rollout(30, break_when_any_done=False)["next", "cost"].sum() > 0
+    plain = gym.make(env_id)
+    plain.reset(seed=0)
+    assert type(plain.step(plain.action_space.sample())[4]["failed"]) is bool
 
 
 def check_torchrl_batch(env_id, mode):
-    env = GymWrapper(gym.make_vec(env_id, 4, autoreset_mode=mode, max_episode_steps=5))
+    batch = gym.make_vec(env_id, 4, autoreset_mode=mode, max_episode_steps=5)
+    env = GymWrapper(batch, categorical_action_encoding=True)
     steps = env.rollout(30, break_when_any_done=False)
     ended = steps["next", "done"][:, :-1, 0]
     reached, following = steps["next", "observation"][:, :-1], steps["observation"][:, 1:]
@@ -97,10 +111,10 @@ if __name__ == "__main__":
     check_stored_dataset()
     check_reference_scores()
     print("a dataset comes back whole from Minari")
-    for env_id in IDS:
+    for env_id in (*IDS, *DISCRETE_IDS):
         check_torchrl(env_id)
         check_minari(env_id)
         check_numpy_to_torch(env_id)
-        for mode in ("Disabled", "SameStep") if env_id in BATCHED_IDS else ():
+        for mode in ("Disabled", "SameStep") if env_id in (*BATCHED_IDS, *DISCRETE_IDS) else ():
             check_torchrl_batch(env_id, mode)
         print(env_id, "works with TorchRL, Minari and NumpyToTorch")
