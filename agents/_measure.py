@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from statistics import fmean
 from typing import Any, SupportsFloat, TypeAlias
 
@@ -14,7 +14,6 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from age_env import Problem
-from age_env._shared import Menu
 from agents._records.formats import Logged, Point, Record
 from agents._tracks import Scenario, Track, mean_score
 from baselines._shared import (
@@ -62,22 +61,17 @@ class Scorer:
     wrap: Wrap | None = None
     options: Record = field(default_factory=dict)
 
-    @cached_property
-    def menu(self) -> Menu | None:
-        """The scenario's. Regret is measured against the best policy on it."""
-        return self.track.make_env(self.scenario).unwrapped.menu
-
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""
-        problems = self.scenario.problems
+        problems, menu = self.scenario.problems, self.track.menu(self.scenario)
         if self.is_policy(agent):
-            return [score(name, problem, agent, episodes, self.menu) for problem in problems]
+            return [score(name, problem, agent, episodes, menu) for problem in problems]
         scores = [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]
         if self.env_id in (None, self.track.env_id):
             return scores
         # Another id may have a menu, and so an optimum, of its own.
         return [
-            replace(each, regret=each.risk / optimum(problem, self.menu) - 1)
+            replace(each, regret=each.risk / optimum(problem, menu) - 1)
             for each, problem in zip(scores, problems, strict=True)
         ]
 

@@ -22,9 +22,8 @@ from pathlib import Path
 import pytest
 
 import age_env
-from agents._cli.main import main as age_rl
-from baselines._cli.main import main as age_dp
 from docs.public_api import public_modules
+from tests.public import age_dp, age_rl
 
 ROOT = Path(__file__).parents[1]
 README, INDEX = ROOT / "README.md", ROOT / "docs/index.md"

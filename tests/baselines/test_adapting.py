@@ -1,10 +1,10 @@
 import pytest
 
 from age_env import SCENARIOS, Problem
-from baselines._shared import shared_oracle
 from baselines.adapting import solve_adapting
 from baselines.heuristics import HEURISTICS
 from tests.luck import mean_loss
+from tests.public import oracle_of
 from tests.reference import problem_of, rows
 
 HEURISTIC_ROWS = {row["name"]: row for row in rows("heuristics")}
@@ -21,8 +21,8 @@ def test_the_fee_moves_it_from_the_oracle_to_the_best_fixed_age(name):
     problem = SCENARIOS[name]
     prior = problem.prior_b, problem.prior_c
     free, dear = solve_adapting(problem, 0), solve_adapting(problem, 1e6)
-    assert free.risk(*prior) == pytest.approx(shared_oracle(problem).risk(*prior), rel=1e-5)
-    assert free.age(*prior) == pytest.approx(shared_oracle(problem).age(*prior), rel=2e-3)
+    assert free.risk(*prior) == pytest.approx(oracle_of(problem).risk(*prior), rel=1e-5)
+    assert free.age(*prior) == pytest.approx(oracle_of(problem).age(*prior), rel=2e-3)
     assert dear.risk(*prior) == pytest.approx(HEURISTIC_ROWS[name]["best_fixed_age"], rel=2e-5)
     assert dear.age(*prior) == pytest.approx(HEURISTICS["best_fixed_age"](problem)(*prior))
     assert dear.freezes(*prior)

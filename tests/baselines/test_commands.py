@@ -6,12 +6,12 @@ import sys
 import pytest
 from matplotlib.image import imread
 
-from baselines._cli.main import main
 from baselines.heuristics import HEURISTICS
+from tests.public import age_dp
 
 
 def strict_json(capsys, *argv):
-    assert main([*argv, "--json"]) == 0
+    assert age_dp([*argv, "--json"]) == 0
     return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
 
 
@@ -36,7 +36,7 @@ def test_solve_says_what_each_kind_of_menu_costs(capsys):
     menus = strict_json(capsys, "solve", "--actions", "4")["menus"]
     assert [menu["risk"] for menu in menus] == pytest.approx([27.5799179, 41.2294699], rel=2e-5)
     assert [menu["action"] for menu in menus] == [1, 1]
-    assert main(["solve", "--actions", "4"]) == 0
+    assert age_dp(["solve", "--actions", "4"]) == 0
     assert "66.8" in capsys.readouterr().out
 
 
@@ -65,7 +65,7 @@ def test_adapting_says_whether_to_freeze(capsys):
 )
 def test_prints_a_table_and_draws_a_plot(argv, shown, capsys, tmp_path):
     path = tmp_path / "new folder" / "plot.png"
-    assert main([*argv, "--plot", str(path)]) == 0
+    assert age_dp([*argv, "--plot", str(path)]) == 0
     assert shown in capsys.readouterr().out
     assert imread(path)[..., :3].std() > 0.1
 
@@ -88,7 +88,7 @@ def test_prints_a_table_and_draws_a_plot(argv, shown, capsys, tmp_path):
 )
 def test_a_mistake_gets_one_line(argv, cause, capsys):
     try:
-        status = main(argv)
+        status = age_dp(argv)
     except SystemExit as stop:
         status = stop.code
     output = capsys.readouterr()
@@ -107,7 +107,7 @@ def test_age_dp_loads_no_pytorch():
 def test_a_console_that_lacks_a_character_gets_it_spelled(encoding, shown, monkeypatch):
     for name in ("stdout", "stderr"):
         monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding))
-    assert main(["solve", "--discount-rate", "1000"]) == 2
+    assert age_dp(["solve", "--discount-rate", "1000"]) == 2
     print("× 日本")
     out, error = (each.detach().getvalue().decode(encoding) for each in (sys.stdout, sys.stderr))
     assert f"discount_rate {shown} typical life" in error

@@ -6,12 +6,11 @@ from scipy import integrate, stats
 
 from age_env import SCENARIOS, Problem
 from age_env._shared import Codec
-from baselines._cli.main import main
-from baselines._shared import shared_oracle
 from baselines.fleet import FoxRule
 from baselines.fleet._episodes import estimate_risk
 from baselines.scoring._tabulated import Tabulated
 from tests.luck import mean_loss
+from tests.public import age_dp, oracle_of
 from tests.reference import rows
 
 SHORT = Problem(discount_rate=1.0)
@@ -67,7 +66,7 @@ def test_the_rule_loses_in_its_environment_what_it_predicts():
 
 def test_act_takes_one_observation_too():
     rule = FoxRule(SHORT)
-    assert rule.act([2.0, 1.25, 3.0, 0.1, 0.2]).tolist() == [shared_oracle(SHORT).age(2.0, 1.25)]
+    assert rule.act([2.0, 1.25, 3.0, 0.1, 0.2]).tolist() == [oracle_of(SHORT).age(2.0, 1.25)]
     with pytest.raises(ValueError, match="observation has shape"):
         rule.act([2.0, 1.25])
 
@@ -75,7 +74,7 @@ def test_act_takes_one_observation_too():
 @pytest.mark.parametrize("scenario", ["default", "cheap_failure"])
 def test_the_table_stands_in_for_the_oracle(scenario):
     problem, random = SCENARIOS[scenario], np.random.default_rng(0)
-    oracle, codec = shared_oracle(problem), Codec(problem)
+    oracle, codec = oracle_of(problem), Codec(problem)
     c = problem.prior_c + np.floor(np.exp(random.uniform(-1, 7, 3000)))
     b = c * np.exp(random.uniform(-4, 26, 3000))
     ages, exact = Tabulated(oracle, codec)(b, c, 0 * b), oracle.age(b, c)
@@ -85,14 +84,14 @@ def test_the_table_stands_in_for_the_oracle(scenario):
 
 def test_the_command(capsys, tmp_path):
     flags = ["fleet", "--discount-rate", "1", "--items", "4", "1", "--episodes", "300"]
-    assert main([*flags, "--json", "--plot", str(tmp_path / "fleet.png")]) == 0
+    assert age_dp([*flags, "--json", "--plot", str(tmp_path / "fleet.png")]) == 0
     document = json.loads(capsys.readouterr().out)
     assert [fleet["items"] for fleet in document["fleets"]] == [1, 4]
     risk = document["fleets"][1]["risk_per_item"]
     assert risk == FoxRule(SHORT).simulate(4, 300).risk / 4
     assert document["clairvoyant_risk_per_item"] < risk < document["no_sharing_risk_per_item"]
     assert (tmp_path / "fleet.png").read_bytes().startswith(b"\x89PNG")
-    assert main(flags) == 0
+    assert age_dp(flags) == 0
     text = capsys.readouterr().out
     assert "heuristic" in text
     assert f"{risk:#.4g}" in text
@@ -111,7 +110,7 @@ def test_the_command(capsys, tmp_path):
     ],
 )
 def test_the_command_refuses_in_one_line(capsys, flags, message):
-    assert main(["fleet", *flags.split()]) == 2
+    assert age_dp(["fleet", *flags.split()]) == 2
     output = capsys.readouterr()
     assert message in output.err
     assert (output.out, output.err.count("\n")) == ("", 1)

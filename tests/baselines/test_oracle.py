@@ -12,19 +12,19 @@ from age_env import SCENARIOS, Problem
 from baselines._bellman import grid, newton, refined_table
 from baselines._bellman.sweep import sweep
 from baselines._bellman.table import Table
-from baselines._shared import shared_oracle
 from baselines.adapting import solve_adapting
 from baselines.heuristics import clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import AccuracyWarning, solve
 from baselines.stagewise import solve_stagewise
+from tests.public import oracle_of
 from tests.reference import problem_of, rows
 from tests.tiers import quick_every
 
 
 @pytest.mark.parametrize("row", rows("optimum"), ids=lambda row: row["name"])
 def test_matches_the_reference_optimum(row):
-    oracle, prior = shared_oracle(problem_of(row)), (row["prior_b"], row["prior_c"])
+    oracle, prior = oracle_of(problem_of(row)), (row["prior_b"], row["prior_c"])
     assert oracle.converged
     assert oracle.error <= 1e-6
     assert oracle.risk(*prior) == pytest.approx(row["risk"], rel=1e-6)
@@ -34,7 +34,7 @@ def test_matches_the_reference_optimum(row):
 
 @pytest.mark.parametrize("row", quick_every(8, rows("tracks")), ids=lambda row: row["name"])
 def test_matches_the_reference_on_the_problems_of_the_tracks(row):
-    oracle, prior = shared_oracle(problem_of(row)), (row["prior_b"], row["prior_c"])
+    oracle, prior = oracle_of(problem_of(row)), (row["prior_b"], row["prior_c"])
     assert oracle.converged
     assert oracle.risk(*prior) == pytest.approx(row["risk"], rel=2e-6)
     assert oracle.age(*prior) == pytest.approx(row["age"], rel=2e-3)
@@ -56,7 +56,7 @@ def backup_by_quadrature(oracle, b, c, age):
 
 @pytest.mark.parametrize(("b", "c"), [(0.25, 0.25), (40.0, 2.25), (300.0, 140.25)])
 def test_action_risk_is_the_bellman_backup(b, c):
-    oracle = shared_oracle(Problem())
+    oracle = oracle_of(Problem())
     for age in (oracle.age(b, c), 1.7):
         expected = backup_by_quadrature(oracle, b, c, age)
         assert oracle.action_risk(b, c, age) == pytest.approx(expected, rel=1e-6)
@@ -65,7 +65,7 @@ def test_action_risk_is_the_bellman_backup(b, c):
 @pytest.mark.parametrize("name", ["vague", "cheap_failure"])
 def test_no_age_beats_the_best_one(name):
     problem = SCENARIOS[name]
-    oracle = shared_oracle(problem)
+    oracle = oracle_of(problem)
     b = problem.prior_b * np.geomspace(1, 1e9, 40)[:, None, None]
     c = problem.prior_c + np.array([0, 1, 4])[:, None]
     ages = np.append(np.geomspace(0.01, 500, 150), np.inf)
@@ -116,7 +116,7 @@ def test_beliefs_that_no_episode_reaches_are_solved_for(b, c):
 
 
 def test_limits_of_the_belief_have_closed_forms():
-    oracle = shared_oracle(Problem())
+    oracle = oracle_of(Problem())
     known = solve_known_rate(shape=4, rate=2, planned_cost=1, failure_cost=10, discount_rate=0.1)
     assert oracle.risk(5e19, 1e20) == pytest.approx(known.risk, rel=1e-6)
     assert oracle.age(5e19, 1e20) == pytest.approx(known.age, rel=1e-4)
@@ -125,7 +125,7 @@ def test_limits_of_the_belief_have_closed_forms():
 
 
 def test_arguments_broadcast_and_scalars_give_floats():
-    oracle = shared_oracle(Problem())
+    oracle = oracle_of(Problem())
     b, c = np.array([[1.0], [2.0]]), np.array([0.25, 1.25, 30.25])
     assert oracle.risk(b, c)[1, 2] == pytest.approx(oracle.risk(2, 30.25), rel=1e-12)
     assert oracle(b, c, 5.0).shape == oracle.action_risk(b, c, 1).shape == (2, 3)
@@ -150,7 +150,7 @@ def test_arguments_broadcast_and_scalars_give_floats():
 )
 def test_refuses_bad_beliefs(call, message):
     with pytest.raises(ValueError, match=message):
-        call(shared_oracle(Problem()))
+        call(oracle_of(Problem()))
 
 
 @pytest.mark.parametrize(

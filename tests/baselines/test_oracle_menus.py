@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from age_env import FAMILY_PROBLEMS, Problem
-from baselines._shared import shared_oracle
 from baselines.oracle import AccuracyWarning, solve
 from baselines.scoring._advantage import Advantages
+from tests.public import oracle_of
 from tests.reference import menu_of, problem_of, rows
 from tests.tiers import quick_every
 
@@ -42,7 +42,7 @@ def test_matches_the_reference(row):
 @pytest.mark.parametrize("name", quick_every(2, ["Memory", "Normalized"]))
 def test_the_risk_on_four_actions_is_that_of_raw_returns(name):
     envs = gym.make_vec(f"AgeReplacement{name}-v0", 40_000, problem=BRISK, actions=4)
-    oracle = shared_oracle(BRISK, menu := envs.unwrapped.menu)
+    oracle = oracle_of(BRISK, menu := envs.unwrapped.menu)
     envs.reset(seed=0)
     b, c = np.full((2, envs.num_envs), 0.25)
     losses, going = np.zeros(envs.num_envs), np.ones(envs.num_envs, bool)
@@ -55,14 +55,14 @@ def test_the_risk_on_four_actions_is_that_of_raw_returns(name):
         b, c = b + info["duration"] ** BRISK.shape, c + info["failed"]
     stderr = losses.std() / np.sqrt(len(losses))
     assert losses.mean() == pytest.approx(oracle.risk(0.25, 0.25), abs=3.5 * stderr)
-    assert losses.mean() > shared_oracle(BRISK).risk(0.25, 0.25) + 7 * stderr
+    assert losses.mean() > oracle_of(BRISK).risk(0.25, 0.25) + 7 * stderr
 
 
 @ON_BOTH_MENUS
 @pytest.mark.parametrize("size", [4, 200])
 def test_the_best_action_has_the_least_risk_and_no_regret(size, memory):
     menu, (b, c) = menu_of(size, memory), beliefs(BRISK, 150)
-    oracle, advantages = shared_oracle(BRISK, menu), Advantages(BRISK, menu=menu)
+    oracle, advantages = oracle_of(BRISK, menu), Advantages(BRISK, menu=menu)
     ages = menu.ages(BRISK, b, c)
     risks = oracle.action_risk(b[:, None], c[:, None], ages)
     assert advantages.action_risks(b, c) == pytest.approx(risks, rel=2e-5)
@@ -80,7 +80,7 @@ def test_a_menu_costs_no_less_than_one_that_holds_it(problem, size):
     few, more = (solve(problem, 1e-4, menu_of(n)) for n in (size, 3 * size))
     prior = problem.prior_b, problem.prior_c
     assert few.risk(*prior) >= more.risk(*prior) * (1 - few.error - more.error)
-    assert more.risk(*prior) >= shared_oracle(problem).risk(*prior) * (1 - more.error - 1e-6)
+    assert more.risk(*prior) >= oracle_of(problem).risk(*prior) * (1 - more.error - 1e-6)
 
 
 @pytest.mark.slow
@@ -100,7 +100,7 @@ def test_settles_where_the_shortest_age_is_far_too_short(problem, size):
 
 def test_the_memory_menu_keeps_its_ages_at_a_belief_that_needs_another_solve():
     menu = menu_of(4, memory=True)
-    oracle = shared_oracle(BRISK, menu)
+    oracle = oracle_of(BRISK, menu)
     assert oracle.risk(3.0, 2.2501) == pytest.approx(oracle.risk(3.0, 2.25), rel=5e-4)
 
 
@@ -112,7 +112,7 @@ def test_a_tolerance_out_of_reach_gets_a_warning(monkeypatch):
 
 
 def test_a_pickle_keeps_its_menu():
-    oracle = shared_oracle(BRISK, menu_of(4))
+    oracle = oracle_of(BRISK, menu_of(4))
     copy = pickle.loads(pickle.dumps(oracle))
     assert (copy.menu, copy.risk(0.25, 0.25)) == (oracle.menu, oracle.risk(0.25, 0.25))
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS, clairvoyant_risk
 from baselines.known_rate import solve_known_rate
 from baselines.oracle import solve
 from baselines.scoring import evaluate
+from tests.public import oracle_of
 from tests.range_check import HIGH, LOW, problem_at
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -25,7 +25,7 @@ problems = st.builds(problem_at, *map(log_uniform, LOW, HIGH))
 
 
 def optimum(problem):
-    return shared_oracle(problem).risk(problem.prior_b, problem.prior_c)
+    return oracle_of(problem).risk(problem.prior_b, problem.prior_c)
 
 
 @pytest.mark.slow
@@ -50,8 +50,8 @@ def test_units_change_nothing(problem, time, money):
         prior_b=problem.prior_b * time**problem.shape,
     )
     assert optimum(scaled) == pytest.approx(optimum(problem) * money, rel=1e-6, abs=0)
-    age = shared_oracle(problem).age(problem.prior_b, problem.prior_c)
-    scaled_age = shared_oracle(scaled).age(scaled.prior_b, scaled.prior_c)
+    age = oracle_of(problem).age(problem.prior_b, problem.prior_c)
+    scaled_age = oracle_of(scaled).age(scaled.prior_b, scaled.prior_c)
     assert scaled_age == pytest.approx(age * time, rel=2e-3, abs=0)
 
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import integrate, stats
 
 from age_env import Problem
-from baselines._cli.main import main
 from baselines._wrong_shape import compare_shapes
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import solve
 from baselines.scoring import evaluate
+from tests.public import age_dp
 
 # The typical life is 2, so that the prior really has to be carried between shapes. The prior
 # is vague, so that the policies lie far apart.
@@ -61,7 +61,7 @@ def test_under_the_right_shape_the_extra_loss_is_the_regret(results, name):
 def test_the_command_gives_the_same_in_another_unit_of_time(results, capsys, tmp_path):
     hours = f"--discount-rate {0.4 / 8760!r} --prior-b {8 * 8760**4} --prior-c 0.5 --episodes 4000"
     plot = tmp_path / "shape.svg"
-    assert main([*f"wrong-shape {hours} --true-shape 2 --json --plot".split(), str(plot)]) == 0
+    assert age_dp([*f"wrong-shape {hours} --true-shape 2 --json --plot".split(), str(plot)]) == 0
     (result,) = json.loads(capsys.readouterr().out)["results"]
     expected = [extra.extra_loss for extra in results[0].policies]
     assert [row["extra_loss"] for row in result["policies"]] == pytest.approx(expected, abs=1e-6)
@@ -70,7 +70,7 @@ def test_the_command_gives_the_same_in_another_unit_of_time(results, capsys, tmp
 
 def test_the_table_states_how_the_prior_is_carried(results, capsys, monkeypatch):
     monkeypatch.setattr("baselines._wrong_shape.compare_shapes", lambda *_: results)
-    assert main(["wrong-shape"]) == 0
+    assert age_dp(["wrong-shape"]) == 0
     text = capsys.readouterr().out
     oracle_row = next(line for line in text.splitlines() if line.startswith("oracle"))
     assert oracle_row.split()[1::3] == [f"{results[0].policies[0].extra_loss:.1%}", "0.0%"]
@@ -89,7 +89,7 @@ def test_the_table_states_how_the_prior_is_carried(results, capsys, monkeypatch)
     ],
 )
 def test_the_command_refuses_in_one_line(capsys, flags, message):
-    assert main(["wrong-shape", *flags.split()]) == 2
+    assert age_dp(["wrong-shape", *flags.split()]) == 2
     output = capsys.readouterr()
     assert message in output.err
     assert (output.out, output.err.count("\n")) == ("", 1)

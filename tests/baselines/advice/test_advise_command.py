@@ -7,11 +7,11 @@ import matplotlib
 import pytest
 
 from baselines import advice
-from baselines._cli.main import main
 from baselines.advice import _posterior
 from baselines.advice._from_log import amount
 from baselines.advice._posterior import ages_at_shapes
 from baselines.oracle import solve
+from tests.public import age_dp
 
 ROOT = Path(__file__).parents[3]
 EXAMPLE = ROOT / "examples" / "synthetic_log.csv"
@@ -30,7 +30,7 @@ def advise(tmp_path, capsys, monkeypatch):
         if isinstance(log, str):
             (tmp_path / "log.csv").write_text(log, encoding="utf-8")
             log = tmp_path / "log.csv"
-        assert main(["advise", str(log), *FLAGS.split(), *map(str, flags)]) == status
+        assert age_dp(["advise", str(log), *FLAGS.split(), *map(str, flags)]) == status
         return capsys.readouterr()
 
     return advise

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from age_env import Problem
-from baselines._cli.main import main
 from baselines.horizon import _grid as grid
 from baselines.horizon import solve_horizon
 from baselines.oracle import AccuracyWarning, solve
 from tests.luck import mean_loss
+from tests.public import age_dp
 from tests.reference import problem_of, rows
 from tests.tiers import quick_every
 
@@ -252,7 +252,7 @@ def test_refuses_bad_input(changes, message):
 
 
 def test_the_command_prints_json(capsys):
-    assert main(["horizon", "--spares", "1", "--json"]) == 0
+    assert age_dp(["horizon", "--spares", "1", "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
     assert document["risk"] == pytest.approx(16.579, rel=1e-3)
     assert (document["age"], document["stop"]) == (None, False)
@@ -260,11 +260,11 @@ def test_the_command_prints_json(capsys):
 
 def test_the_command_prints_a_table_and_plots(capsys, tmp_path):
     path = tmp_path / "horizon.svg"
-    assert main(["horizon", "--spares", "2", "--downtime-cost", "0.5", "--plot", str(path)]) == 0
+    assert age_dp(["horizon", "--spares", "2", "--downtime-cost", "0.5", "--plot", str(path)]) == 0
     assert "t = 1.5" in capsys.readouterr().out
     assert "<svg" in path.read_text()
 
 
 def test_the_command_gives_one_line_for_a_mistake(capsys):
-    assert main(["horizon", "--spares", "500"]) == 2
+    assert age_dp(["horizon", "--spares", "500"]) == 2
     assert capsys.readouterr().err.count("\n") == 1

@@ -11,9 +11,9 @@ from scipy import stats
 from scipy.integrate import quad
 
 from age_env import Problem
-from baselines._cli.main import main
 from baselines.report import characterize, cost_per_unit_time, stage_cost, stage_discount, truncate
 from baselines.stagewise import solve_stagewise
+from tests.public import age_dp
 from tests.report.brute_force import BruteForce
 
 HOURS = Problem(2.5, 500, 5000, 1e-5, 2e10, 2)
@@ -152,7 +152,7 @@ def test_truncate_refuses_bad_input(b, epsilon, stages, message):
 @pytest.mark.slow
 def test_the_command_draws_four_figures(tmp_path, capsys):
     flags = ["report", "--out", str(tmp_path / "new"), "--scenario", "informed", "--stages", "2"]
-    assert main([*flags, "--json"]) == 0
+    assert age_dp([*flags, "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
     assert [imread(file).std() > 0.05 for file in document["files"]] == [True] * 4
     problem = Problem(**document["problem"])
@@ -162,12 +162,12 @@ def test_the_command_draws_four_figures(tmp_path, capsys):
         for name in "risk", "lower", "age":
             assert row[name] == pytest.approx(getattr(solution, name)(5, 5), rel=1e-5)
         assert row["regret"] > 0
-    assert main(flags) == 0
+    assert age_dp(flags) == 0
     assert f"{document['rows'][1]['risk']:.5g}" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("flags", [["--stages", "1"], ["--stages", "9999"], ["--shape", "50"]])
 def test_the_command_refuses_before_it_writes(flags, tmp_path, capsys):
-    assert main(["report", "--out", str(tmp_path / "new"), *flags]) == 2
+    assert age_dp(["report", "--out", str(tmp_path / "new"), *flags]) == 2
     assert capsys.readouterr().err.count("\n") == 1
     assert not (tmp_path / "new").exists()

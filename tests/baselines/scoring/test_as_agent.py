@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from age_env import Problem
-from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import as_agent, as_policy, trace
 from tests.baselines.scoring.support import BRIEF, FAMILY, IDS, MEMORY, NORMALIZED, RAW
 from tests.pickling import private_modules
+from tests.public import oracle_of
 
 # In real units, so that no scale is 1.
 HOURS = Problem(shape=3, discount_rate=4e-4, prior_b=0.7 * 500.0**3, prior_c=0.7)
@@ -76,7 +76,7 @@ def test_in_a_batch_that_draws_problems_each_row_has_its_own_policy():
 
 
 def test_refuses_or_warns_of_what_would_give_other_ages():
-    oracle, env = shared_oracle(BRIEF), gym.make(MEMORY, problem=BRIEF)
+    oracle, env = oracle_of(BRIEF), gym.make(MEMORY, problem=BRIEF)
     with pytest.raises(ValueError, match="function from a problem"):
         as_agent(oracle, gym.make(FAMILY))
     with pytest.raises(ValueError, match="must be a callable"):
@@ -95,6 +95,6 @@ def test_a_decorator_that_hides_the_signature_changes_nothing():
 
     env = gym.make(NORMALIZED, problem=BRIEF)
     seen, _ = env.reset(seed=0)
-    expected = as_agent(shared_oracle(BRIEF), env)(seen)
-    for policy in (shared_oracle, shared_oracle(BRIEF)):
+    expected = as_agent(oracle_of(BRIEF), env)(seen)
+    for policy in (oracle_of, oracle_of(BRIEF)):
         assert as_agent(hidden(policy), env)(seen) == expected

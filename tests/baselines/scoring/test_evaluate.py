@@ -5,12 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
-from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import AccuracyWarning
 from baselines.scoring import as_policy, evaluate, simulate
 from baselines.scoring._exact import policy_table as _policy_table
 from tests.baselines.scoring.by_quadrature import table_policy, table_risk
+from tests.public import oracle_of
 from tests.tiers import quick_every
 
 
@@ -20,7 +20,7 @@ def life(b, c):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_oracle_has_no_regret(name):
-    score = evaluate(SCENARIOS[name], shared_oracle(SCENARIOS[name]))
+    score = evaluate(SCENARIOS[name], oracle_of(SCENARIOS[name]))
     assert abs(score.regret) <= score.error < 1e-5
     assert score.converged
 
@@ -53,7 +53,7 @@ def test_a_policy_with_jumps_agrees_with_its_simulation(name):
 def test_the_error_covers_a_jump_whose_risk_is_known(threshold):
     """The policy errs only before its first failure, so its excess risk is a short sum."""
     problem = Problem()
-    oracle = shared_oracle(problem)
+    oracle = oracle_of(problem)
 
     def policy(b, c, t):
         return np.where((c < 1) & (b <= threshold), 0.3, oracle.age(b, c))

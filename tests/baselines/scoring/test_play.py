@@ -8,10 +8,10 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from age_env import Problem
-from baselines._shared import shared_oracle
 from baselines.scoring import as_policy, evaluate, play, simulate
 from baselines.scoring._sampled import simulation, work
 from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, RAW, always
+from tests.public import oracle_of
 
 
 def assert_agrees(run, exact):
@@ -76,7 +76,7 @@ class RebuildsTheBelief:
         b, c = state or (0.0, 0.0)
         b = np.where(episode_start, 0.25, b + np.exp(4 * observation[:, 0].astype(float)))
         c = np.where(episode_start, 0.25, c + observation[:, 1])
-        odds = np.sqrt(shared_oracle(BRIEF).age(b, c) - BRIEF.effective_min_age)
+        odds = np.sqrt(oracle_of(BRIEF).age(b, c) - BRIEF.effective_min_age)
         return 1 - 2 / (1 + odds), (b, c)
 
 
@@ -185,7 +185,7 @@ def test_each_episode_of_the_family_has_its_own_oracle():
         b, c, _ = env._state[:3]
         for row in np.flatnonzero(running):
             problem, state = problems[row], (b[row], c[row])
-            oracle, age = shared_oracle(problem), 0.01 + (b[row] / c[row]) ** (1 / problem.shape)
+            oracle, age = oracle_of(problem), 0.01 + (b[row] / c[row]) ** (1 / problem.shape)
             excess = oracle.action_risk(*state, age) - oracle.risk(*state)
             expected[row] += excess / oracle.risk(problem.prior_b, problem.prior_c)
         running &= ~env.step(np.zeros(3))[2]

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
-from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.oracle import AccuracyWarning
 from baselines.scoring import evaluate, policy_values
 from tests.baselines.scoring.by_quadrature import table_policy, table_risk
+from tests.public import oracle_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -62,7 +62,7 @@ def test_matches_quadrature_over_the_rate(problem, ages):
 @pytest.mark.parametrize("name", ["default", "bold"])
 def test_the_values_of_the_oracle_are_its_own(name):
     problem = SCENARIOS[name]
-    oracle = shared_oracle(problem)
+    oracle = oracle_of(problem)
     values, (b, c) = policy_values(problem, oracle), reached(problem, oracle, 300)
     ages = np.array([[0.1], [1.0], [np.inf]])
     assert values.risk(b, c) == pytest.approx(oracle.risk(b, c), rel=2e-5)
@@ -83,7 +83,7 @@ def timid(b, c, t):
 @pytest.mark.parametrize(("b", "c", "age"), [(3.0, 2.25, None), (2.0, 9.25, 1.0)])
 def test_matches_raw_returns_from_later_states(b, c, age):
     problem = Problem(discount_rate=0.4)
-    values, oracle = policy_values(problem, timid), shared_oracle(problem)
+    values, oracle = policy_values(problem, timid), oracle_of(problem)
     losses, _ = rollouts(problem, timid, b, c, 10_000, age)
     found = values.risk(b, c) if age is None else values.action_risk(b, c, age)
     optimal = oracle.risk(b, c) if age is None else oracle.action_risk(b, c, age)

@@ -7,9 +7,9 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from age_env import SCENARIOS, Problem
-from baselines._shared import shared_oracle
 from baselines.scoring import RecordRegret, evaluate, play
 from tests.baselines.scoring.support import BRIEF, IDS
+from tests.public import oracle_of
 
 
 @pytest.mark.parametrize("env_id", IDS[:3])
@@ -50,7 +50,7 @@ def test_wraps_the_parts_of_a_sync_vector_environment():
         RecordRegret(gym.make_vec(IDS[0], 2, "sync"))
     envs = gym.make_vec(IDS[0], 2, "sync", wrappers=[RecordRegret], problem=BRIEF)
     envs.reset(seed=0)
-    oracle = shared_oracle(BRIEF)
+    oracle = oracle_of(BRIEF)
     expected = oracle.action_risk(0.25, 0.25, [1.0, 2.0]) / oracle.risk(0.25, 0.25) - 1
     assert envs.step(np.array([[1.0], [2.0]]))[4]["regret"] == pytest.approx(expected, abs=1e-6)
 
@@ -111,7 +111,7 @@ def test_rows_are_scored_on_their_own_problem_after_an_assignment():
     envs.unwrapped.problem = other
     ended = envs.step(np.zeros(8))[2]
     assert 0 < ended.sum() < 8
-    oracle = shared_oracle(other)
+    oracle = oracle_of(other)
     expected = oracle.action_risk(0.25, 0.25, 1.01) / oracle.risk(0.25, 0.25) - 1
     assert envs.step(np.zeros(8))[4]["regret"][ended] == pytest.approx(expected, abs=2e-6)
 
@@ -158,7 +158,7 @@ def test_every_same_step_batch_puts_the_last_step_in_final_info(kind):
 def test_each_episodes_sum_is_that_of_the_oracles_own_backups(problem):
     rows, random = 64, np.random.default_rng(0)
     envs = RecordRegret(gym.make_vec(IDS[1], rows, problem=problem))
-    base, oracle = envs.unwrapped, shared_oracle(problem)
+    base, oracle = envs.unwrapped, oracle_of(problem)
     envs.reset(seed=0)
     middle, width = np.linspace(-1, 1.1, rows), np.arange(rows) % 2
     steps, running = [], np.ones(rows, bool)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from age_env import Problem
-from baselines._shared import shared_oracle
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate, simulate
 from baselines.scoring._sampled import simulation
 from tests.baselines.scoring.support import BRIEF
+from tests.public import oracle_of
 
 
 @pytest.mark.usefixtures("patches")
@@ -17,7 +17,7 @@ def test_regret_has_far_less_variance_than_raw_returns():
     raw_stderr = run.losses.std(ddof=1) / np.sqrt(1000)
     assert abs(run.losses.mean() - score.risk) < 4 * raw_stderr
     assert abs(run.regret - score.regret) < 4 * run.stderr
-    assert (raw_stderr / shared_oracle(problem).risk(0.25, 0.25) / run.stderr) ** 2 > 1000
+    assert (raw_stderr / oracle_of(problem).risk(0.25, 0.25) / run.stderr) ** 2 > 1000
 
 
 @pytest.mark.usefixtures("patches")
@@ -34,7 +34,7 @@ def test_intervals_cover_the_exact_regret_as_often_as_they_should():
 def test_scores_random_policies_and_those_of_time():
     for policy in (HEURISTICS["thompson"](BRIEF), lambda b, c, t: 0.3 + t):
         run = simulate(BRIEF, policy, episodes=10_000)
-        raw = run.losses / shared_oracle(BRIEF).risk(0.25, 0.25) - 1
+        raw = run.losses / oracle_of(BRIEF).risk(0.25, 0.25) - 1
         assert run.losses.shape == (10_000,)
         assert run.regret > 10 * run.stderr
         assert abs(run.regret - raw.mean()) < 4 * (raw.std() / 100 + run.stderr)

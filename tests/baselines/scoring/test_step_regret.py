@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from age_env import Problem
-from baselines._shared import shared_oracle
 from baselines.scoring import _advantage, step_regret
 from tests.baselines.scoring.support import BRIEF
+from tests.public import oracle_of
 
 
 def by_definition(problem, b, c, age):
-    oracle = shared_oracle(problem)
+    oracle = oracle_of(problem)
     excess = oracle.action_risk(b, c, age) - oracle.risk(b, c)
     return excess / oracle.risk(problem.prior_b, problem.prior_c)
 

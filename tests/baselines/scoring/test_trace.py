@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
-from baselines._shared import shared_oracle
 from baselines.scoring import as_agent, play, step_regret, trace
 from baselines.scoring._sampled import trace as tracing
 from tests.baselines.scoring.support import BRIEF, FAMILY, IDS, MEMORY, NORMALIZED, RAW, always
+from tests.public import oracle_of
 
 KEYS = (
     "episode step observation action reward next_observation terminated truncated discount b c t "
@@ -85,9 +85,9 @@ def test_a_time_limit_marks_episodes_truncated(make):
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_oracles_actions_are_the_best_actions(env_id, tmp_path):
     env = gym.make_vec(env_id, 10, problem=BRIEF)
-    steps = trace(as_agent(shared_oracle(BRIEF), env), env, 10)
+    steps = trace(as_agent(oracle_of(BRIEF), env), env, 10)
     assert steps["action"] == pytest.approx(steps["best_action"], rel=1e-5, abs=1e-5)
-    assert np.array_equal(steps["best_age"], shared_oracle(BRIEF).age(steps["b"], steps["c"]))
+    assert np.array_equal(steps["best_age"], oracle_of(BRIEF).age(steps["b"], steps["c"]))
     assert np.abs(steps["regret"]).max() < 1e-6
     np.savez(tmp_path / "steps", **steps)
     assert all(
@@ -101,7 +101,7 @@ def test_the_oracles_actions_are_the_best_actions(env_id, tmp_path):
 
 def test_each_drawn_problem_gets_its_own_labels():
     env = gym.make(FAMILY)
-    steps = trace(as_agent(shared_oracle, env), env, 2, seed=1)
+    steps = trace(as_agent(oracle_of, env), env, 2, seed=1)
     assert len(np.unique(steps["observation"][:, 2])) == 2
     assert steps["action"] == pytest.approx(steps["best_action"], abs=1e-4)
     assert np.abs(steps["regret"]).max() < 1e-6

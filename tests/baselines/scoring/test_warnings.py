@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from age_env import SCENARIOS, Problem
-from baselines._shared import shared_oracle
 from baselines.scoring import RecordRegret, as_policy, evaluate, play, simulate, trace
 from tests.baselines.scoring.support import BRIEF, FAMILY, MEMORY, NORMALIZED, PLANT, RAW
+from tests.public import oracle_of
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:the error bar", "ignore:os.fork")
 
@@ -26,7 +26,7 @@ def test_the_share_that_the_tail_cuts_off_is_the_one_that_returns_lack(problem, 
         env = gym.make_vec(RAW, 100_000, problem=problem, tail=tail)
     share, better = re.search(r"about (\d+)%.*tail=(\S+) or", str(caught[0].message)).groups()
     # Its ages for the prior's belief serve at the others too, which keeps this quick.
-    age = shared_oracle(problem).age(problem.prior_b, problem.prior_c)
+    age = oracle_of(problem).age(problem.prior_b, problem.prior_c)
     env.reset(seed=0)
     losses, running = np.zeros(env.num_envs), np.ones(env.num_envs, bool)
     while running.any():
