@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from statistics import fmean
 from typing import Any, SupportsFloat, TypeAlias
 
@@ -14,6 +14,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from age_env import Problem
+from age_env._shared import Menu
 from agents._records.formats import Logged, Point, Record
 from agents._tracks import Scenario, Track, mean_score
 from baselines._shared import (
@@ -61,9 +62,13 @@ class Scorer:
     wrap: Wrap | None = None
     options: Record = field(default_factory=dict)
 
+    @cached_property
+    def menu(self) -> Menu | None:
+        return self.track.menu(self.scenario)
+
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""
-        problems, menu = self.scenario.problems, self.track.menu(self.scenario)
+        problems, menu = self.scenario.problems, self.menu
         if self.is_policy(agent):
             return [score(name, problem, agent, episodes, menu) for problem in problems]
         scores = [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]

@@ -97,6 +97,10 @@ class BatchEnv(ScoredEnv, VectorEnv):
     def autoreset_mode(self) -> AutoresetMode:
         return self.metadata["autoreset_mode"]
 
+    @property
+    def _running(self) -> Mask:
+        return ~self._ended
+
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Observation, Info]:
@@ -117,8 +121,7 @@ class BatchEnv(ScoredEnv, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Mask, Mask, Info]:
         self._require_reset()
-        idle, mode = self._ended, self.autoreset_mode
-        resetting, active = idle.nonzero()[0], ~idle
+        resetting, active, mode = self._ended.nonzero()[0], self._running, self.autoreset_mode
         if resetting.size and mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 f"the episode of environment {resetting[0]} is over, and autoreset is disabled. "

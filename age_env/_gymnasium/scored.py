@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env._checks import for_each_machine, numbers
@@ -38,6 +39,7 @@ class ScoredEnv(Taped, BaseEnv):
 
     actions, machines, distractors, pay_every = Fixed(), Fixed(), Fixed(), Fixed()
     _plant: RunningPlant | None = None
+    _running: Flags  # whether its episode goes on, or those of a batch
 
     @property
     def menu(self) -> Menu | None:
@@ -48,6 +50,11 @@ class ScoredEnv(Taped, BaseEnv):
         drawn = self.problem if self._draws_problems else None
         truth = self.true_rate, self.true_shape
         return Description(self._codec, drawn, *truth, self._uniform_info, self._starts)
+
+    def _acting(self) -> Mask:
+        """For each environment and machine, whether the next step uses its action."""
+        running = np.reshape(self._running, (-1, 1))
+        return running & self._plant.ledger.running if self._plant else running
 
     def _dial_arguments(self, machines: int, distractors: int, pay_every: int) -> dict[str, int]:
         """Those of a plant, checked. Any other id has none."""

@@ -129,9 +129,10 @@ def load_agent(folder: str | Path) -> SavedAgent:
     except (RuntimeError, TypeError) as error:
         raise damaged(path, f"it does not fit {learner.model_file}", FIX) from error
     agent: Any = learner.agent_of(model)
-    policy = None
-    if track.why_no_policy is None:
-        policy = as_policy(agent, track.make_env(scenario, env_id=learner.env_id))
+    env = track.make_env(scenario, env_id=learner.env_id)
+    if env.unwrapped.menu:  # so that scoring refuses it where its numbers would mean other ages
+        agent.action_space = env.action_space
+    policy = as_policy(agent, env) if track.why_no_policy is None else None
     return SavedAgent(problem, policy, model, description, agent, track.name)
 
 

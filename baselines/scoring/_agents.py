@@ -5,7 +5,6 @@ import math
 import sys
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -13,7 +12,7 @@ import numpy as np
 from gymnasium.spaces import Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from age_env._shared import BatchEnv, Codec, Mask, ScoredEnv
+from age_env._shared import Mask
 from baselines._policies import call_agent
 from baselines.scoring._inside import Bases
 
@@ -159,22 +158,7 @@ def _menu_of(space: gym.Space) -> tuple[Whole, Whole | None]:
 def actor_in(env: Any, agent: object, deterministic: bool) -> Actor:
     space = env.single_action_space if isinstance(env, gym.vector.VectorEnv) else env.action_space
     bases = Bases(env)
-    return Actor(agent, space, deterministic, partial(_acting, env, bases, bases.codec()))
-
-
-def _acting(env: object, bases: Bases, codec: Codec) -> Mask:
-    """A machine that has ended does not act, and nor does an environment that will only reset."""
-    running = codec.machines_in(np.vstack(bases.call(_observe)))[1]
-    if not isinstance(env, gym.vector.VectorEnv):
-        return running
-    batch: Any = env.unwrapped
-    going = ~batch._ended if isinstance(batch, BatchEnv) else batch.get_attr("_running")
-    return running & np.reshape(going, (-1, 1))
-
-
-def _observe(base: ScoredEnv) -> NDArray[np.floating]:
-    """Named after the method, which is how `Bases` calls it in a worker."""
-    return base._observe()  # type: ignore[attr-defined]
+    return Actor(agent, space, deterministic, bases.acting)
 
 
 def _keywords_of(agent: Any) -> tuple[tuple[str, ...], bool]:

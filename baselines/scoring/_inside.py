@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env import Problem
-from age_env._shared import Codec, Decision, Description, ScoredEnv, Starts
+from age_env._shared import Codec, Decision, Description, Mask, ScoredEnv, Starts
 
 IDS = "AgeReplacement-v0 or its Normalized, Memory, Family, Meta, Plant or Discrete form"
 _Answer = TypeVar("_Answer")
@@ -112,6 +112,10 @@ class Bases:
             require_drawn_truth("play", each)
         draws = any(each.drawn is not None for each in described)
         return set() if draws else {each.codec.problem for each in described}
+
+    def acting(self) -> Mask:
+        """For each environment and machine, whether the next step uses its action."""
+        return np.vstack(self.call(ScoredEnv._acting))
 
     def read(self) -> list[list[Decision]]:
         return self.call(ScoredEnv._read_tape, self._token)

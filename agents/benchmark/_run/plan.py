@@ -80,7 +80,7 @@ def plan(
             "to do. Name the scenarios with --scenarios, and the agents with --algos."
         )
     for run in runs:
-        if not isinstance(run.recipe, OwnAgent):
+        if isinstance(run.recipe, Learner):
             track.require_fit(columns[run.scenarios[0]], run.recipe)
     used = {name for run in runs for name in run.scenarios}
     return [*(BaselinesJob(track, name) for name in columns if name in used), *runs]

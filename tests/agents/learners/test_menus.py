@@ -148,6 +148,8 @@ def test_train_compare_and_diagnose_use_the_menus_optimum(algo, one_heuristic, t
     out, scenario = tmp_path / "menu", "actions_32[actions=4]"
     trained = strict_json(capsys, "train", *flags, "--scenario", scenario, "--out", out)
     saved = load_agent(out)
+    with pytest.raises(ValueError, match=r"acts in Discrete\(4\)"):
+        play(saved.agent, gym.make(ids.NORMALIZED, problem=saved.problem))
     env = gym.make(ids.DISCRETE, problem=saved.problem, actions=4)
     least = -optimal_q(env, env.reset(seed=0)[0][None]).max()
     assert trained["optimal_risk"] == pytest.approx(least, rel=1e-4)
