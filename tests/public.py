@@ -5,7 +5,10 @@ from importlib.metadata import entry_points
 
 from baselines.oracle import solve
 
-oracle_of = cache(solve)
+
+@cache
+def oracle_of(problem, menu=None):
+    return solve(problem, menu=menu)
 
 
 def age_dp(words):

@@ -35,7 +35,7 @@ def test_a_batch_tapes_the_same_and_marks_the_rows_that_only_reset(env_id):
     *rows, idle, fresh = envs._read_tape(token)
     for single, row in zip(env._read_tape(token), rows, strict=True):
         np.testing.assert_allclose(
-            np.ravel(row[:9] + row[-3:-1]), single[:9] + single[-3:-1], rtol=1e-12
+            np.ravel(row[:9] + row[11:13]), single[:9] + single[11:13], rtol=1e-12
         )
     assert [idle.active[0], fresh.active[0], fresh.first[0]] == [False, True, True]
     assert {row.episode[0] for row in rows} == {fresh.episode[0] - 1}

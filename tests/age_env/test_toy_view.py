@@ -12,6 +12,7 @@ from age_env._shared import RAW_VIEW, Choices, Dials, View, ids
 from baselines.oracle import solve
 from baselines.scoring import as_agent, evaluate, play
 from tests.age_env.episodes import standard_error
+from tests.tiers import quick_every
 
 BRIEF = Problem(discount_rate=0.7)
 DIALS = Dials(machines=2, distractors=3, pay_every=2)
@@ -96,7 +97,7 @@ def test_play_scores_it(register, dials):
     assert play(as_agent(solve, envs), envs, 200).regret < 1e-5
 
 
-@pytest.mark.parametrize(("actions", "dials"), [(None, None), (6, DIALS)])
+@pytest.mark.parametrize(("actions", "dials"), quick_every(2, [(6, DIALS), (None, None)]))
 def test_the_jax_form_has_the_exact_risk(register, actions, dials):
     import jax
 

@@ -262,7 +262,7 @@ def test_a_folder_of_other_settings_is_refused_and_left_alone(tmp_path, capsys):
         (["--agent", "mine.py", "other/Mine.py"], "differ only in case"),
         (["--track", "offline", "--steps", "1000000000"], "past the limit"),
         (["--env", "shape"], "as in discount_rate=0.1,0.03"),
-        (["--env", "shap=3"], "Choose from shape"),
+        (["--env", "shap=3"], "Choose from actions, shape"),
         (["--env", "machines=4"], "scale track"),
         (["--env", "shape=3,x"], "must be a number"),
         (["--env", "shape=3,0.5"], "shape must be"),

@@ -26,7 +26,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from age_env import Problem
 from agents.benchmark import open_run, read_results
 from agents.benchmark._results import PUBLISHED
-from agents.benchmark._run import jobs, opening
+from agents.benchmark._run import fingerprint, jobs, opening
 from baselines.oracle import solve
 from baselines.scoring import evaluate
 from tests.agents.benchmark.folders import put
@@ -299,6 +299,8 @@ class TestLikeRuns:
             run(seed=1, source="other.py")
 
     def test_a_file_has_the_hash_of_what_was_read_though_it_is_edited_at_once(self, monkeypatch):
+        # A process hashes only its first few hundred files early, and other tests have read those.
+        monkeypatch.setattr(fingerprint, "_hashed", {})
         monkeypatch.syspath_prepend(Path.cwd())
         early, again, module = Path("early.json"), Path("again.json"), Path("hasty_net.py")
         for path in (early, again, module):
