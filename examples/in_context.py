@@ -91,17 +91,18 @@ def fit(data, label, seed, updates):
     return network
 
 
-def train(task, histories_each=32, length=128, updates=2500):
+def train(task, histories_each=32, length=128, updates=1200):
     """The entry on the track `meta`: `best_action`, from the histories of 256 drawn problems.
 
     A network goes wrong where its data never went. So a rough one, which has learned from the
-    first 32 problems, plays the histories of the others. Each problem costs one solve.
+    first 32 problems, plays the histories of the others. Each problem costs one solve. Every seed
+    of the task trains on the same problems, and none of them is among those that are scored.
     """
     env = task.make_env(num_envs=32 * histories_each)
     torch.manual_seed(task.seed)
     network, parts = Network(env.single_observation_space.shape[0]), []
-    for part, (problems, effort) in enumerate([(32, updates // 8), (224, updates)]):
-        count, seed = problems * histories_each, 2 * task.seed + part
+    for seed, (problems, effort) in enumerate([(32, updates // 6), (224, updates)]):
+        count = problems * histories_each
         parts.append(histories(network, env, count, length, seed, problems, deterministic=False))
         data = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
         network = fit(data, "best_action", task.seed, effort)

@@ -4,7 +4,18 @@ A change to a published track, or to its agents' settings, needs a new version o
 """
 
 from agents._learners import Learner
-from agents._tracks import control, discrete, explore, family, long, memory, offline, raw, scale
+from agents._tracks import (
+    control,
+    discrete,
+    explore,
+    family,
+    long,
+    memory,
+    meta,
+    offline,
+    raw,
+    scale,
+)
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import Track, mean_score
 
@@ -22,7 +33,7 @@ __all__ = [
 CONTROL = control.TRACK
 TRACKS: dict[str, Track] = {
     each.TRACK.name: each.TRACK
-    for each in (control, explore, memory, family, raw, long, offline, scale, discrete)
+    for each in (control, explore, memory, family, raw, long, offline, scale, discrete, meta)
 }
 
 

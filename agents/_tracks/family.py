@@ -11,8 +11,6 @@ from agents._tracks.track import FixedTrack, Track, mean_score
 from baselines._shared import Score, baseline_scores
 
 STEPS = 10_000_000
-# The others would take minutes on this many problems.
-HEURISTICS = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,8 @@ class GroupScore(Score):
 class FamilyTrack(FixedTrack):
     fixed_because = "draws its own problems"
     pools_scenarios = False
+    # The others would take minutes on this many problems.
+    heuristics: tuple[str, ...] = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
     @property
     def why_no_policy(self) -> str | None:
@@ -45,7 +45,7 @@ class FamilyTrack(FixedTrack):
         by_name: dict[str, list[Score]] = {}
         menu = self.menu(scenario)
         for problem in scenario.problems:
-            for each in baseline_scores(problem, HEURISTICS, menu):
+            for each in baseline_scores(problem, self.heuristics, menu):
                 by_name.setdefault(each.name, []).append(each)
         bound, oracle, *others = (
             GroupScore(**vars(mean_score(scores)), regrets=[each.regret for each in scores])

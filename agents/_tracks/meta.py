@@ -1,0 +1,44 @@
+"""The `meta` track: the problems of `family` with the belief hidden, and a menu of 32 actions."""
+
+from age_env._shared import ids
+from agents._learners import ShortPPO
+from agents._tracks import family
+from agents._tracks.track import VeiledTrack
+
+
+class MetaTrack(VeiledTrack, family.FamilyTrack):
+    # A heuristic jumps on a menu, so each takes minutes to score on this many problems.
+    heuristics = ("myopic", "best_fixed_age")
+
+
+GRU = ShortPPO(
+    steps=family.STEPS,
+    num_envs=512,
+    learning_rate=1e-2,
+    actor=(32,),
+    critic=(32,),
+    env_id=ids.META_DISCRETE,
+    noise=0.15,
+    last_noise=0.1,
+    epochs=1,
+    gae_lambda=0.8,
+    risk_power=0.7,
+    recurrent=32,
+)
+
+TRACK = MetaTrack(
+    name="meta",
+    tests="Unseen problems, with the belief hidden",
+    env_id=ids.META_DISCRETE,
+    columns=family.TRACK.columns,
+    steps=family.STEPS,
+    agents={"ppo_gru": GRU},
+    floor=family.TRACK.floor,
+    notes=(
+        *family.TRACK.notes,
+        "Regret is measured against the best policy on the menu of 32 actions. `myopic` is told "
+        "the belief. `best_fixed_age` is the best constant action for each problem, so an agent "
+        "that beats it adapts to what it sees.",
+    ),
+    format_version=5,
+)
