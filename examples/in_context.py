@@ -96,7 +96,7 @@ def train(task, histories_each=32, length=128, updates=1200):
 
     A network goes wrong where its data never went. So a rough one, which has learned from the
     first 32 problems, plays the histories of the others. Each problem costs one solve. Every seed
-    of the task trains on the same problems, and none of them is among those that are scored.
+    trains on the same problems, and is scored on others.
     """
     env = task.make_env(num_envs=32 * histories_each)
     torch.manual_seed(task.seed)
