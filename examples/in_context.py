@@ -23,7 +23,7 @@ from baselines.heuristics import HEURISTICS
 from baselines.oracle import solve
 from baselines.scoring import as_agent, histories, play
 
-ACTIONS, LENGTH, WIDTH = 32, 64, 32
+ACTIONS, WIDTH = 32, 32
 BATCH, LEARNING_RATE = 32, 0.01
 ENVS, TEST_SEED = 250, 10**6
 POLICIES = {"oracle": solve, **HEURISTICS}
@@ -128,12 +128,12 @@ def excess_cost(data, env):
     return taken.mean(axis=0) / risks.min(axis=1).mean() - 1
 
 
-def draw(networks, env, episodes, picture):
+def draw(networks, env, episodes, length, picture):
     """Each network beside the policy that it should become, and beside the Bayes-optimal one."""
 
     def curve(agent, samples=False):
-        data = histories(agent, env, episodes, LENGTH, TEST_SEED, deterministic=not samples)
-        return np.arange(1, LENGTH + 1), 100 * excess_cost(data, env)
+        data = histories(agent, env, episodes, length, TEST_SEED, deterministic=not samples)
+        return np.arange(1, length + 1), 100 * excess_cost(data, env)
 
     figure = Figure(figsize=(1 + 3.3 * len(networks), 3.6), layout="constrained")
     panels = figure.subplots(1, len(networks), sharey=True, squeeze=False)[0]
@@ -161,6 +161,7 @@ def main(arguments=None):
     add("--labels", nargs="+", choices=RECIPES, default=list(RECIPES), help="one network each")
     add("--seeds", nargs="+", type=int, default=[0, 1, 2], help="tune on seeds from 100 up")
     add("--histories", type=int, default=3000, help="how many a network trains on")
+    add("--length", type=int, default=64, help="the steps of a history")
     add("--updates", type=int, default=800, help="the gradient steps of each network")
     add("--episodes", type=int, default=2000, help="how many a score or a curve is measured on")
     add("--picture", default="in-context.png", help="where to draw the first seed's networks")
@@ -174,7 +175,7 @@ def main(arguments=None):
         for seed in args.seeds:
             if (source, seed) not in datasets:
                 agent = as_agent(POLICIES[source], env)
-                datasets[source, seed] = histories(agent, env, args.histories, LENGTH, seed)
+                datasets[source, seed] = histories(agent, env, args.histories, args.length, seed)
             network = fit(datasets[source, seed], label, seed, args.updates)
             networks.setdefault(label, network)
             score = play(network, env, args.episodes, TEST_SEED, deterministic=not samples)
@@ -186,7 +187,7 @@ def main(arguments=None):
             f"{label}: median {median(regrets):.3%}. It should become {becomes}, at "
             f"{known.regret:.3%} ± {known.stderr:.3%}"
         )
-    draw(networks, env, args.episodes, args.picture)
+    draw(networks, env, args.episodes, args.length, args.picture)
     return medians
 
 
