@@ -8,7 +8,7 @@ Without a folder, it only rewrites the tables and the pictures.
 import argparse
 import shutil
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from agents._records.files import package_versions
@@ -25,8 +25,8 @@ from results.tables import rewrite
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def protocol_faults(results: Results) -> Iterator[str]:
-    """Each way in which these are not whole runs of the protocol."""
+def protocol_faults(results: Results, allowed: Collection[str] = ()) -> Iterator[str]:
+    """Each way in which these are not whole runs of the protocol, but for `allowed` departures."""
     track = TRACKS[results.track]
     if results.quick or results.protocol != PROTOCOL_VERSION:
         yield f"The runs are not from protocol {PROTOCOL_VERSION} without --quick. Run them again."
@@ -45,8 +45,8 @@ def protocol_faults(results: Results) -> Iterator[str]:
             yield f"{agent} also has {_listed(extra)}. Move those runs to another folder."
     for run in results.runs:
         file = file_of(track.name, run)
-        if departures := run.get("departures"):
-            yield f"{file} left the protocol ({', '.join(departures)}). Mend that, and rerun it."
+        if left := ", ".join(name for name in run.get("departures", ()) if name not in allowed):
+            yield f"{file} left the protocol ({left}). Mend that and rerun it, or pass --allow."
         if run["agent"] in track.agents and not has_built_in_settings(run, track):
             yield f"{file} does not have the built-in agent's settings. Run it again."
 
@@ -66,11 +66,13 @@ def source_faults(results: Results, examples: Path) -> Iterator[str]:
                 yield f"{run['agent']}'s {name} is not in {examples}. Put it there as it was run."
 
 
-def publish(folder: Path, published: Path, examples: Path, replace: bool) -> list[Record]:
+def publish(
+    folder: Path, published: Path, examples: Path, replace: bool, allowed: Collection[str] = ()
+) -> list[Record]:
     """Copy the folder's runs, or raise `ValueError` with all its faults and copy nothing."""
     tracks, faults = read_together([folder]), []
     for results in tracks:
-        faults += [*protocol_faults(results), *source_faults(results, examples)]
+        faults += [*protocol_faults(results, allowed), *source_faults(results, examples)]
         for run in results.runs:
             if not replace and (published / file_of(results.track, run)).exists():
                 faults.append(f"{run['agent']} is published already. Rename it, or pass --replace.")
@@ -98,10 +100,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m results.publish", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="the results of the agents to add")
     parser.add_argument("--replace", action="store_true", help="replace an agent's published runs")
+    parser.add_argument(
+        "--allow",
+        action="append",
+        default=[],
+        metavar="DEPARTURE",
+        help="take runs that were meant to have this departure, such as oracle. Tables mark them",
+    )
     args = parser.parse_args(arguments)
     try:
         if args.folder:
-            runs = publish(args.folder, PUBLISHED, ROOT / "examples", args.replace)
+            runs = publish(args.folder, PUBLISHED, ROOT / "examples", args.replace, args.allow)
             print(f"Added {len(runs)} runs to {PUBLISHED}.")
             for warning in dict.fromkeys(text for run in runs for text in run.get("warnings", ())):
                 print(f"A run had this warning: {warning}")

@@ -43,6 +43,15 @@ def test_whole_runs_are_added_with_their_heuristics_and_only_once(folders):
     assert read_results(published, "raw") == read_results(mine, "raw")
 
 
+def test_a_departure_is_taken_only_by_name_and_stays_on_the_record(folders):
+    mine, published, _ = folders
+    edit(mine / "raw/vague/mine-1.json", departures=["oracle", "true_rate"])
+    with pytest.raises(ValueError, match=r"left the protocol \(true_rate\)"):
+        publish(*folders, replace=False, allowed=["oracle"])
+    publish(*folders, replace=False, allowed=["oracle", "true_rate"])
+    assert read_results(published, "raw") == read_results(mine, "raw")
+
+
 def with_tuning_run(mine, _):
     edit(shutil.copy(mine / "raw/vague/mine-0.json", mine / "raw/vague/mine-100.json"), seed=100)
 
