@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from age_env import FAMILY_PROBLEMS
-from age_env._shared import ids
+from age_env import FAMILY_PROBLEMS, Problem
+from age_env._shared import Menu, ids
 from agents._learners import ShortPPO
 from agents._tracks.scenario import Scenario
 from agents._tracks.track import FixedTrack, Track, mean_score
 from baselines._shared import Score, baseline_scores
 
 STEPS = 10_000_000
+# The others would take minutes on this many problems.
+HEURISTICS = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,6 @@ class GroupScore(Score):
 class FamilyTrack(FixedTrack):
     fixed_because = "draws its own problems"
     pools_scenarios = False
-    # The others would take minutes on this many problems.
-    heuristics: tuple[str, ...] = ("myopic", "certainty_equivalent", "best_fixed_ratio")
 
     @property
     def why_no_policy(self) -> str | None:
@@ -41,11 +41,14 @@ class FamilyTrack(FixedTrack):
             by_menu.setdefault(self.scenario(name).options.get("actions"), []).append(name)
         return [tuple(group) for group in by_menu.values()]
 
+    def floors_on(self, problem: Problem, menu: Menu | None) -> list[Score]:
+        return baseline_scores(problem, HEURISTICS, menu)
+
     def floors(self, scenario: Scenario) -> list[Score]:
         by_name: dict[str, list[Score]] = {}
         menu = self.menu(scenario)
         for problem in scenario.problems:
-            for each in baseline_scores(problem, self.heuristics, menu):
+            for each in self.floors_on(problem, menu):
                 by_name.setdefault(each.name, []).append(each)
         bound, oracle, *others = (
             GroupScore(**vars(mean_score(scores)), regrets=[each.regret for each in scores])

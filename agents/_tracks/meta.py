@@ -1,14 +1,23 @@
 """The `meta` track: the problems of `family` with the belief hidden, and a menu of 32 actions."""
 
-from age_env._shared import ids
+from age_env import Problem
+from age_env._shared import Menu, ids
 from agents._learners import ShortPPO
 from agents._tracks import family
 from agents._tracks.track import VeiledTrack
+from baselines._shared import Score, baseline_scores, score
+from baselines.heuristics import HEURISTICS
+
+FLOORS = ("myopic", "best_fixed_age")
+EPISODES = 200  # on each problem
 
 
 class MetaTrack(VeiledTrack, family.FamilyTrack):
-    # A heuristic jumps on a menu, so each takes minutes to score on this many problems.
-    heuristics = ("myopic", "best_fixed_age")
+    def floors_on(self, problem: Problem, menu: Menu | None) -> list[Score]:
+        """Rough scores: a heuristic jumps on a menu, so fine ones take several times longer."""
+        policies = {name: HEURISTICS[name](problem, menu=menu) for name in FLOORS}
+        rough = [score(name, problem, it, EPISODES, menu) for name, it in policies.items()]
+        return baseline_scores(problem, (), menu) + rough
 
 
 GRU = ShortPPO(
