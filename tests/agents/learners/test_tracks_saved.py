@@ -35,7 +35,7 @@ from tests.released.snapshot import actions
 pytestmark = [pytest.mark.xdist_group("tracks_saved"), pytest.mark.usefixtures("one_heuristic")]
 
 BRISK = Problem(discount_rate=2)
-VERSIONS = {"control": 1, "long": 3, "offline": 3, "scale": 4, "discrete": 5}
+VERSIONS = {"control": 1, "long": 3, "offline": 3, "scale": 4, "discrete": 5, "meta": 5}
 
 
 @cache
@@ -44,7 +44,7 @@ def trained(track, algo):
     scenario = home.scenario(
         {"offline": "timid", "scale": "machines_4"}.get(track, home.scenarios[0])
     )
-    if track != "family":
+    if track not in ("family", "meta"):
         scenario = scenario.on(BRISK)
     if track != "offline":
         settings = replace(settings, num_envs=128, steps=1)
@@ -72,9 +72,9 @@ def test_a_loaded_agent_acts_as_the_trained_one_and_names_no_private_code(track,
     folder = folder_of(track, algo, tmp_path)
     saved = load_agent(folder)
     assert (saved.track, saved.description["format_version"]) == (track, VERSIONS.get(track, 2))
-    assert saved.problem == (None if track == "family" else BRISK)
-    assert (saved.policy is None) == (track in ("memory", "long", "family", "scale"))
-    assert hasattr(saved.agent, "predict") == (track in ("memory", "long"))
+    assert saved.problem == (None if track in ("family", "meta") else BRISK)
+    assert (saved.policy is None) == (track in ("memory", "long", "family", "scale", "meta"))
+    assert hasattr(saved.agent, "predict") == (track in ("memory", "long", "meta"))
     options = saved.description.get("options", {})
     env = gym.make_vec(TRACKS[track].agents[algo].env_id, 200, problem=BRISK, **options)
     first, again = (
@@ -122,6 +122,9 @@ def test_a_loaded_agent_pickles_by_value_and_no_load_moves_a_generator(track, al
         if track == "discrete":
             seen = np.random.default_rng(0).normal(size=(50, 2))
             assert each.agent(seen).tolist() == saved.agent(seen).tolist()
+        elif track == "meta":
+            seen = np.random.default_rng(0).normal(size=(50, 7))
+            np.testing.assert_equal(each.agent.predict(seen), saved.agent.predict(seen))
         else:
             assert actions(each, steps=3) == actions(saved, steps=3)
     if saved.policy is not None:
