@@ -35,9 +35,10 @@ def in_use(settings):
 @pytest.mark.parametrize("track", PUBLISHED)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
-    assert list(protocol_faults(PUBLISHED[track])) == []
-    assert set(TRACKS[track].agents) <= {run["agent"] for run in runs}
-    for run in runs:
+    # tests/agents/test_meta_track.py holds the agents of `meta` to their departures and targets.
+    assert list(protocol_faults(PUBLISHED[track], ["oracle"] if track == "meta" else [])) == []
+    assert track == "meta" or set(TRACKS[track].agents) <= {run["agent"] for run in runs}
+    for run in (run for run in runs if run["agent"] != "in_context"):
         # That script stops before a rollout that could pass the budget. The others finish it.
         unused = 256 * 16 if run["agent"] == "ppo_attention" else 0
         assert run["settings"]["steps"] - unused <= run["steps"] < 1.05 * run["settings"]["steps"]
@@ -66,7 +67,7 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
     runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
     for score in runs + heuristics_on(PUBLISHED[track], scenario):
         assert score["regret"] >= -score["error"]
-        if len(optima) == 1 or "regrets" in score:
+        if track != "meta" and (len(optima) == 1 or "regrets" in score):
             regrets = score.get("regrets", [score["regret"]])
             risks = [least * (1 + regret) for least, regret in zip(optima, regrets, strict=True)]
             assert score["risk"] == pytest.approx(
@@ -103,6 +104,8 @@ def assert_published(track, scenario, scores):
     ("track", "scenario"), [c for c in CELLS if c[0] not in ("control", "explore", "family")]
 )
 def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
+    if track == "meta":
+        pytest.skip("no other track has its menu and its problems")
     name = problem_name(track, scenario)
     there = stored_heuristics("explore" if name == "explore" else "control", name)
     here = stored_heuristics(track, scenario)
