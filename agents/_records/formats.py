@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, NotRequired, TypedDict
 
 from msgspec import Meta, Struct, field, to_builtins
 
-from agents._tracks import CONTROL, TRACKS
+from agents._tracks import CONTROL, TRACKS, Track
 from baselines._shared import plain_data
 
 FORMAT_VERSION = 5
@@ -158,5 +158,6 @@ def format_version(it: Stored) -> int:
     if isinstance(it, AgentDescription):
         needs[5] = "actions" in it.options
     if isinstance(it, Run | Baselines | AgentDescription):
-        needs[TRACKS[it.track].format_version] = True
+        # A job's process gets its track as a value, so one that a test added is not listed there.
+        needs[TRACKS.get(it.track, Track).format_version] = True
     return max(version for version in needs if needs[version])
