@@ -69,6 +69,7 @@ class Scorer:
     def scores(self, name: str, agent: Agent, episodes: int | None = None) -> list[Score]:
         """The score on each problem. By default a sampled one has an error of about 3% of it."""
         problems, menu = self.scenario.problems, self.menu
+        episodes = episodes or self.track.episodes
         if self.is_policy(agent):
             return [score(name, problem, agent, episodes, menu) for problem in problems]
         scores = [score_agent(name, agent, self._maker(problem), episodes) for problem in problems]

@@ -38,7 +38,7 @@ def shared_oracle(problem: Problem, menu: Menu | None = None) -> Oracle:
     return _solved(problem, checked_menu(menu))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)  # a run on `meta` comes back to each of 48 problems
 def _solved(problem: Problem, menu: Menu | None) -> Oracle:
     return solve(problem, menu=menu)
 

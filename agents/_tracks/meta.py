@@ -13,6 +13,9 @@ EPISODES = 200  # on each problem
 
 
 class MetaTrack(VeiledTrack, family.FamilyTrack):
+    # An error of 3% on each of 48 problems would take far longer than the training.
+    episodes = EPISODES
+
     def floors_on(self, problem: Problem, menu: Menu | None) -> list[Score]:
         """Rough scores: a heuristic jumps on a menu, so fine ones take several times longer."""
         policies = {name: HEURISTICS[name](problem, menu=menu) for name in FLOORS}

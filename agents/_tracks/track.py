@@ -37,6 +37,7 @@ class Track:
         format_version: The least version of a stored file that knows this track.
         harmless: What an agent may do here without a departure, though not on every track.
         pools_scenarios: Whether its table has a score over all scenarios together.
+        episodes: Those of a sampled final score on each problem. None asks for an error of 3%.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Track:
 
     harmless: ClassVar[Collection[str]] = ("render",)
     pools_scenarios: ClassVar[bool] = True
+    episodes: ClassVar[int | None] = None
 
     # Scenarios
 
