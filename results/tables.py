@@ -42,6 +42,8 @@ def headline(tracks: Sequence[Results]) -> str:
         agent = next(cell for cell in ranked[0] if cell.runs)
         won = sum(best.runs > 0 for best, *_ in ranked)
         best = f"{rounded_percent(agent.regret)}% `{agent.policy}`"
+        if any(run.get("departures") for run in results.runs if run["agent"] == agent.policy):
+            best += " ‡"
         lines.append(
             f"| `{track.name}`: {track.tests} | {rounded_percent(floor.regret)}% "
             f"| {best}{PLAIN.program(agent.policy, track.name)} | {won} of {len(ranked)} |"

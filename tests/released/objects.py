@@ -99,9 +99,14 @@ def under_way(env):
     return env
 
 
+def some_action(env):
+    space = env.action_space
+    return np.full(space.shape, 0.3 if space.dtype.kind == "f" else 20)
+
+
 def rollout(env, steps=40):
     """Observations, rewards and recorded regrets under one action, through resets."""
-    action = np.full(env.action_space.shape, 0.3)
+    action = some_action(env)
     if action.shape == (2,):
         action[1] = -1  # neither freeze nor stop
     seen = []

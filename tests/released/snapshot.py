@@ -26,7 +26,7 @@ from agents.benchmark._results import PUBLISHED
 from agents.sb3 import load_agent
 from baselines.scoring import RecordRegret, as_policy
 from docs.public_api import public_modules
-from tests.released.objects import rollout, store_objects
+from tests.released.objects import rollout, some_action, store_objects
 
 PROBLEM = Problem(shape=3, failure_cost=7)
 # ppo_raw needs more steps before its ages leave the bottom of the box.
@@ -105,7 +105,7 @@ def actions(saved, steps=12):
         else:
             action = saved.agent(observations)
         answers.append(np.ravel(action).tolist())
-        observations = env.step(np.full(env.action_space.shape, 0.3))[0]
+        observations = env.step(some_action(env))[0]
     return answers
 
 
