@@ -4,14 +4,18 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from agents._tracks import TRACKS
 from agents.benchmark._report.display import PLAIN
+from agents.benchmark._report.figures import finish, panels_of
 from agents.benchmark._report.notes import rounded_percent
 from agents.benchmark._report.plots import plot_curves, plot_ladders, plot_policies, plot_summary
 from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.statistics import summarize
 from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import Results
+from baselines._shared import new_figure
 
 TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
 HEADER = "| Track | Floor | Best agent | Scenarios won |\n|---|---|---|---|"
@@ -29,6 +33,34 @@ def rewrite(published: Path, root: Path) -> None:
     plot_curves(tracks, images / "benchmark-curves.png")
     exploring = read_together([published], ["control", "explore"], (), ["vague", "explore", "bold"])
     plot_policies(exploring, images / "benchmark-policies.png")
+    plot_values(read_together([published], ["discrete"]), images / "benchmark-values.png")
+
+
+def plot_values(tracks: Sequence[Results], path: Path) -> None:
+    """What the Q-learners logged on each rung, as medians over their seeds."""
+    rows = {
+        "q_start": ("value of the start", "linear", 1),
+        "q_error_optimal": ("error against Q*, %", "log", 100),
+        "q_error_own": ("error against its own values, %", "log", 100),
+    }
+    panels = [
+        each.only(lambda run: "q_start" in run.get("metrics", ()))
+        for each in panels_of(tracks, PLAIN)
+    ]
+    figure, grid = new_figure(len(rows), len(panels), (4.4, 2.7), sharex=True, sharey="row")
+    for panel, column in zip(panels, grid.reshape(len(rows), -1).T, strict=True):
+        for (metric, (title, scale, factor)), axes in zip(rows.items(), column, strict=True):
+            for runs, style in panel.agents:
+                steps, values = np.median([run["metrics"][metric] for run in runs], axis=0).T
+                axes.plot(steps / 1e6, factor * values, ms=4, **style)
+            axes.set(yscale=scale, ylabel=title, xlabel="millions of steps")
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.grid(color="0.92")
+            axes.label_outer()
+        _, best = runs[0]["metrics"]["q_start_optimal"][0]
+        column[0].axhline(best, color="black", ls="--", lw=1, label="the optimal value")
+        column[0].set_title(panel.title)
+    finish(figure, grid, path, "")
 
 
 def headline(tracks: Sequence[Results]) -> str:

@@ -28,7 +28,7 @@ PLAIN_PQN = PQN(
     last_epsilon=0.3,
     exploring_share=0.3,
 )
-SMOOTH_PQN = replace(PLAIN_PQN, learning_rate=3e-3, bumps=16, averaged_share=0.3)
+SMOOTH_PQN = replace(PLAIN_PQN, learning_rate=2e-3, epochs=2, bumps=16, averaged_share=0.3)
 PPO = ShortPPO(
     steps=STEPS,
     num_envs=512,
