@@ -142,6 +142,8 @@ def _arguments(settings: LibrarySettings) -> dict[str, Any]:
     }
     networks |= settings.options.get("policy_kwargs", {})
     arguments = {**settings.options, "policy_kwargs": networks}
+    if settings.algorithm == "DQN":  # the target network moves after each step of the batch
+        arguments |= {"train_freq": 1, "target_update_interval": settings.num_envs}
     if not on_policy:
         arguments["buffer_size"] = min(settings.steps + settings.num_envs, _MOST_REPLAY)
     if settings.noise is not None and on_policy:

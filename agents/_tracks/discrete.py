@@ -19,16 +19,24 @@ class DiscreteTrack(Track):
 
 PLAIN_PQN = PQN(
     steps=STEPS,
-    num_envs=1024,
+    num_envs=256,
     learning_rate=5e-3,
     critic=(64, 64),
-    rollout=4,
-    epochs=1,
+    rollout=16,
+    epochs=2,
     minibatches=8,
-    last_epsilon=0.3,
+    last_epsilon=0.1,
     exploring_share=0.3,
 )
-SMOOTH_PQN = replace(PLAIN_PQN, learning_rate=2e-3, epochs=2, bumps=16, averaged_share=0.3)
+SMOOTH_PQN = replace(
+    PLAIN_PQN,
+    num_envs=1024,
+    learning_rate=2e-3,
+    rollout=4,
+    last_epsilon=0.3,
+    bumps=16,
+    averaged_share=0.3,
+)
 PPO = ShortPPO(
     steps=STEPS,
     num_envs=512,
@@ -43,20 +51,18 @@ PPO = ShortPPO(
 DQN = Library(
     algorithm="DQN",
     steps=STEPS,
-    num_envs=1024,
-    learning_rate=2e-3,
+    num_envs=2048,
+    learning_rate=6e-3,
     actor=(),
     critic=(64, 64),
     activation="ReLU",
     env_id=ids.DISCRETE,
-    reward_scale=3.0,
+    reward_scale=3.0,  # so that a failure stays where the library's Huber loss is a square
     options={
         "batch_size": 256,
-        "train_freq": 1,
-        "gradient_steps": 4,
+        "gradient_steps": 8,
         "learning_starts": 8192,
-        "target_update_interval": 1024,
-        "tau": 0.3,
+        "tau": 0.1,
         "exploration_fraction": 0.3,
         "exploration_final_eps": 0.1,
     },
