@@ -17,11 +17,19 @@ from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
 from results.publish import protocol_faults, source_faults
 from results.tables import headline
-from tests.agents.support import ROOT, age_rl
+from tests.agents.support import ROOT, age_rl, strict_json
 from tests.reference import rows
 
 PUBLISHED = {results.track: results for results in read_together(["published"])}
-CELLS = [(track, scenario) for track in PUBLISHED for scenario in TRACKS[track].scenarios]
+CELLS = [(track.name, scenario) for track in TRACKS.values() for scenario in track.scenarios]
+MENUS = [
+    (track, name)
+    for track, results in PUBLISHED.items()
+    for name in results.baselines
+    if "actions" in name
+]
+CONTINUOUS = [cell for cell in CELLS if cell not in MENUS]
+SMOOTH_TARGET = 0.02
 
 
 def problem_name(track, scenario):
@@ -32,7 +40,7 @@ def in_use(settings):
     return {name: value for name, value in settings.items() if value is not None}
 
 
-@pytest.mark.parametrize("track", PUBLISHED)
+@pytest.mark.parametrize("track", TRACKS)
 def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
     # tests/agents/test_meta_track.py holds the agents of `meta` to their departures and targets.
@@ -45,7 +53,7 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
     assert {p.suffix for p in FOLDER.rglob("*") if p.is_file()} == {".json"}
 
 
-@pytest.mark.parametrize("track", PUBLISHED)
+@pytest.mark.parametrize("track", TRACKS)
 def test_the_examples_are_the_files_that_were_run(track):
     # The next test holds `linear` to its runs, since its file has been reworded after them.
     others = keeping(PUBLISHED[track], lambda run: run["agent"] != "linear")
@@ -60,7 +68,7 @@ def test_linear_still_gives_its_published_regret(tmp_path):
     assert run["regret"] == pytest.approx(published["default"][0]["regret"], abs=1e-5)
 
 
-@pytest.mark.parametrize(("track", "scenario"), CELLS)
+@pytest.mark.parametrize(("track", "scenario"), CONTINUOUS)
 def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
     name = problem_name(track, scenario)
     optima = [row["risk"] for row in rows("optimum") + rows("tracks") if row["name"] == name]
@@ -73,6 +81,23 @@ def test_nothing_beats_the_optimum_by_more_than_its_error(track, scenario):
             assert score["risk"] == pytest.approx(
                 fmean(risks), rel=1e-6 if track != "family" else 1e-5
             )
+
+
+@pytest.mark.parametrize(("track", "scenario"), MENUS)
+def test_runs_on_a_menu_are_scored_against_the_menus_optimum(track, scenario):
+    column = TRACKS[track].scenario(scenario)
+    key = column.origin or "vague", column.options["actions"], track == "memory"
+    known = {(r["name"], r["actions"], bool(r["memory"])): r["risk"] for r in rows("discrete")}
+    least = stored_heuristics(track, scenario)["oracle"]["risk"]
+    if key in known:
+        assert least == pytest.approx(known[key], rel=2e-5)
+    else:  # the menu of 512 holds that of 128
+        (continuous,) = (row["risk"] for row in rows("optimum") if row["name"] == "vague")
+        assert continuous < least < known["vague", 128, False]
+    runs = [run for run in PUBLISHED[track].runs if run["scenario"] == scenario]
+    for score in runs + heuristics_on(PUBLISHED[track], scenario):
+        assert score["regret"] >= -score["error"]
+        assert score["risk"] == pytest.approx(least * (1 + score["regret"]))
 
 
 @pytest.mark.parametrize(
@@ -101,7 +126,7 @@ def assert_published(track, scenario, scores):
 
 
 @pytest.mark.parametrize(
-    ("track", "scenario"), [c for c in CELLS if c[0] not in ("control", "explore", "family")]
+    ("track", "scenario"), [c for c in CONTINUOUS if c[0] not in ("control", "explore", "family")]
 )
 def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
     if track == "meta":
@@ -114,7 +139,10 @@ def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("track", "scenario"), [("memory", "vague"), ("offline", "medium")])
+@pytest.mark.parametrize(
+    ("track", "scenario"),
+    [("memory", "vague"), ("memory", "vague[actions=32]"), ("offline", "medium")],
+)
 def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     assert_published(track, scenario, TRACKS[track].own_floors(TRACKS[track].scenario(scenario)))
 
@@ -173,6 +201,31 @@ def median_of(track, agent, scenario):
 def test_the_librarys_ppo_passes_the_first_rungs(scenario):
     floor = stored_heuristics("scale", scenario)["myopic"]
     assert median_of("scale", "ppo", scenario) < floor["regret"]
+
+
+@pytest.mark.parametrize(
+    ("track", "agent", "scenario"),
+    [
+        ("discrete", "pqn", "actions_32"),
+        ("memory", "ppo_gru", "default[actions=32]"),
+        ("memory", "ppo_gru", "vague[actions=32]"),
+    ],
+)
+def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
+    floor = stored_heuristics(track, scenario)[TRACKS[track].floor]
+    assert median_of(track, agent, scenario) < floor["regret"]
+
+
+@pytest.mark.parametrize("scenario", TRACKS["discrete"].scenarios)
+def test_a_smooth_head_climbs_the_menus(scenario):
+    assert median_of("discrete", "pqn_smooth", scenario) < SMOOTH_TARGET
+
+
+@pytest.mark.slow
+def test_a_new_run_of_pqn_smooth_meets_its_target(tmp_path, capsys):
+    flags = ("--track", "discrete", "--algo", "pqn_smooth", "--out", tmp_path)
+    trained = strict_json(capsys, "train", *flags, "--seed", 102)
+    assert trained["regret"] < SMOOTH_TARGET
 
 
 def test_a_shared_network_climbs_the_machines():

@@ -19,7 +19,7 @@ from agents.benchmark._run.jobs import RunJob
 from agents.benchmark._run.plan import plan
 from baselines._shared import Score
 from baselines.offline import dataset
-from baselines.scoring import evaluate
+from baselines.scoring import as_policy, evaluate
 from tests.agents.support import (
     EXAMPLE,
     age_rl,
@@ -54,6 +54,32 @@ def test_within_a_new_track_every_agent_has_the_same_budget_and_id(track):
     found = {(job.recipe.steps, job.recipe.env_id) for job in runs_in(track)}
     steps = {"family": 10_000_000, "long": 20_000_000}.get(track, 4_000_000)
     assert found == {(steps, TRACKS[track].env_id)}
+
+
+def test_the_family_trains_once_for_each_menu():
+    family = TRACKS["family"]
+    names = [f"{group}[actions={size}]" for size in (4, 8) for group in family.scenarios]
+    assert family.trainings(names) == [tuple(names[:2]), tuple(names[2:])]
+    assert family.scenario(names[1]).problems == FAMILY_PROBLEMS["beyond"]
+    assert family.make_env(family.scenario(names[2])).action_space.n == 8
+
+
+def test_the_floor_of_a_menu_is_its_best_constant_action():
+    track, problem = TRACKS["discrete"], Problem(discount_rate=1)
+    scenario = track.scenario("actions_32[actions=4]").on(problem)
+    env = track.make_env(scenario)
+    constant = (as_policy(lambda seen, j=j: np.full(len(seen), j), env) for j in range(4))
+    best = min(evaluate(problem, each, menu=env.unwrapped.menu).regret for each in constant)
+    floors = {score.name: score.regret for score in track.floors(scenario)}
+    assert floors["best_fixed_ratio"] == pytest.approx(best, abs=1e-4)
+
+
+def test_the_rule_without_memory_takes_the_nearest_action_on_a_menu():
+    menu = Task(Problem(), 0, 100, "memory").make_env(actions=16).unwrapped.menu
+    lines = np.array([-0.5, 0.1, 0.9, -0.7, 0.5])
+    seen = np.array([[x, failed, 0] for x in np.linspace(-30, 30, 99) for failed in (0, 1)])
+    gaps = abs(MemorylessRule(lines)(seen) - (np.arange(1, 17) / 8 - 1))
+    assert MemorylessRule(lines, menu)(seen).tolist() == gaps.argmin(axis=1).tolist()
 
 
 def test_the_family_trains_once_a_seed_and_the_stock_recurrent_agent_on_one_scenario():
