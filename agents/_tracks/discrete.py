@@ -52,7 +52,7 @@ DQN = Library(
     algorithm="DQN",
     steps=STEPS,
     num_envs=2048,
-    learning_rate=6e-3,
+    learning_rate=2e-3,
     actor=(),
     critic=(64, 64),
     activation="ReLU",
@@ -60,9 +60,9 @@ DQN = Library(
     reward_scale=3.0,  # so that a failure stays where the library's Huber loss is a square
     options={
         "batch_size": 256,
-        "gradient_steps": 8,
+        "gradient_steps": 12,
         "learning_starts": 8192,
-        "tau": 0.1,
+        "tau": 0.3,
         "exploration_fraction": 0.3,
         "exploration_final_eps": 0.1,
     },
