@@ -4,7 +4,6 @@ import argparse
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from age_env import Problem
 from age_env._shared import Menu, choose_problem
@@ -14,7 +13,13 @@ from agents._tracks import TRACKS, mean_score
 from agents._tracks.track import VeiledTrack
 from agents.benchmark._report.plots import draw_policies
 from agents.benchmark._results import sample_ages
-from baselines._cli.arguments import add_command, add_plot_flag, add_problem_flags, given_fields
+from baselines._cli.arguments import (
+    Commands,
+    add_command,
+    add_plot_flag,
+    add_problem_flags,
+    given_fields,
+)
 from baselines._shared import (
     Score,
     baseline_scores,
@@ -32,7 +37,7 @@ from baselines.scoring import Policy
 _FAMILY = TRACKS["family"]
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Rank saved agents against the oracle and the heuristics."
     parser = add_command(commands, "compare", summary, run)
     parser.add_argument(

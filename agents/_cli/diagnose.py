@@ -3,13 +3,13 @@
 import argparse
 import warnings
 from pathlib import Path
-from typing import Any
 
 from age_env._shared import choose_problem
 from agents._diagnosis import examine
 from agents._diagnosis.words import report, summary
 from agents._records.saved import load_agent, origin_of
 from baselines._cli.arguments import (
+    Commands,
     add_command,
     add_number_flag,
     add_plot_flag,
@@ -19,7 +19,7 @@ from baselines._cli.arguments import (
 from baselines._shared import print_json, printable
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     about = "Show where a saved agent loses, and compare its critic with the true values."
     parser = add_command(commands, "diagnose", about, run)
     trust = "a folder from age-rl train. Loading it can run code: pass only what you trust"

@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -15,13 +14,13 @@ from agents._measure import Curve, Scorer, numbers_of
 from agents._records.files import require_tensorboard, require_writable, visible_files
 from agents._records.saved import DESCRIPTION, PackedAgent, pack
 from agents._tracks import CONTROL, TRACKS, Scenario, learner_named, mean_score, track_named
-from baselines._cli.arguments import add_command, add_problem_flags, given_fields
+from baselines._cli.arguments import Commands, add_command, add_problem_flags, given_fields
 from baselines._shared import percent, print_json, printable
 
 _LOGGED_SHARES = [point / 20 for point in range(1, 20)]
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     summary = "Train an agent with the benchmark's settings, save it, and print its regret."
     parser = add_command(commands, "train", summary, run)
     parser.add_argument(

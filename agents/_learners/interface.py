@@ -1,10 +1,10 @@
 """What every built-in learner offers, and what it is given to learn from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from gymnasium import Env
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from age_env import Problem
 from age_env._shared import Codec, Indices, ScoredEnv, ids, whole_number
 
+Setting: TypeAlias = float | str | Sequence[int] | None
 # From a setting's name and a user's value to the value to use. It raises ValueError on a bad one.
-Check = Callable[[str, Any], object]
+Check = Callable[[str, object], object]
 # Observations or actions, in float32 or float64 as the id has them.
 Numbers = NDArray[np.floating]
 Actions = Numbers | Indices  # whole numbers on a menu
@@ -116,7 +117,7 @@ class Learner(ABC, Generic[M]):
                     "Install the train extra, from a clone: pip install '.[train]'."
                 )
 
-    def tunable(self) -> dict[str, Any]:
+    def tunable(self) -> dict[str, Setting]:
         """The settings that may be changed, with their values. One that is None is not in use."""
         values = vars(self) | self.options
         return {name: it for name, it in values.items() if name in self.checks and it is not None}

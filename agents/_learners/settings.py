@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from age_env import Problem
 from age_env._shared import (
@@ -13,7 +13,7 @@ from age_env._shared import (
     positive_number,
     whole_number,
 )
-from agents._learners.interface import Check, Learner, M
+from agents._learners.interface import Check, Learner, M, Setting
 
 _MOST_WIDTH = 1024  # or a damaged file could ask for all the memory there is
 _MOST_LAYERS = 8
@@ -126,7 +126,7 @@ class LibrarySettings(NeuralSettings[M]):
         has_menu = ids.ROWS[self.env_id].view.has_odds
         return has_menu and self.algorithm in ("PPO", "RecurrentPPO", "DQN")
 
-    def tunable(self) -> dict[str, Any]:
+    def tunable(self) -> dict[str, Setting]:
         offered = super().tunable()
         if self.algorithm == "DQN":
             del offered["actor"]
@@ -184,7 +184,7 @@ class ShortPPOSettings(NeuralSettings[M]):
     def takes_menu(self) -> bool:
         return True
 
-    def tunable(self) -> dict[str, Any]:
+    def tunable(self) -> dict[str, Setting]:
         # An agent has one kind of memory, or none.
         offered = super().tunable()
         if self.stacked == 1:

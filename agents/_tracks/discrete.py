@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from age_env import SCENARIOS
 from age_env._shared import ids
-from agents._learners import PQN, Library, ShortPPO
+from agents._learners import PQN, Library
+from agents._tracks import explore
 from agents._tracks.scenario import Ladder, Scenario
 from agents._tracks.track import Track
 
@@ -37,17 +38,7 @@ SMOOTH_PQN = replace(
     bumps=16,
     averaged_share=0.3,
 )
-PPO = ShortPPO(
-    steps=STEPS,
-    num_envs=512,
-    learning_rate=1e-2,
-    actor=(16, 16),
-    critic=(32, 32),
-    env_id=ids.DISCRETE,
-    noise=0.1,
-    last_noise=0.1,
-    risk_power=0.3,
-)
+PPO = replace(explore.PPO, steps=STEPS, env_id=ids.DISCRETE, noise=0.1, last_noise=0.1)
 DQN = Library(
     algorithm="DQN",
     steps=STEPS,

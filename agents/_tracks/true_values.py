@@ -37,16 +37,12 @@ class ValueErrors:
 
 def value_errors(q_values: QValues, env: VectorEnv, episodes: int, seed: int) -> ValueErrors:
     steps = trace(lambda seen: q_values(seen).argmax(axis=1), env, episodes, seed)
-    learned, own, starts = (
-        q_values(steps["observation"]).max(axis=1),
-        steps["agent_q"],
-        steps["step"] == 0,
-    )
+    learned, own = q_values(steps["observation"]).max(axis=1), steps["agent_q"]
     optimal = steps["optimal_q"][np.arange(len(own)), steps["action"]]
     return ValueErrors(
         q_start=float(learned[0]),
         q_start_optimal=float(steps["optimal_q"][0].max()),
-        q_start_own=float(own[starts].mean()),
+        q_start_own=float(own[steps["step"] == 0].mean()),
         q_error_optimal=float(abs(learned - optimal).sum() / abs(optimal).sum()),
         q_error_own=float(abs(learned - own).sum() / abs(own).sum()),
     )
