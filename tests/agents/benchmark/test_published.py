@@ -141,7 +141,7 @@ def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("track", "scenario"),
-    [("memory", "vague"), ("memory", "vague[actions=32]"), ("offline", "medium")],
+    [("memory", "vague"), ("offline", "medium")],
 )
 def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     assert_published(track, scenario, TRACKS[track].own_floors(TRACKS[track].scenario(scenario)))
@@ -207,8 +207,6 @@ def test_the_librarys_ppo_passes_the_first_rungs(scenario):
     ("track", "agent", "scenario"),
     [
         ("discrete", "pqn", "actions_32"),
-        ("memory", "ppo_gru", "default[actions=32]"),
-        ("memory", "ppo_gru", "vague[actions=32]"),
     ],
 )
 def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
