@@ -52,6 +52,19 @@ def test_a_departure_is_taken_only_by_name_and_stays_on_the_record(folders):
     assert read_results(published, "raw") == read_results(mine, "raw")
 
 
+def test_a_built_in_agents_runs_on_a_menu_are_added_by_whole_columns(folders):
+    mine, published, _ = folders
+    shutil.rmtree(mine / "raw")
+    column = shutil.copytree(
+        PUBLISHED / "memory/vague[actions=32]", mine / "memory/vague[actions=32]"
+    )
+    assert len(publish(*folders, replace=False)) == 5
+    assert read_results(published, "memory") == read_results(mine, "memory")
+    (column / "ppo_gru-2.json").unlink()
+    with pytest.raises(ValueError, match=r"lacks the seeds \[2\]"):
+        publish(*folders, replace=True)
+
+
 def with_tuning_run(mine, _):
     edit(shutil.copy(mine / "raw/vague/mine-0.json", mine / "raw/vague/mine-100.json"), seed=100)
 

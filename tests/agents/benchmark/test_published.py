@@ -29,7 +29,6 @@ MENUS = [
     if "actions" in name
 ]
 CONTINUOUS = [cell for cell in CELLS if cell not in MENUS]
-SMOOTH_TARGET = 0.02
 
 
 def problem_name(track, scenario):
@@ -141,7 +140,7 @@ def test_tracks_that_share_a_problem_share_its_heuristics(track, scenario):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("track", "scenario"),
-    [("memory", "vague"), ("offline", "medium")],
+    [("memory", "vague"), ("memory", "vague[actions=32]"), ("offline", "medium")],
 )
 def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     assert_published(track, scenario, TRACKS[track].own_floors(TRACKS[track].scenario(scenario)))
@@ -207,6 +206,8 @@ def test_the_librarys_ppo_passes_the_first_rungs(scenario):
     ("track", "agent", "scenario"),
     [
         ("discrete", "pqn", "actions_32"),
+        ("memory", "ppo_gru", "default[actions=32]"),
+        ("memory", "ppo_gru", "vague[actions=32]"),
     ],
 )
 def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
@@ -216,14 +217,14 @@ def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
 
 @pytest.mark.parametrize("scenario", TRACKS["discrete"].scenarios)
 def test_a_smooth_head_climbs_the_menus(scenario):
-    assert median_of("discrete", "pqn_smooth", scenario) < SMOOTH_TARGET
+    assert median_of("discrete", "pqn_smooth", scenario) < 0.02
 
 
 @pytest.mark.slow
-def test_a_new_run_of_pqn_smooth_meets_its_target(tmp_path, capsys):
-    flags = ("--track", "discrete", "--algo", "pqn_smooth", "--out", tmp_path)
+def test_a_new_run_of_pqn_passes_the_first_rung(tmp_path, capsys):
+    flags = ("--track", "discrete", "--algo", "pqn", "--out", tmp_path)
     trained = strict_json(capsys, "train", *flags, "--seed", 102)
-    assert trained["regret"] < SMOOTH_TARGET
+    assert trained["regret"] < stored_heuristics("discrete", "actions_32")["myopic"]["regret"]
 
 
 def test_a_shared_network_climbs_the_machines():

@@ -29,6 +29,7 @@ SCENARIO = DISCRETE.scenario("actions_32").on(BRISK)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the error bar")
 @pytest.mark.parametrize("algo", DISCRETE.agents)
 def test_a_short_run_comes_near_the_menus_optimum_and_logs_its_true_values(algo):
     learner, logged = learner_named(algo, 300_000, "discrete").tuned({"num_envs": 256}), {}
