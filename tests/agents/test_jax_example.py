@@ -15,7 +15,7 @@ MEMORYLESS = 0.0286  # no more than the regret of the memory track's floor on `d
 
 @pytest.mark.slow
 def test_it_declares_its_steps_and_learns_to_use_its_memory():
-    example = runpy.run_path(Path(__file__).parents[2] / "examples/jax_ppo.py")
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/jax_ppo.py"))
     task = Task(Problem(), 100, 1_000_000, "memory")
     offered = []
     task.offer = offered.append  # scoring each would take longer than the training

@@ -5,7 +5,7 @@ from matplotlib.image import imread
 
 from tests.agents.support import ROOT
 
-probe = runpy.run_path(ROOT / "examples/probe_memory.py")["main"]
+probe = runpy.run_path(str(ROOT / "examples/probe_memory.py"))["main"]
 
 
 def test_the_published_agent_holds_the_belief_as_the_manual_says(tmp_path):

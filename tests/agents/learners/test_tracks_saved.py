@@ -247,7 +247,7 @@ def test_an_agent_that_replaces_another_leaves_no_model_of_it(tmp_path):
 
 @pytest.mark.slow
 def test_the_recurrent_example_learns_within_its_budget():
-    example, problem = runpy.run_path(ROOT / "examples/recurrent_agent.py"), Problem()
+    example, problem = runpy.run_path(str(ROOT / "examples/recurrent_agent.py")), Problem()
     task, env = Task(problem, 100, 200_000, "memory"), gym.make_vec(ids.MEMORY, 1000)
     task.checkpoint = lambda agent: None
     agent = example["train"](task)

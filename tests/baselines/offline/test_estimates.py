@@ -112,12 +112,12 @@ def test_targets_and_grades_pickle_by_value():
 
 
 def test_the_example_prints_what_the_manual_shows(capsys):
-    runpy.run_path(ROOT / "examples/off_policy_evaluation.py")["main"]()
+    runpy.run_path(str(ROOT / "examples/off_policy_evaluation.py"))["main"]()
     assert capsys.readouterr().out in (ROOT / "docs/offline.md").read_text("utf-8")
 
 
 def test_the_examples_estimators_find_the_risk_of_the_behaviour_itself():
-    example = runpy.run_path(ROOT / "examples/off_policy_evaluation.py")
+    example = runpy.run_path(str(ROOT / "examples/off_policy_evaluation.py"))
     data, behaviour = dataset("narrow", 30_000), NoisyPolicy(-0.6, noise=0.05)
     *sampled, fitted = (estimator(data, behaviour) for estimator in example["ESTIMATORS"])
     whole = data["episode"] < data["terminated"].sum()
