@@ -13,7 +13,7 @@ from age_env._checks import (
 from age_env._codec import Choices, Codec
 from age_env._extensions.fleet import fleet_transition
 from age_env._extensions.horizon import DEFAULT_DOWNTIME_COST, TerminalLoss
-from age_env._family import FAMILY_RANGES, drawn_fields
+from age_env._family import FAMILY_RANGES
 from age_env._gymnasium.base import Info, Shape, Starts
 from age_env._gymnasium.batch import BatchEnv
 from age_env._gymnasium.scored import Description, ScoredEnv
@@ -30,5 +30,5 @@ from age_env._problem import (
     whole_failures,
 )
 from age_env._tape import Decision, Taped
-from age_env._views import MAX_ACTIONS, RAW_VIEW, Menu, View, checked_menu
+from age_env._views import RAW_VIEW, Menu, View, checked_menu
 from age_env._watch import ReportsSteps, excused, notice, noticed, watching

@@ -15,6 +15,7 @@ from baselines.scoring._patches import Patches
 # The work of fitting patches, and of one call of the oracle, in backups.
 _FITTING, _CALL = 300_000, 200
 _ROWS_IN_CACHE = 4096
+MOST_VALUES = 200_000_000  # of Q, in one answer to a user
 
 
 def step_regret(

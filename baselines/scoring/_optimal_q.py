@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from age_env._shared import Codec, Floats
-from baselines.scoring._advantage import Advantages
+from baselines._policies import shared_oracle
+from baselines.scoring._advantage import MOST_VALUES, Advantages
 from baselines.scoring._agents import as_array
 from baselines.scoring._as_policy import warn_of_wrappers
 from baselines.scoring._inside import Bases
-
-_MOST_VALUES = 200_000_000
 
 
 def optimal_q(env: object, observations: ArrayLike, actions: ArrayLike | None = None) -> Floats:
@@ -49,7 +48,7 @@ def optimal_q(env: object, observations: ArrayLike, actions: ArrayLike | None = 
                 "action for each observation."
             )
         ages = codec.ages(chosen.reshape(running.shape)[running], b, c)
-        oracle = Advantages(codec.problem, menu=codec.menu).oracle
+        oracle = shared_oracle(codec.problem, codec.menu)
         values[running] = -weights * oracle.action_risk(b, c, ages)
         return values.sum(axis=1).reshape(seen.shape[:-1])[()]
     if codec.menu is None:
@@ -57,8 +56,8 @@ def optimal_q(env: object, observations: ArrayLike, actions: ArrayLike | None = 
             "this environment's actions are continuous, so they cannot all be listed. Pass the "
             "actions to value, or make the environment with actions=n."
         )
-    if running.size * codec.menu.size > _MOST_VALUES:
-        raise ValueError(f"that is over {_MOST_VALUES:,} values. Pass fewer observations.")
+    if running.size * codec.menu.size > MOST_VALUES:
+        raise ValueError(f"that is over {MOST_VALUES:,} values. Pass fewer observations.")
     table = np.zeros((*running.shape, codec.menu.size))
     risks = Advantages(codec.problem, menu=codec.menu).action_risks(b, c)
     table[running] = -weights[:, None] * risks

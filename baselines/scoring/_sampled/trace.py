@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from age_env._shared import Codec, Decision, Mask, whole_number
+from baselines.scoring._advantage import MOST_VALUES
 from baselines.scoring._agents import as_array
 from baselines.scoring._sampled.episodes import Episodes, Setup
 from baselines.scoring._sampled.meter import Steps
 from baselines.scoring._sampled.stepping import Move
 from baselines.scoring._sampled.work import Progress
 
-_MOST_EPISODES, _MOST_STEPS, _MOST_VALUES = 100_000, 10_000_000, 200_000_000
+_MOST_EPISODES, _MOST_STEPS = 100_000, 10_000_000
 _STEPS_TO_JUDGE = 200_000
 _OF_EACH_MACHINE = ("b", "c", "t", "age", "best_age", "discount", "regret", "optimal_q")
 
@@ -182,7 +183,7 @@ class _Traced(Episodes):
 
     def _require_room(self, steps: float) -> None:
         choices = self._setup.codec.choices
-        most = min(_MOST_STEPS, _MOST_VALUES // (choices.actions or 1))
+        most = min(_MOST_STEPS, MOST_VALUES // (choices.actions or 1))
         if steps > most:
             counting = ", counting each machine's" if choices.machines > 1 else ""
             raise ValueError(
