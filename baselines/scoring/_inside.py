@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 from uuid import uuid4
 
@@ -11,7 +12,7 @@ import numpy as np
 from gymnasium.wrappers.utils import RunningMeanStd
 
 from age_env import Problem
-from age_env._shared import Codec, Decision, Description, Mask, ScoredEnv, Starts
+from age_env._shared import Choices, Codec, Decision, Description, Mask, Menu, ScoredEnv, Starts
 
 IDS = "AgeReplacement-v0 or its Normalized, Memory, Family, Meta, Plant or Discrete form"
 _Answer = TypeVar("_Answer")
@@ -96,9 +97,9 @@ class Bases:
         return self.call(ScoredEnv._describe)
 
     def codec(self) -> Codec:
-        """That of the first. The others may differ in their problem, and in nothing else."""
+        """That of the first. The others may differ in their problem, and in when a plant pays."""
         first, *others = (each.codec for each in self.described())
-        if any((each.choices, each.menu) != (first.choices, first.menu) for each in others):
+        if any(_interface(each) != _interface(first) for each in others):
             raise ValueError(
                 "the environments of this batch differ in their id, dials or menu. Make them with "
                 "the same arguments, or score each on its own."
@@ -179,6 +180,12 @@ class Bases:
         else:
             for row, value in enumerate(values):
                 self._workers.env_method("set_wrapper_attr", name, value, indices=row)
+
+
+def _interface(codec: Codec) -> tuple[Choices, Menu | None]:
+    """What observations and actions mean."""
+    dials = codec.choices.dials and replace(codec.choices.dials, pay_every=1)
+    return replace(codec.choices, dials=dials), codec.menu
 
 
 def _untrained(statistics: RunningMeanStd, envs: int) -> bool:

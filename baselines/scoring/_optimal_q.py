@@ -66,9 +66,10 @@ def optimal_q(env: object, observations: ArrayLike, actions: ArrayLike | None = 
 
 def _codec_of(bases: Bases) -> Codec:
     codec, problems = bases.codec(), bases.problems()
+    dials = [each.codec.choices.dials for each in bases.described()]
     if not codec.view.shows_belief:
         missing = "the belief"
-    elif codec.choices.dials and codec.choices.dials.pay_every > 1:
+    elif any(each and each.pay_every > 1 for each in dials):
         missing = "the reward that is held back"
     elif len(problems) != 1:
         missing = "the whole problem, which differs between episodes"

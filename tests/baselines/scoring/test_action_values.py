@@ -84,6 +84,17 @@ def test_every_tool_gives_one_regret():
     )
 
 
+def test_the_plants_of_a_batch_may_pay_at_different_times():
+    def plants(*delays):
+        made = [gym.make(PLANT, problem=BRIEF, pay_every=delay) for delay in delays]
+        return gym.vector.SyncVectorEnv([lambda env=env: env for env in made])
+
+    mixed, alike = (play(always(0.0), plants(1, delay), 10) for delay in (3, 1))
+    assert mixed.regret == alike.regret > 0
+    with pytest.raises(ValueError, match="held back"):
+        optimal_q(plants(1, 3), [0, 0, 1], 0.0)
+
+
 def test_a_batch_of_different_menus_is_refused():
     makers = [lambda tail=tail: gym.make(NORMALIZED, actions=4, tail=tail) for tail in (1e-4, 1e-5)]
     with pytest.raises(ValueError, match="differ in their id, dials or menu"):
