@@ -1,6 +1,5 @@
 """The published agent `linear`: the random search of own_agent.py, under the name of its rows.
 
-age-rl benchmark --agent examples/linear.py --out runs/linear
 age-rl benchmark --agent examples/linear.py --out runs/linear --track explore
 """
 
