@@ -70,11 +70,11 @@ class SavedAgent(ByValue, kind="agents.sb3:SavedAgent"):
     """What `load_agent` returns.
 
     Attributes:
-        problem: The problem that it was trained on. None on the family track.
-        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on `memory`, `long` and
-            `scale`, where it is no function of one belief, and on `family`, where it also takes
-            a problem.
-        model: The stable-baselines3 model, the PyTorch module of our own PPO, or the fitted Q.
+        problem: The problem that it was trained on. None on `family` and `meta`.
+        policy: Its deterministic policy, `policy(b, c, t) -> age`. None on `memory`, `long`,
+            `meta` and `scale`, where it is no function of one belief, and on `family`, where it
+            also takes a problem.
+        model: The stable-baselines3 model, the PyTorch module of our own learner, or the fitted Q.
         description: The content of agent.json: algo, seed, steps, settings and versions. On
             `scale`, its `options` are the dials of the plant that the agent was trained in.
         agent: What `play` takes. It is deterministic, and acts in the id without any wrapper.
