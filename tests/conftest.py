@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Two test workers share two cores; set before NumPy and PyTorch load.
@@ -13,3 +14,8 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """JAX's tests go last, so that its threads, which importing gymnax starts, idle at a fork."""
     items.sort(key=lambda item: "jax" in item.nodeid.lower())
+
+
+def pytest_collection_finish():
+    """Otherwise each full collection of garbage walks all of PyTorch, JAX and the tests."""
+    gc.freeze()

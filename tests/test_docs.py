@@ -33,7 +33,7 @@ MANUAL = {page for page in PAGES + NOTEBOOKS if page.parent == INDEX.parent} - {
 COMMANDS = {"age-dp": age_dp, "age-rl": age_rl}
 # Its commands need the files that it shows, and it has a test of its own.
 EXPERIMENT = ROOT / "docs/experiment.md"
-SLOW_PAGES = ("diagnosis.md", "extensions.md", "offline.md", "report.md", "scoring.md")
+SLOW_PAGES = ("diagnosis", "extensions", "jax", "offline", "plant", "report", "scoring")
 TRAINS = re.compile(r"\.learn\(|open_run\(|^age-rl (train|benchmark)", re.MULTILINE)
 BLOCK = re.compile(r"^```([\w{}]*)[^\n]*\n(.*?)^```\n?(.*?)(?=^```|\Z)", re.DOTALL | re.MULTILINE)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
@@ -58,7 +58,7 @@ def examples(text):
 
 def is_slow(page):
     codes = (code for _, code, _ in examples(page.read_text("utf-8")))
-    return page.name in SLOW_PAGES or any(map(TRAINS.search, codes))
+    return page.stem in SLOW_PAGES or any(map(TRAINS.search, codes))
 
 
 def same_token(shown, printed):

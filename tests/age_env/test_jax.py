@@ -154,13 +154,17 @@ def test_the_same_lives_give_the_steps_of_the_numpy_form(env_id, problem, monkey
 
 @pytest.mark.parametrize(
     ("env_id", "problem"),
-    [pytest.param(NORMALIZED, problem, id=name) for name, problem in SCENARIOS.items()]
-    + quick_every(
-        4,
-        [(MEMORY, HOURS), (MEMORY, SCENARIOS["vague"]), (NORMALIZED, HOURS), (NORMALIZED, SECONDS)],
-    )
-    + [(FAMILY, problem) for problem in FAMILY_PROBLEMS["test"][:2]]
-    + [pytest.param(FAMILY, x, marks=pytest.mark.slow) for x in FAMILY_PROBLEMS["beyond"][:2]],
+    quick_every(
+        8,
+        [(NORMALIZED, problem) for problem in SCENARIOS.values()]
+        + [
+            (MEMORY, HOURS),
+            (MEMORY, SCENARIOS["vague"]),
+            (NORMALIZED, HOURS),
+            (NORMALIZED, SECONDS),
+        ]
+        + [(FAMILY, x) for group in ("test", "beyond") for x in FAMILY_PROBLEMS[group][:2]],
+    ),
 )
 def test_mean_returns_match_the_exact_risk(env_id, problem):
     loss, error = mean_loss(env_id, make(env_id, problem=problem)[1], 0.0075)
@@ -176,6 +180,7 @@ def test_a_fault_of_one_percent_would_show_on_default():
     assert abs(loss - risk) > 4 * error
 
 
+@pytest.mark.slow
 def test_the_family_draws_its_problems_and_their_lives_by_the_right_laws():
     _, params = make(FAMILY)
     steps = scan(FAMILY, params, 0.0)
@@ -219,6 +224,7 @@ def assert_sound(env, params):
 
 
 @pytest.mark.parametrize("env_id", UNIT_BOX_IDS)
+@pytest.mark.slow
 def test_a_million_wild_steps_stay_finite_under_a_vague_prior(env_id):
     assert_sound(*make(env_id, scenario="explore"))
     assert_sound(*make(env_id, shape=1.05, prior_b=0.05, prior_c=0.05, tail=1e-30))
@@ -245,7 +251,7 @@ def test_whatever_make_accepts_stays_finite(env_id, shape, c, pace, life):
 # It is a gymnax environment.
 
 
-@pytest.mark.parametrize("env_id", UNIT_BOX_IDS)
+@pytest.mark.parametrize("env_id", quick_every(4, UNIT_BOX_IDS))
 def test_a_nan_action_shows_in_the_reward_and_spoils_no_later_episode(env_id):
     actions = np.zeros((STEPS, 1))
     actions[3] = np.nan

@@ -14,7 +14,7 @@ from tests.tiers import quick_every
 KEY = jax.random.key(0)
 
 
-@pytest.mark.parametrize("env_id", quick_every(5, [META, NORMALIZED, MEMORY, FAMILY, PLANT]))
+@pytest.mark.parametrize("env_id", quick_every(5, [NORMALIZED, META, MEMORY, FAMILY, PLANT]))
 def test_an_action_is_the_continuous_one(env_id):
     dials = {"machines": 2} if env_id == PLANT else {}
     (env, params), (twin, _) = make(env_id, actions=12, **dials), make(env_id, **dials)

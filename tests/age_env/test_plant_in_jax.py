@@ -49,6 +49,7 @@ def in_first_episode(steps):
     return steps["terminated"].cumsum(axis=0) == steps["terminated"]
 
 
+@pytest.mark.slow
 def test_the_mean_return_is_minus_the_mean_of_the_machines_risks():
     env, _ = make(PLANT, **DIALS)
 
@@ -68,6 +69,7 @@ def test_the_mean_return_is_minus_the_mean_of_the_machines_risks():
     assert abs(returns.mean() + risk) < 4 * stats.sem(returns) < 0.03 * risk
 
 
+@pytest.mark.slow
 def test_each_machines_steps_add_up_to_its_regret():
     steps = played(**DIALS)
     counted = in_first_episode(steps)[..., None] & steps["before"].running
@@ -123,6 +125,7 @@ def test_a_step_limit_loses_no_reward():
 
 
 @pytest.mark.parametrize("action", [1.0, np.inf, np.nan])
+@pytest.mark.slow
 def test_wild_actions_stay_in_the_space(action):
     env, params = make(PLANT, scenario="explore", **DIALS)
     steps = scanner(PLANT, **DIALS)(params, np.array([-1, 0.999, action]))

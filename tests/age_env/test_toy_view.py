@@ -12,7 +12,6 @@ from age_env._shared import RAW_VIEW, Choices, Dials, View, ids
 from baselines.oracle import solve
 from baselines.scoring import as_agent, evaluate, play
 from tests.age_env.episodes import standard_error
-from tests.tiers import quick_every
 
 BRIEF = Problem(discount_rate=0.7)
 DIALS = Dials(machines=2, distractors=3, pay_every=2)
@@ -89,6 +88,7 @@ def test_it_shows_what_it_says(register):
 
 
 @pytest.mark.parametrize("dials", [None, DIALS])
+@pytest.mark.slow
 def test_play_scores_it(register, dials):
     envs = gym.make_vec(register(dials=dials), 500, problem=BRIEF)
     exact = evaluate(BRIEF, lambda b, c, t: 0.51)
@@ -97,7 +97,8 @@ def test_play_scores_it(register, dials):
     assert play(as_agent(solve, envs), envs, 200).regret < 1e-5
 
 
-@pytest.mark.parametrize(("actions", "dials"), quick_every(2, [(6, DIALS), (None, None)]))
+@pytest.mark.parametrize(("actions", "dials"), [(6, DIALS), (None, None)])
+@pytest.mark.slow
 def test_the_jax_form_has_the_exact_risk(register, actions, dials):
     import jax
 

@@ -119,6 +119,7 @@ def test_what_noise_costs_is_what_the_noisy_agent_loses(tmp_path):
 
 
 @pytest.mark.parametrize(("track", "prior_c"), [("explore", 2), ("explore", 0.5), ("family", 2)])
+@pytest.mark.slow
 def test_the_exact_cost_of_noise_is_what_rollouts_find(track, prior_c, tmp_path):
     saved, problem = untrained(tmp_path, "ppo", track), replace(BRIEF, prior_c=prior_c)
     set_output(saved.model.actor, -0.8)
@@ -133,6 +134,7 @@ def test_the_exact_cost_of_noise_is_what_rollouts_find(track, prior_c, tmp_path)
     assert abs(exact.by_design - rolled.by_design) < 4 * error < exact.by_design / 2
 
 
+@pytest.mark.slow
 def test_the_fitted_q_is_near_its_policys_true_risk(tmp_path):
     settings = learner_named("fitted_q", track="offline")
     offline = TRACKS["offline"]

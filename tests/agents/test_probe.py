@@ -8,6 +8,7 @@ from tests.agents.support import ROOT
 probe = runpy.run_path(str(ROOT / "examples/probe_memory.py"))["main"]
 
 
+@pytest.mark.slow
 def test_the_published_agent_holds_the_belief_as_the_manual_says(tmp_path):
     scores = probe(picture=tmp_path / "probe.png")
     table = (ROOT / "docs/diagnosis.md").read_text("utf-8").splitlines()

@@ -68,6 +68,7 @@ def test_myopic_minimises_equation_14(row):
         ],
     ),
 )
+@pytest.mark.slow
 def test_best_fixed_ratio_has_the_regret_of_the_best_constant_action(problem, percent, digits):
     score = evaluate(problem, HEURISTICS["best_fixed_ratio"](problem))
     assert round(100 * score.regret, digits) == percent

@@ -49,6 +49,7 @@ def test_reference_table(row):
         ],
     ),
 )
+@pytest.mark.slow
 def test_other_problems_against_brute_force(problem):
     solution, (risk, age) = solved(problem, 3), BruteForce(problem).solve(3)
     assert solution.risk(*prior(problem)) == pytest.approx(risk, rel=2e-5)

@@ -53,6 +53,7 @@ def test_a_fixed_age_loses_what_quadrature_says(results, name):
 
 
 @pytest.mark.parametrize("name", ["myopic", "best_fixed_ratio"])
+@pytest.mark.slow
 def test_under_the_right_shape_the_extra_loss_is_the_regret(results, name):
     extra, exact = by_name(results[1])[name], evaluate(PROBLEM, HEURISTICS[name](PROBLEM)).regret
     assert abs(extra.extra_loss - exact) < extra.high - extra.low < 0.02

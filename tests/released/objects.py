@@ -31,6 +31,7 @@ from baselines.stagewise import solve_stagewise
 PROBLEM = Problem(shape=3, failure_cost=7, prior_b=30, prior_c=30)
 B, C = np.array([30.0, 31.0]), np.array([30.0, 31.0])
 NORMALIZED, MEMORY, FAMILY = (f"AgeReplacement{n}-v0" for n in ("Normalized", "Memory", "Family"))
+META = "AgeReplacementMeta-v0"
 PLANT, DIALS = "AgeReplacementPlant-v0", {"machines": 3, "distractors": 2, "pay_every": 4}
 SEEN = np.array([[-0.15, 1.7], [-0.1, 1.8]], np.float32)
 COSTS = {"planned_cost": 1, "failure_cost": 7, "discount_rate": 0.1}
@@ -91,6 +92,22 @@ def objects():
     env, params = make_jax(PLANT, problem=PROBLEM, **DIALS)
     state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], np.full(3, 0.3))[1]
     yield "jax-plant", (env, params, state)
+    yield from objects_on_menus()
+
+
+def objects_on_menus():
+    env = gym.make(NORMALIZED, problem=PROBLEM, actions=24)
+    menu = env.unwrapped.menu
+    yield "menu", menu
+    yield "oracle-menu", solve(PROBLEM, menu=menu)
+    yield from ((f"policy-{it}-menu", make(PROBLEM, menu=menu)) for it, make in HEURISTICS.items())
+    yield "agent-menu", as_agent(HEURISTICS["myopic"], env)
+    for form, make in (("single", gym.make), ("batch", partial(gym.make_vec, num_envs=3))):
+        yield f"env-{form}-meta", under_way(make(META, actions=24))
+        yield f"env-{form}-plant-menu", under_way(make(PLANT, problem=PROBLEM, actions=24, **DIALS))
+    env, params = make_jax(META, actions=24)
+    state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], 9)[1]
+    yield "jax-meta", (env, params, state)
 
 
 def under_way(env):
@@ -128,6 +145,7 @@ ANSWERS = {
     "stagewise": lambda it: [it.risk(B, C), it.lower(B, C), it.stages, it.gap or 0, it.converged],
     "adapting": lambda it: [it.risk(B, C), it.adapting_cost, it.max_stages or 0],
     "horizon": lambda it: [it.risk(B, C, [0, 1], [3, 2]), it.horizon],
+    "menu": lambda it: [1 / it.ages(PROBLEM, B, C).ravel()],
     "fleet": lambda it: it.bounds(2),
     "policy": lambda it: [1 / it(B, C, 0.0)],
     "evaluation": lambda it: [it.risk, it.regret, it.error],

@@ -122,6 +122,7 @@ def test_an_adapter_reports_no_return_for_an_episode_whose_start_its_pickle_lack
 
 @pytest.mark.filterwarnings("ignore:The log shows no wear-out")
 @pytest.mark.filterwarnings("ignore:the error bar.*fewer than 100 episodes")
+@pytest.mark.slow
 def test_new_pickles_jax_included_name_no_private_module_and_give_the_same_answers(subtests):
     for name, thing in objects():
         with subtests.test(name):

@@ -97,6 +97,7 @@ def test_quick_mode_runs_every_algorithm_from_an_empty_folder(in_process, tmp_pa
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_failed_runs_are_reported_stop_no_others_and_are_tried_again(
     tmp_path, capfd, request, monkeypatch
 ):

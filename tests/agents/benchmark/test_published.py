@@ -100,13 +100,9 @@ def test_runs_on_a_menu_are_scored_against_the_menus_optimum(track, scenario):
 
 
 @pytest.mark.parametrize(
-    ("track", "scenario"),
-    [
-        pytest.param(*cell, marks=[] if cell[1] == "default" else pytest.mark.slow)
-        for cell in CELLS
-        if cell[0] in ("control", "explore")
-    ],
+    ("track", "scenario"), [cell for cell in CELLS if cell[0] in ("control", "explore")]
 )
+@pytest.mark.slow
 def test_todays_code_gives_the_published_rows_of_the_heuristics(track, scenario):
     scores = TRACKS[track].floors(TRACKS[track].scenario(scenario))
     assert set(stored_heuristics(track, scenario)) == {score.name for score in scores}
@@ -146,13 +142,10 @@ def test_todays_code_gives_a_tracks_own_floors(track, scenario):
     assert_published(track, scenario, TRACKS[track].own_floors(TRACKS[track].scenario(scenario)))
 
 
-@pytest.mark.parametrize(
-    "indices", [range(2), pytest.param(range(2, 32), marks=pytest.mark.slow)], ids=str
-)
-def test_todays_code_gives_the_familys_published_floor(indices):
+@pytest.mark.slow
+def test_todays_code_gives_the_familys_published_floor():
     stored = stored_heuristics("family", "test")["myopic"]["regrets"]
-    for index in indices:
-        problem = TRACKS["family"].scenario("test").problems[index]
+    for index, problem in enumerate(TRACKS["family"].scenario("test").problems):
         found = evaluate(problem, HEURISTICS["myopic"](problem))
         assert stored[index] == pytest.approx(found.regret, abs=2e-5)
 

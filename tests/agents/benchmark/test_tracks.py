@@ -64,6 +64,7 @@ def test_the_family_trains_once_for_each_menu():
     assert family.make_env(family.scenario(names[2])).action_space.n == 8
 
 
+@pytest.mark.slow
 def test_the_floor_of_a_menu_is_its_best_constant_action():
     track, problem = TRACKS["discrete"], Problem(discount_rate=1)
     scenario = track.scenario("actions_32[actions=4]").on(problem)

@@ -28,6 +28,7 @@ def test_a_machine_acts_on_its_own_belief_alone():
     assert alone[0] != alone[2]
 
 
+@pytest.mark.slow
 def test_it_learns_from_the_plants_reward_and_its_critic_finds_one_machines_risk():
     learner = replace(SCALE.agents["ppo_shared"], steps=200_000, num_envs=128, rollout=8)
     network = learner.train(training(learner))

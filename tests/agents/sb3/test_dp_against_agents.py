@@ -111,6 +111,7 @@ def oracle_run(factor=1.0, problem=PROBLEM):
 
 
 @pytest.mark.parametrize("algo", TRAINING)
+@pytest.mark.slow
 def test_no_trained_agent_beats_the_oracle_though_it_beats_one_that_is_2_percent_too_high(algo):
     run = played(stored_policy(algo))
     assert not goes_below(run, optimal_risk())
@@ -133,6 +134,7 @@ def test_the_oracle_beats_clearly_scaled_ages(factor):
 
 
 @pytest.mark.parametrize("name", ["default", "vague", "cheap_failure"])
+@pytest.mark.slow
 def test_the_oracle_loses_what_it_predicts(name):
     problem = SCENARIOS[name]
     run, risk = (

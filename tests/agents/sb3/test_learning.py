@@ -70,11 +70,12 @@ def test_the_expected_stop_keeps_ppos_targets_and_cuts_their_noise(monkeypatch):
     ("algo", "steps"),
     [
         ("ppo", 100_000),
-        pytest.param("sac", 30_000, marks=pytest.mark.slow),
+        ("sac", 30_000),
         # Its benchmark budget: with a tenth of that, most seeds are still far from the optimum.
-        pytest.param("td3", 300_000, marks=pytest.mark.slow),
+        ("td3", 300_000),
     ],
 )
+@pytest.mark.slow
 def test_a_short_run_improves_on_its_starting_policy(algo, steps):
     def played(agent):
         return play(agent, gym.make_vec(ids.NORMALIZED, 400), episodes=400)

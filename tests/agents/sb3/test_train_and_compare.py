@@ -173,6 +173,7 @@ def test_compare_refuses_a_damaged_or_newer_agent(spoil, words, saved, capsys):
     assert words in refusal(capsys, "compare", saved)
 
 
+@pytest.mark.slow
 def test_without_the_extras_reading_and_the_offline_agent_work_and_the_rest_says_why(
     saved, tmp_path
 ):

@@ -56,6 +56,7 @@ def test_actions_and_their_densities_are_those_of_the_definition(name):
 
 
 @pytest.mark.parametrize("name", DEFINED)
+@pytest.mark.slow
 def test_the_returns_in_a_dataset_are_the_exact_risk_of_its_behaviour(name):
     data, behaviour = made(name), BEHAVIOURS[name]
     # The chance of ending does the discounting, so the terms of mean 0 need no time.
@@ -73,6 +74,7 @@ def test_the_returns_in_a_dataset_are_the_exact_risk_of_its_behaviour(name):
     assert replace(behaviour, noise=0).regret == pytest.approx(DEFINED[name][3], abs=0.001)
 
 
+@pytest.mark.slow
 def test_importance_sampling_finds_what_a_near_target_saves():
     data, target = dataset("medium", 300_000, seed=1), NoisyPolicy(-0.63, noise=0.28)
     ratios = np.cumsum(target.log_prob(data["observation"], data["action"]) - data["log_prob"])

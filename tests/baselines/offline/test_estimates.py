@@ -33,6 +33,7 @@ def test_the_targets_are_those_of_the_definition():
     assert (min(regrets), max(regrets)) == pytest.approx((0.03, 0.22), abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_targets_risk_is_that_of_the_actions_that_it_samples():
     target, rng = targets()[-1], np.random.default_rng(0)
     env = gym.make_vec("AgeReplacementNormalized-v0", 4000)
@@ -111,6 +112,7 @@ def test_targets_and_grades_pickle_by_value():
         assert not private_modules(thing)
 
 
+@pytest.mark.slow
 def test_the_example_prints_what_the_manual_shows(capsys):
     runpy.run_path(str(ROOT / "examples/off_policy_evaluation.py"))["main"]()
     assert capsys.readouterr().out in (ROOT / "docs/offline.md").read_text("utf-8")

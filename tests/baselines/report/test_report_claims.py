@@ -56,6 +56,7 @@ def test_w_1n_rises_to_r(problem):
     assert 1 - CLOSE < ratios[-1].min() <= ratios.max() < 1 + 1e-5
 
 
+@pytest.mark.slow
 def test_the_regret_does_not_fall_at_every_stage():
     first, second = (evaluate(Problem(), solve_stagewise(Problem(), n)) for n in (1, 2))
     assert (first.regret, second.regret) == pytest.approx((0.0119, 0.0477), abs=1e-4)

@@ -39,8 +39,9 @@ JUMPING = {
 }
 
 
-@pytest.mark.parametrize("name", quick_every(4, JUMPING))
+@pytest.mark.parametrize("name", JUMPING)
 @pytest.mark.filterwarnings("ignore:the accuracy was not reached")  # the test bounds the error
+@pytest.mark.slow
 def test_a_policy_with_jumps_agrees_with_its_simulation(name):
     problem = Problem(discount_rate=0.4)
     score = evaluate(problem, JUMPING[name])

@@ -95,6 +95,7 @@ def test_a_policy_that_needs_more_than_the_state_is_refused(name, tool):
 
 
 @given(st.sampled_from([0.01, 0.1, 0.5]), st.floats(0.2, 8))
+@pytest.mark.slow
 def test_a_count_of_steps_is_seen_while_it_matters(discount_rate, when):
     # A step takes about half a unit of time, so the discount is then about exp(-when / 2).
     with pytest.raises(ValueError, match="with play"):

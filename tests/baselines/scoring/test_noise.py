@@ -41,7 +41,8 @@ def test_the_values_of_a_noisy_fixed_age_are_the_reference_risks_at_both_of_its_
     assert values.risk(2, 3.25) == pytest.approx(later.risk, rel=values.error + later.error)
 
 
-@pytest.mark.parametrize("policy", quick_every(2, [rising, jumping]))
+@pytest.mark.parametrize("policy", [rising, jumping])
+@pytest.mark.slow
 def test_a_policy_of_the_belief_has_the_risk_of_its_raw_returns(policy):
     episodes, random = 100_000, np.random.default_rng(1)
     env = gym.make_vec("AgeReplacement-v0", episodes, problem=QUICK, tail=1e-5)

@@ -21,6 +21,7 @@ def test_regret_has_far_less_variance_than_raw_returns():
 
 
 @pytest.mark.usefixtures("patches")
+@pytest.mark.slow
 def test_intervals_cover_the_exact_regret_as_often_as_they_should():
     policy = HEURISTICS["best_fixed_ratio"](BRIEF)
     exact = evaluate(BRIEF, policy).regret
