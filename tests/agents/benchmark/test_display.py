@@ -19,7 +19,7 @@ from tests.agents.benchmark.folders import (
     with_curves,
     write,
 )
-from tests.agents.support import age_rl, refusal, strict_json
+from tests.agents.support import ROOT, age_rl, refusal, strict_json
 
 STEPS = (1024, 2048, 4096, 8192)
 LONG_NAME = "seqppo[memory=lru,steps=250000]"
@@ -58,9 +58,15 @@ def test_a_run_without_a_point_so_early_is_named_and_not_taken_for_a_failure(rac
 
 
 def test_a_released_curve_has_no_error_and_does_not_borrow_the_final_one(capsys):
-    flags = "published", "--track", "long", "--at-steps", 5_000_000
+    flags = ROOT / "tests/released/0.4.0/results", "--track", "long", "--at-steps", 5_000_000
     assert first_cell(capsys, *flags)["error"] is None
     assert "stored without errors" in report(capsys, *flags)
+
+
+def test_a_point_over_many_problems_is_sampled_though_the_final_score_is_exact(capsys):
+    flags = "published", "--track", "family"
+    assert first_cell(capsys, *flags)["method"] == "evaluate"
+    assert first_cell(capsys, *flags, "--at-steps", 2_000_000)["method"] == "play"
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=6))
