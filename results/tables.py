@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from agents._tracks import TRACKS
-from agents.benchmark._report.display import PLAIN
+from agents._tracks import CONTROL, TRACKS
+from agents.benchmark import STEP_BUDGETS
+from agents.benchmark._report.display import PLAIN, Display
 from agents.benchmark._report.figures import finish, panels_of
 from agents.benchmark._report.notes import rounded_percent
 from agents.benchmark._report.plots import plot_curves, plot_ladders, plot_policies, plot_summary
@@ -17,16 +18,29 @@ from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import Results
 from baselines._shared import new_figure
 
-TABLE = re.compile(r"(<!-- table: .*? -->\n).*?(<!-- end of table -->)", re.DOTALL)
+TABLE = re.compile(r"(?<=<!-- table -->\n\n).*?(?=\n\n<!-- end of table -->)", re.DOTALL)
+RANKED = ("ppo", "sac", "td3", "linear")  # the agents that run on all of control
 HEADER = "| Track | Floor | Best agent | Scenarios won |\n|---|---|---|---|"
 
 
-def rewrite(published: Path, root: Path) -> None:
+def tables(published: Path) -> dict[str, list[str]]:
+    """Those of each page, in its order."""
     tracks = read_together([published])
-    for name, table in (("README.md", headline(tracks)), ("docs/results.md", as_markdown(tracks))):
-        before, opening, closing, after = TABLE.split((root / name).read_text("utf-8"))
-        (root / name).write_text(f"{before}{opening}\n{table}\n\n{closing}{after}", "utf-8")
+    ranked = read_together([published], ["control"], [*RANKED, CONTROL.floor])
+    early = Display(at_steps=min(STEP_BUDGETS.values()))
+    return {
+        "README.md": [headline(tracks)],
+        "docs/results.md": [as_markdown(tracks), as_markdown(ranked, early)],
+    }
 
+
+def rewrite(published: Path, root: Path) -> None:
+    for name, fresh in tables(published).items():
+        between = TABLE.split((root / name).read_text("utf-8"))
+        parts = (prose + table for prose, table in zip(between, [*fresh, ""], strict=True))
+        (root / name).write_text("".join(parts), "utf-8")
+
+    tracks = read_together([published])
     images = root / "docs/images"
     plot_summary(tracks, images / "benchmark-summary.png")
     plot_ladders(read_together([published], ["scale"]), images / "benchmark-ladders.png")

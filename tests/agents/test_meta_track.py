@@ -49,7 +49,6 @@ def test_the_labelled_network_meets_its_target_and_carries_its_departure():
     assert median(run["regret"] for run in runs) < 0.015
 
 
-@pytest.mark.xfail(strict=True, reason="ppo_gru has no published runs on meta")
 def test_ppo_gru_adapts_without_the_oracle():
     runs = published("ppo_gru")
     assert [run.get("departures") for run in runs] == [None] * 5

@@ -8,15 +8,14 @@ from scipy.stats import trim_mean
 
 from agents._tracks import TRACKS
 from agents.benchmark import read_results
-from agents.benchmark._report.selection import keeping, read_together
+from agents.benchmark._report.selection import read_together
 from agents.benchmark._report.statistics import interquartile_mean
-from agents.benchmark._report.tables import as_markdown
 from agents.benchmark._results import PUBLISHED as FOLDER
 from agents.benchmark._results import heuristics_on, rows_of
 from baselines.heuristics import HEURISTICS
 from baselines.scoring import evaluate
 from results.publish import protocol_faults, source_faults
-from results.tables import headline
+from results.tables import TABLE, tables
 from tests.agents.support import ROOT, age_rl, strict_json
 from tests.reference import rows
 
@@ -44,7 +43,7 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
     runs = PUBLISHED[track].runs
     # tests/agents/test_meta_track.py holds the agents of `meta` to their departures and targets.
     assert list(protocol_faults(PUBLISHED[track], ["oracle"] if track == "meta" else [])) == []
-    assert track == "meta" or set(TRACKS[track].agents) <= {run["agent"] for run in runs}
+    assert set(TRACKS[track].agents) <= {run["agent"] for run in runs}
     for run in (run for run in runs if run["agent"] != "in_context"):
         # That script stops before a rollout that could pass the budget. The others finish it.
         unused = 256 * 16 if run["agent"] == "ppo_attention" else 0
@@ -54,9 +53,7 @@ def test_they_are_the_whole_protocol_with_todays_settings(track):
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_the_examples_are_the_files_that_were_run(track):
-    # The next test holds `linear` to its runs, since its file has been reworded after them.
-    others = keeping(PUBLISHED[track], lambda run: run["agent"] != "linear")
-    assert list(source_faults(others, ROOT / "examples")) == []
+    assert list(source_faults(PUBLISHED[track], ROOT / "examples")) == []
 
 
 @pytest.mark.slow
@@ -224,6 +221,17 @@ def test_a_shared_network_climbs_the_machines():
     assert median_of("scale", "ppo_shared", "machines_16") <= 0.02
 
 
+@pytest.mark.parametrize("track", [name for name in TRACKS if name != "offline"])
+def test_the_simplest_agent_is_in_every_table(track):
+    assert set(TRACKS[track].scenarios) <= set(rows_of(PUBLISHED[track])["linear"])
+
+
+def test_a_delay_does_not_change_what_a_search_on_whole_returns_learns():
+    regrets = [median_of("scale", "linear", f"pay_every_{delay}") for delay in (4, 16, 64)]
+    assert regrets == pytest.approx([median_of("scale", "linear", "base")] * 3, rel=1e-3)
+    assert max(regrets) < stored_heuristics("scale", "base")["myopic"]["regret"]
+
+
 @pytest.mark.parametrize("scenario", ["default", "vague"])
 def test_attention_meets_its_target(scenario):
     assert median_of("memory", "ppo_attention", scenario) <= 0.01
@@ -246,6 +254,6 @@ def test_the_manual_gives_both_ways_of_trimming():
 
 
 def test_the_manuals_tables_are_those_of_the_results():
-    tracks, fix = list(PUBLISHED.values()), "run python -m results.publish"
-    assert as_markdown(tracks) in (ROOT / "docs/results.md").read_text("utf-8"), fix
-    assert headline(tracks) in (ROOT / "README.md").read_text("utf-8"), fix
+    for page, fresh in tables(FOLDER).items():
+        shown = TABLE.findall((ROOT / page).read_text("utf-8"))
+        assert shown == fresh, "run python -m results.publish"
