@@ -19,7 +19,7 @@ def folders(tmp_path):
         folder.mkdir()
         shutil.copy(PUBLISHED / "benchmark.json", folder)
     (examples / "mine.py").write_text("def train(task): ...\n")
-    shutil.copytree(PUBLISHED / "raw", mine / "raw")
+    shutil.copytree(PUBLISHED / "raw", mine / "raw", ignore=shutil.ignore_patterns("linear-*"))
     settings = {"steps": 4_000_000, "source_sha256": file_digest(examples / "mine.py")}
     for file in list(mine.rglob("ppo-*.json")):
         edit(file.rename(file.with_name(f"mine{file.name[3:]}")), agent="mine", settings=settings)

@@ -107,7 +107,7 @@ def objects_on_menus():
         yield f"env-{form}-plant-menu", under_way(make(PLANT, problem=PROBLEM, actions=24, **DIALS))
     env, params = make_jax(META, actions=24)
     state = env.step(jax.random.key(1), env.reset(jax.random.key(0))[1], 9)[1]
-    yield "jax-meta", (env, params, state)
+    yield "jax_meta", (env, params, state)
 
 
 def under_way(env):
@@ -166,6 +166,7 @@ ANSWERS = {
     "target": lambda it: [it.log_prob(SEEN, np.full((2, 1), -0.4)), it.noise],
     "grade": lambda it: [it.error, it.rank_correlation, it.regret_at_1],
     "jax": lambda it: [*beliefs(it[2], it[1]), it[0].get_obs(it[2], it[1]), it[1].failure_cost],
+    "jax_meta": lambda it: [*beliefs(it[2], it[1]), it[0].get_obs(it[2], it[1]), it[0].menu.size],
     "problems": lambda it: [it.shape, it[1].failure_cost, len(it)],
 }
 
