@@ -120,5 +120,5 @@ def _cut(run: Record, steps: int) -> Record | None:
     # A point over many problems is always sampled, though the final score may be exact.
     method = "play" if len(run.get("regrets", ())) > 1 else run["method"]
     # Only the final score has a risk, a policy and a regret on each problem.
-    lacking = {"risk": None, "ages": None, "regrets": []}
+    lacking: Record = {"risk": None, "ages": None, "regrets": []}
     return run | point | lacking | {"metrics": metrics, "method": method}
