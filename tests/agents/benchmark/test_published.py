@@ -28,6 +28,7 @@ MENUS = [
     if "actions" in name
 ]
 CONTINUOUS = [cell for cell in CELLS if cell not in MENUS]
+SMOOTH_TARGET = 0.02
 
 
 def problem_name(track, scenario):
@@ -207,14 +208,20 @@ def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
 
 @pytest.mark.parametrize("scenario", TRACKS["discrete"].scenarios)
 def test_a_smooth_head_climbs_the_menus(scenario):
-    assert median_of("discrete", "pqn_smooth", scenario) < 0.02
+    assert median_of("discrete", "pqn_smooth", scenario) < SMOOTH_TARGET
 
 
 @pytest.mark.slow
-def test_a_new_run_of_pqn_passes_the_first_rung(tmp_path, capsys):
-    flags = ("--track", "discrete", "--algo", "pqn", "--out", tmp_path)
-    trained = strict_json(capsys, "train", *flags, "--seed", 102)
-    assert trained["regret"] < stored_heuristics("discrete", "actions_32")["myopic"]["regret"]
+@pytest.mark.parametrize(
+    ("algo", "target"),
+    [
+        ("pqn", stored_heuristics("discrete", "actions_32")["myopic"]["regret"]),
+        ("pqn_smooth", SMOOTH_TARGET),
+    ],
+)
+def test_a_new_run_of_a_pqn_meets_its_target_on_the_first_rung(algo, target, tmp_path, capsys):
+    flags = ("--track", "discrete", "--algo", algo, "--out", tmp_path)
+    assert strict_json(capsys, "train", *flags, "--seed", 102)["regret"] < target
 
 
 def test_a_shared_network_climbs_the_machines():
