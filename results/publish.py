@@ -23,6 +23,7 @@ from baselines._shared import plain_data
 from results.tables import rewrite
 
 ROOT = Path(__file__).resolve().parents[1]
+FRESH_SEEDS = (5, 6, 7, 8, 9)  # for an agent that was changed after its results had been seen
 
 
 def protocol_faults(results: Results, allowed: Collection[str] = ()) -> Iterator[str]:
@@ -38,7 +39,8 @@ def protocol_faults(results: Results, allowed: Collection[str] = ()) -> Iterator
         added = {name for name, _ in found if agent in track.agents and name not in track.scenarios}
         only_added = added and added == {name for name, _ in found}
         names = added if only_added else added.union(track.usual_scenarios(agent))
-        wanted = {(name, seed) for name in names for seed in SEEDS}
+        seeds = SEEDS + FRESH_SEEDS if any(seed in FRESH_SEEDS for _, seed in found) else SEEDS
+        wanted = {(name, seed) for name in names for seed in seeds}
         if missing := wanted - found:
             yield f"{agent} lacks {_listed(missing)} of the {track.name} track. Run those too."
         if extra := found - wanted:

@@ -65,8 +65,26 @@ def test_a_built_in_agents_runs_on_a_menu_are_added_by_whole_columns(folders):
         publish(*folders, replace=True)
 
 
+def add_seed(column, seed):
+    edit(shutil.copy(column / "mine-0.json", column / f"mine-{seed}.json"), seed=seed)
+
+
+def test_fresh_seeds_are_taken_all_together_so_that_none_is_picked(folders):
+    mine, _, _ = folders
+    for seed in range(5, 10):
+        add_seed(mine / "raw/vague", seed)
+    with pytest.raises(ValueError, match=r"lacks the seeds \[5, 6, 7, 8, 9\] on default of"):
+        publish(*folders, replace=False)
+    for seed in range(5, 9):
+        add_seed(mine / "raw/default", seed)
+    with pytest.raises(ValueError, match=r"lacks the seeds \[9\] on default of"):
+        publish(*folders, replace=False)
+    add_seed(mine / "raw/default", 9)
+    assert len(publish(*folders, replace=False)) == 20
+
+
 def with_tuning_run(mine, _):
-    edit(shutil.copy(mine / "raw/vague/mine-0.json", mine / "raw/vague/mine-100.json"), seed=100)
+    add_seed(mine / "raw/vague", 100)
 
 
 def with_failed_run(mine, _):
