@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from statistics import fmean
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, NamedTuple, SupportsFloat, TypeAlias, cast
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -46,6 +46,12 @@ _ANY_ACTIONS = Box(-1.0, 1.0, (1,))
 _MOST_METRICS, _LONGEST_NAME = 100, 100
 
 
+class Estimate(NamedTuple):
+    regret: float
+    error: float
+    method: str
+
+
 @dataclass(frozen=True)
 class Scorer:
     """Scores agents on one scenario, in the environment that its track makes.
@@ -81,8 +87,8 @@ class Scorer:
             for each, problem in zip(scores, problems, strict=True)
         ]
 
-    def quick(self, agent: Agent) -> tuple[float, float]:
-        """The mean regret over the problems and its error, from few episodes if it is sampled."""
+    def quick(self, agent: Agent) -> Estimate:
+        """The mean regret over the problems, from few episodes if it is sampled."""
         problem, *others = self.scenario.problems
         is_long = _LONG * problem.typical_life < 1 / problem.discount_rate
         with warnings.catch_warnings():
@@ -90,16 +96,16 @@ class Scorer:
             if others and not self.is_policy(agent):
                 return self._played_on_each(agent)
             mean = mean_score(self.scores("", agent, _FEW_EPISODES if is_long else _QUICK_EPISODES))
-        return mean.regret, mean.error
+        return Estimate(mean.regret, mean.error, mean.method)
 
-    def _played_on_each(self, agent: Agent) -> tuple[float, float]:
+    def _played_on_each(self, agent: Agent) -> Estimate:
         """Over many problems the errors average out, so this serves in place of exact scores."""
         runs = []
         for seed, problem in enumerate(self.scenario.problems, _SEED):
             with closing(self._maker(problem)(_FEW_EPISODES)) as batch:
                 runs.append(play(agent, batch, _FEW_EPISODES, seed))
         error = math.hypot(*(run.stderr for run in runs)) / len(runs)
-        return fmean(run.regret for run in runs), error
+        return Estimate(fmean(run.regret for run in runs), error, "play")
 
     def policy(self, agent: Agent) -> Policy:
         """The policy of an agent that is a function of the belief, on the first problem."""
@@ -245,14 +251,14 @@ class Curve:
     def offer(self, steps: int, agent: Agent) -> None:
         """Score the agent if a point is due. The learner is told nothing."""
         if self.is_due(steps):
-            self.add(steps, *self.scorer.quick(agent))
+            self.add(steps, self.scorer.quick(agent))
 
-    def add(self, steps: int, regret: float, error: float) -> None:
+    def add(self, steps: int, found: Estimate) -> None:
         """One point stands for all that were due by then."""
         self._due = [due for due in self._due if due > steps]
-        self.points.append({"steps": steps, "regret": regret, "error": error})
+        self.points.append(cast(Point, {"steps": steps, **found._asdict()}))
         if self._on_point:
-            self._on_point(steps, regret=regret)
+            self._on_point(steps, regret=found.regret)
 
     def log(self, steps: int, /, **metrics: SupportsFloat) -> None:
         for name, value in self.checked(metrics).items():

@@ -25,6 +25,7 @@ Name = Annotated[str, Meta(pattern=_NAME)]
 _Age = Annotated[float, Meta(gt=0, lt=1e300)] | None  # None is an infinite age
 _AgeRow = Annotated[list[_Age], Meta(min_length=LIVES, max_length=LIVES)]
 Ages = Annotated[list[_AgeRow], Meta(min_length=len(FAILURES), max_length=len(FAILURES))]
+Method = Literal["evaluate", "simulate", "play"]
 Logged = tuple[Size, float | None]  # the steps, and the value if it is finite
 
 
@@ -44,6 +45,7 @@ class Point(TypedDict):
     steps: Size
     regret: Number
     error: NotRequired[Size | None]  # from release 0.4
+    method: NotRequired[Method]  # from release 0.5
 
 
 class Heuristic(Struct, omit_defaults=True):
@@ -99,7 +101,7 @@ class Run(Stored, kw_only=True):
     risk: Number
     regret: Number
     error: Size
-    method: Literal["evaluate", "simulate", "play"]
+    method: Method
     curve: list[Point]
     ages: Ages | None
     problem: Record | None

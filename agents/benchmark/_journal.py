@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import SupportsFloat
 
-from agents._measure import Curve, Scorer, Wrap
+from agents._measure import Curve, Estimate, Scorer, Wrap
 from agents.benchmark._applied import AppliedAges
 
 # An agent may finish the rollout that reaches the budget.
@@ -75,8 +75,8 @@ class Journal:
             self._append(["note", kind, texts])
             self._catch_up()
 
-    def add_point(self, steps: int, regret: float, error: float) -> None:
-        self._append(["point", steps, regret, error])
+    def add_point(self, steps: int, found: Estimate) -> None:
+        self._append(["point", steps, found])
 
     def log(self, metrics: Mapping[str, SupportsFloat]) -> None:
         steps, numbers = self.steps, self._curve.checked(metrics)
@@ -163,8 +163,8 @@ class Journal:
                 self._notes[kind].update(texts)
             case ["pause", change]:
                 self._pauses += change
-            case ["point", steps, regret, error] if self._curve.is_due(steps):
-                self._curve.add(steps, regret, error)
+            case ["point", steps, found] if self._curve.is_due(steps):
+                self._curve.add(steps, Estimate(*found))
             case ["log", steps, numbers]:
                 self._curve.log(steps, **numbers)
 

@@ -81,10 +81,13 @@ def agent_of(row: str) -> str:
 
 
 def curve_of(run: Record) -> list[Record]:
-    """A run's regret by step, ending in its final score. Releases before 0.4 stored no errors."""
+    """A run's regret by step, ending in its final score."""
     earlier = sorted(run["curve"], key=lambda point: point["steps"])
+    # Older releases stored no error or no method. A point over many problems is always sampled.
+    method = "play" if len(run.get("regrets", ())) > 1 else run["method"]
     return [
-        {"steps": point["steps"], "regret": point["regret"], "error": point.get("error")}
+        {key: point.get(key) for key in ("steps", "regret", "error")}
+        | {"method": point.get("method", method)}
         for point in [*(point for point in earlier if point["steps"] < run["steps"]), run]
     ]
 

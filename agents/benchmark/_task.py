@@ -207,7 +207,7 @@ class Task(ByValue, kind="agents.benchmark:Task"):
                 f"the seed {self.seed}. Call task.offer(agent), which adds to the learning curve."
             )
         with excused_scoring():
-            return self._scorer().quick(agent)[0]
+            return self._scorer().quick(agent).regret
 
     def checkpoint(self, policy: Agent) -> float | None:
         """The older form of `offer` and `regret`. It returns the regret on tuning seeds alone.
@@ -349,9 +349,9 @@ class Task(ByValue, kind="agents.benchmark:Task"):
         if not curve.is_due(steps):
             return None
         with excused_scoring():
-            regret, error = self._scorer().quick(agent)
-        self._journal.add_point(steps, regret, error)
-        return regret
+            found = self._scorer().quick(agent)
+        self._journal.add_point(steps, found)
+        return found.regret
 
     def _notes(self, run: _Opening, scenario: Scenario, scores: list[Score]) -> Record:
         """What the record says about how the agent was trained, once it has been scored."""

@@ -117,8 +117,6 @@ def _cut(run: Record, steps: int) -> Record | None:
         name: [each for each in points if each[0] <= point["steps"]]
         for name, points in run.get("metrics", {}).items()
     }
-    # A point over many problems is always sampled, though the final score may be exact.
-    method = "play" if len(run.get("regrets", ())) > 1 else run["method"]
     # Only the final score has a risk, a policy and a regret on each problem.
     lacking: Record = {"risk": None, "ages": None, "regrets": []}
-    return run | point | lacking | {"metrics": metrics, "method": method}
+    return run | point | lacking | {"metrics": metrics}

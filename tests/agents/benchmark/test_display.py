@@ -63,8 +63,16 @@ def test_a_released_curve_has_no_error_and_does_not_borrow_the_final_one(capsys)
     assert "stored without errors" in report(capsys, *flags)
 
 
-def test_a_point_over_many_problems_is_sampled_though_the_final_score_is_exact(capsys):
-    flags = "published", "--track", "family"
+@pytest.mark.parametrize(("early", "final"), [("evaluate", "play"), ("play", "evaluate")])
+def test_a_point_is_marked_by_its_own_method(early, final, tmp_path, capsys):
+    point = {"steps": 1024, "regret": 0.1, "error": 0.001, "method": early}
+    write(tmp_path, runs_of("a", default=[0.01]), steps=2048, method=final, curve=[point])
+    assert first_cell(capsys, tmp_path)["method"] == final
+    assert first_cell(capsys, tmp_path, "--at-steps", 1024)["method"] == early
+
+
+def test_a_released_point_over_many_problems_is_sampled_though_the_final_score_is_exact(capsys):
+    flags = ROOT / "tests/released/0.4.0/results", "--track", "family"
     assert first_cell(capsys, *flags)["method"] == "evaluate"
     assert first_cell(capsys, *flags, "--at-steps", 2_000_000)["method"] == "play"
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from agents._measure import Scorer
+from agents._measure import Estimate, Scorer
 from agents.benchmark import read_results
 from agents.benchmark._results import is_row, run_name
 from agents.benchmark._run import grid
@@ -68,7 +68,9 @@ def test_each_combination_is_a_row_with_all_its_settings(capsys):
 
 def test_a_budget_has_its_own_row_a_mark_and_a_whole_curve(monkeypatch):
     regrets = iter(np.linspace(2, 1, 16))  # the scoring of points has tests of its own
-    monkeypatch.setattr(Scorer, "quick", lambda scorer, agent: (next(regrets), 0.0))
+    monkeypatch.setattr(
+        Scorer, "quick", lambda scorer, agent: Estimate(next(regrets), 0.0, "evaluate")
+    )
     write({"mine.py": TUNABLE})
     (run,) = benchmark("--steps", 3200, "--seeds", 0, "--tensorboard", "board").values()
     assert (run["agent"], run["departures"]) == ("mine[steps=3200]", ["steps"])

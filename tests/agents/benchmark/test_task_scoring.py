@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from age_env import SCENARIOS, Problem
-from agents._measure import Curve, Scorer
+from agents._measure import Curve, Estimate, Scorer
 from agents._tracks import CONTROL, TRACKS, Scenario
 from agents.benchmark import Task
 from agents.sb3 import VecEnvAdapter
@@ -44,7 +44,7 @@ def scorings(monkeypatch):
 
     def quick(scorer, agent):
         scored.append(float(agent(np.zeros((1, 2)))[0, 0]))
-        return scored[-1], 0.0
+        return Estimate(scored[-1], 0.0, "evaluate")
 
     monkeypatch.setattr(Scorer, "quick", quick)
     return scored
@@ -73,14 +73,16 @@ def test_a_point_holds_the_true_regret_within_its_error(track):
     # On the memory id, this action is a fixed age.
     truth = true_regret(-1 / 3) if track == "control" else evaluate(Problem(), fixed_age).regret
     assert abs(point["regret"] - truth) <= 3 * point["error"] < 0.6 * truth
+    assert point["method"] == ("evaluate" if track == "control" else "play")
 
 
 def test_a_point_on_many_problems_holds_their_mean_regret_within_its_error():
     family = TRACKS["family"]
     scorer = Scorer(family, replace(family.columns[0], group=family.columns[0].group[:3]))
     truth = np.mean([true_regret(-0.2, problem) for problem in scorer.scenario.problems])
-    regret, error = scorer.quick(constant(-0.2))
-    assert abs(regret - truth) < 3 * error < 0.5 * truth
+    found = scorer.quick(constant(-0.2))
+    assert abs(found.regret - truth) < 3 * found.error < 0.5 * truth
+    assert found.method == "play"
 
 
 def fixed_age(b, c, t):
