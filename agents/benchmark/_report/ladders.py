@@ -33,6 +33,11 @@ class Climb:
 
 
 def ladders_in(results: Results) -> list[Ladder]:
+    """Those to show. A lone scenario from --env, such as a menu, reads better as a plain column."""
+    return [ladder for ladder in _started(results) if len(ladder.rungs) > 1]
+
+
+def _started(results: Results) -> list[Ladder]:
     """The ladders that some agent has started to climb, each with its rungs from the foot up."""
     tried = {run["scenario"] for run in results.runs + results.failed}
     ladders = TRACKS[results.track].ladders(scenarios_in(results))
@@ -51,7 +56,7 @@ def off_the_ladders(results: Results) -> list[str]:
 
 def climbs_on(results: Results, ladder: Ladder) -> list[Climb]:
     """An agent that ran other ladders is not listed on this one for the foot that they share."""
-    above_a_foot = {name for each in ladders_in(results) for name in _own_rungs(each)}
+    above_a_foot = {name for each in _started(results) for name in _own_rungs(each)}
     climbs = []
     for policy, row in attempts_of(results).items():
         rungs = _own_rungs(ladder) if above_a_foot & set(row) else set(ladder.rungs.values())
@@ -62,7 +67,7 @@ def climbs_on(results: Results, ladder: Ladder) -> list[Climb]:
 
 
 def climbs_in(results: Results) -> list[Climb]:
-    return [climb for ladder in ladders_in(results) for climb in climbs_on(results, ladder)]
+    return [climb for ladder in _started(results) for climb in climbs_on(results, ladder)]
 
 
 def _climb(track: str, policy: str, ladder: Ladder, verdicts: Sequence[bool | None]) -> Climb:

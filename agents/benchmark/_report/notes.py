@@ -79,8 +79,6 @@ def track_notes(results: Results) -> Iterator[str]:
 
 
 def ladder_notes(results: Results, climbs: Sequence[Climb]) -> Iterator[str]:
-    if not climbs:
-        return
     floor = quoted(TRACKS[results.track].floor)
     yield (
         f"An agent passes a rung if its median regret is below that of the floor, {floor}. "

@@ -67,7 +67,8 @@ class _Sheet:
             self.cells = [cell for cell in self.cells if cell.scenario != OVERALL]
 
     def notes(self) -> Iterator[str]:
-        yield from notes.ladder_notes(self.results, climbs_in(self.results))
+        if ladders_in(self.results):
+            yield from notes.ladder_notes(self.results, climbs_in(self.results))
         yield from notes.track_notes(self.results)
         yield from notes.curve_notes(self.whole, self.display)
         yield from notes.row_notes(self.results, self.cells)
@@ -80,10 +81,14 @@ class _Sheet:
             yield from notes.error_notes(self.results, self.cells)
 
     def tables(self) -> Iterator[list[_Block]]:
-        """One for the scenarios that are on no ladder, and one for all the ladders."""
-        ladders = ladders_in(self.results)
-        if (scenarios := off_the_ladders(self.results)) or not ladders:
-            yield [self._block("", scenarios)]
+        """One for the protocol's scenarios, one for those from --env, and one for the ladders."""
+        ladders, plain = ladders_in(self.results), off_the_ladders(self.results)
+        usual = [name for name in plain if name in TRACKS[self.results.track].scenarios]
+        changed = [name for name in plain if name not in usual]
+        if usual or not (changed or ladders):
+            yield [self._block("", usual)]
+        if changed:
+            yield [self._block("", changed)]
         if ladders:
             width = max(len(self._rungs(ladder)) for ladder in ladders)
             earlier: list[_Line] = []

@@ -104,6 +104,20 @@ def test_a_users_ladder_leads_away_from_the_usual_problem(swept, capsys, monkeyp
     assert axes.lines[-1].get_ydata()[::2] == pytest.approx([100 * x for x in RATES.values()])
 
 
+def test_one_value_of_a_dial_is_a_plain_column_and_leaves_the_curves_in_the_plot(
+    tmp_path, capsys, monkeypatch
+):
+    menus = ["default[actions=32]", "vague[actions=32]"]
+    runs = runs_of("a", **dict.fromkeys(["default", "vague", *menus], GOOD))
+    write(tmp_path, runs, track="memory", floor=FLOOR)
+    out = report(capsys, tmp_path)
+    headers = [line.split()[5:] for line in out.splitlines() if "Runs" in line]
+    assert headers == [["default", "vague", "IQM"], menus]
+    assert "rung" not in out
+    assert climbs(capsys, tmp_path)["a", "actions"]["highest_value"] == 32
+    assert drawn_by(monkeypatch, tmp_path).axes[0].get_xlabel() == "steps"
+
+
 def test_a_users_scenario_is_never_pooled_with_the_protocols(swept, capsys):
     write(swept, runs_of("a", default=[0.5] * 3), runs_of("b", default=[0.7] * 3), track="memory")
     name = "default[discount_rate=0.03]"
