@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from agents._tracks import CONTROL, TRACKS
-from agents.benchmark import STEP_BUDGETS
+from agents.benchmark import SEEDS, STEP_BUDGETS
 from agents.benchmark._report.display import PLAIN, Display
 from agents.benchmark._report.figures import finish, panels_of
 from agents.benchmark._report.notes import rounded_percent
 from agents.benchmark._report.plots import plot_curves, plot_ladders, plot_policies, plot_summary
 from agents.benchmark._report.selection import read_together
-from agents.benchmark._report.statistics import summarize
+from agents.benchmark._report.statistics import OVERALL, summarize
 from agents.benchmark._report.tables import as_markdown
+from agents.benchmark._report.versus import compare
 from agents.benchmark._results import Results
 from baselines._shared import new_figure
 
@@ -30,7 +32,7 @@ def tables(published: Path) -> dict[str, list[str]]:
     early = Display(at_steps=min(STEP_BUDGETS.values()))
     return {
         "README.md": [headline(tracks)],
-        "docs/results.md": [as_markdown(tracks), as_markdown(ranked, early)],
+        "docs/results.md": [as_markdown(tracks), as_markdown(ranked, early), held_out(tracks)],
     }
 
 
@@ -94,4 +96,29 @@ def headline(tracks: Sequence[Results]) -> str:
             f"| `{track.name}`: {track.tests} | {rounded_percent(floor.regret)}% "
             f"| {best}{PLAIN.program(agent.policy, track.name)} | {won} of {len(ranked)} |"
         )
+    return "\n".join(lines)
+
+
+def held_out(tracks: Sequence[Results]) -> str:
+    """A row for each agent that has further seeds, which sets those against the protocol's."""
+    lines = ["| Track | Agent | Scenarios | Seeds 0 to 4 | Seeds 5 to 9 | p |", "|---" * 6 + "|"]
+    for results in tracks:
+        for agent in dict.fromkeys(run["agent"] for run in results.runs if run["seed"] > SEEDS[-1]):
+            runs = [
+                run | {"agent": "seen" if run["seed"] in SEEDS else "fresh"}
+                for run in results.runs
+                if run["agent"] == agent
+            ]
+            halves = replace(results, runs=runs)
+            cells = [cell for cell in summarize(halves) if cell.runs]
+            shown = [cell for cell in cells if cell.scenario == OVERALL] or cells
+            seen, fresh = (
+                ", ".join(rounded_percent(cell.regret) for cell in shown if cell.policy == half)
+                for half in ("seen", "fresh")
+            )
+            lines.append(
+                f"| `{results.track}` | `{agent}`{PLAIN.program(agent, results.track)} "
+                f"| {', '.join(dict.fromkeys(cell.scenario for cell in shown))} | {seen} | {fresh} "
+                f"| {compare(halves, 'seen', 'fresh').p_value:.2f} |"
+            )
     return "\n".join(lines)

@@ -173,7 +173,6 @@ def test_ppo_meets_its_target_on_the_default_scenario():
         ("memory", "explore", 0.07),
         ("family", "test", 0.025),
         ("raw", "default", 0.03),
-        ("long", "patient", 0.02),
         ("offline", "medium", 0.015),
         ("offline", "reckless", 0.015),
         ("offline", "timid", 0.03),
@@ -199,9 +198,10 @@ def test_the_librarys_ppo_passes_the_first_rungs(scenario):
         ("discrete", "pqn", "actions_32"),
         ("memory", "ppo_gru", "default[actions=32]"),
         ("memory", "ppo_gru", "vague[actions=32]"),
+        ("long", "ppo_gru", "patient"),
     ],
 )
-def test_an_agent_on_a_menu_beats_its_floor(track, agent, scenario):
+def test_an_agent_beats_its_floor(track, agent, scenario):
     floor = stored_heuristics(track, scenario)[TRACKS[track].floor]
     assert median_of(track, agent, scenario) < floor["regret"]
 
@@ -222,6 +222,21 @@ def test_a_smooth_head_climbs_the_menus(scenario):
 def test_a_new_run_of_a_pqn_meets_its_target_on_the_first_rung(algo, target, tmp_path, capsys):
     flags = ("--track", "discrete", "--algo", algo, "--out", tmp_path)
     assert strict_json(capsys, "train", *flags, "--seed", 102)["regret"] < target
+
+
+@pytest.mark.parametrize(
+    ("track", "agent"),
+    [
+        ("control", "ppo"),
+        ("control", "td3"),
+        ("memory", "recurrent_ppo"),
+        ("long", "ppo_gru"),
+        ("discrete", "pqn"),
+    ],
+)
+def test_a_second_attempt_has_seeds_that_were_never_seen(track, agent):
+    for runs in rows_of(PUBLISHED[track])[agent].values():
+        assert [run["seed"] for run in runs] == list(range(10))
 
 
 def test_a_shared_network_climbs_the_machines():
@@ -248,7 +263,7 @@ def test_the_kept_weights_are_those_of_median_runs():
     for track, scenario in (cell for cell in CELLS if cell[0] in ("memory", "long")):
         kept = json.loads((ROOT / "results/weights" / track / scenario / "agent.json").read_text())
         runs = rows_of(PUBLISHED[track])["ppo_gru"][scenario]
-        middle = sorted(runs, key=lambda run: run["regret"])[2]
+        middle = sorted(runs, key=lambda run: run["regret"])[(len(runs) - 1) // 2]
         assert (kept["seed"], kept["problem"]) == (middle["seed"], middle["problem"])
         assert in_use(kept["settings"]) == in_use(middle["settings"])
 

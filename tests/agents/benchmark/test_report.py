@@ -244,7 +244,7 @@ def test_a_console_may_lack_a_sign(argv, encoding, monkeypatch):
 
 def test_a_folder_called_published_is_still_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert read_results("published").scores("ppo").shape == (5, 6)
+    assert read_results("published").scores("ppo").shape == (10, 6)
     write(tmp_path / "published", runs_of("a", default=[1]))
     with pytest.warns(UserWarning, match="Rename it"):
         assert len(read_results("published").runs) == 1
