@@ -179,7 +179,7 @@ def test_a_numbers_error_is_that_of_the_middle_run_and_a_large_one_is_named(tmp_
 
 def test_the_family_has_the_median_and_the_wins_beside_the_mean(capsys):
     out = report(capsys, "published", "--track", "family")
-    assert re.search(r"\nppo .* 1\.42 +0\.74 +10 of 32 ", out)
+    assert re.search(r"\nppo .* 1\.42§ +0\.74 +10 of 32 ", out)
     assert re.search(r"\nmyopic +1\.82 +0\.13 ", out)
 
 
