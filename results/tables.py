@@ -30,9 +30,11 @@ def tables(published: Path) -> dict[str, list[str]]:
     tracks = read_together([published])
     ranked = read_together([published], ["control"], [*RANKED, CONTROL.floor])
     early = Display(at_steps=min(STEP_BUDGETS.values()))
+    # The last paragraph has the general notes, which stand under the first table already.
+    at_equal_budgets, _, _ = as_markdown(ranked, early).rpartition("\n\n")
     return {
         "README.md": [headline(tracks)],
-        "docs/results.md": [as_markdown(tracks), as_markdown(ranked, early), held_out(tracks)],
+        "docs/results.md": [as_markdown(tracks), at_equal_budgets, held_out(tracks)],
     }
 
 
