@@ -173,6 +173,12 @@ def test_ppo_meets_its_target_on_the_default_scenario():
         ("memory", "explore", 0.07),
         ("family", "test", 0.025),
         ("raw", "default", 0.03),
+        pytest.param(
+            "long",
+            "patient",
+            0.02,
+            marks=pytest.mark.xfail(strict=True, reason="the median of ten seeds misses it"),
+        ),
         ("offline", "medium", 0.015),
         ("offline", "reckless", 0.015),
         ("offline", "timid", 0.03),
