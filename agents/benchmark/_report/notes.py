@@ -223,13 +223,13 @@ def general_notes(results: Results, cells: list[Cell], display: Display) -> Iter
     if display.threshold is not None:
         yield "The brackets give the range of the seeds."
         return
-    for kind, ends in (
-        ("range", "the range of the seeds"),
-        ("order statistics", "a low and a high seed"),
-    ):
-        held = {cell.runs: cell.coverage or 0 for cell in cells if cell.interval == kind}
-        if chances := [f"{held[runs]:.0%} of the time with {runs} seeds" for runs in sorted(held)]:
-            yield f"The brackets give {ends}. They hold the true median {', '.join(chances)}."
+    by_seeds = {cell.runs: cell for cell in cells if cell.coverage}
+    for seeds, cell in sorted(by_seeds.items()):
+        ends = "the range of the seeds" if cell.interval == "range" else "a low and a high seed"
+        yield (
+            f"With {seeds} seeds, the brackets give {ends}, and hold the true median "
+            f"{cell.coverage:.0%} of the time."
+        )
     if overall := [cell for cell in cells if cell.scenario == OVERALL]:
         yield "IQM is the mean of the middle half of a row's runs, over the protocol's scenarios."
         if drawn := {(cell.track, cell.policy) for cell in overall if cell.interval}:

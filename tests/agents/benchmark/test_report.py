@@ -106,7 +106,7 @@ def test_a_medians_interval_covers_it_as_often_as_it_says(seeds):
 
 def test_the_range_of_two_seeds_is_not_called_a_95_percent_interval(tmp_path, capsys):
     out = report(capsys, write(tmp_path, runs_of("a", default=FIVE[:2])))
-    assert "the range of the seeds. They hold the true median 50% of the time with 2 seeds" in out
+    assert "the range of the seeds, and hold the true median 50% of the time" in out
     assert "95%" not in out
 
 
@@ -175,6 +175,14 @@ def test_a_numbers_error_is_that_of_the_middle_run_and_a_large_one_is_named(tmp_
     out = report(capsys, tmp_path)
     assert "large scoring error: b on default is 3.00 ± 0.40." in out
     assert "at most 4% of their size, apart from those just named." in out
+
+
+def test_the_notes_say_which_rows_have_which_brackets(tmp_path, capsys):
+    write(tmp_path, runs_of("a", default=[0.1] * 5), runs_of("b", default=[0.2] * 10))
+    out = " ".join(report(capsys, tmp_path).split())
+    # The median is outside with the chance 2 / 2**5, and 2 * (1 + 10) / 2**10.
+    assert re.search(r"With 5 seeds, the brackets give the range [^.]* 94% of the time", out)
+    assert re.search(r"With 10 seeds, the brackets give a low and a high [^.]* 98% of the", out)
 
 
 def test_the_family_has_the_median_and_the_wins_beside_the_mean(capsys):
