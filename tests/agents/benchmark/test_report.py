@@ -106,7 +106,10 @@ def test_a_medians_interval_covers_it_as_often_as_it_says(seeds):
 
 def test_the_range_of_two_seeds_is_not_called_a_95_percent_interval(tmp_path, capsys):
     out = report(capsys, write(tmp_path, runs_of("a", default=FIVE[:2])))
-    assert "the range of the seeds, and hold the true median 50% of the time" in out
+    assert (
+        "With 2 seeds, the brackets give the range of the seeds, "
+        "and hold the true median 50% of the time"
+    ) in out
     assert "95%" not in out
 
 
